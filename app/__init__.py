@@ -1,0 +1,1 @@
+"""Small area poverty estimates from a household survey and satellite imagery."""

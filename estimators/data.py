@@ -1,0 +1,116 @@
+"""What the estimators are given. Places are numbered from 0 in the order of their ids.
+
+Shapes use S sub-areas, A areas, R regions, n surveyed households and N census households.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Places:
+    """The ids and names of one level."""
+
+    ids: tuple[str, ...]
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True)
+class Geography:
+    """How the three levels nest.
+
+    Data with no sub-areas have one for each area. Data with no regions have a single region.
+    """
+
+    subareas: Places
+    areas: Places
+    regions: Places
+    subarea_area: Ints  # (S,)
+    area_region: Ints  # (A,)
+    centres_km: Floats | None = None  # (S, 2), in a plane, where there is a map
+    km2: Floats | None = None  # (S,)
+
+    @property
+    def has_subareas(self) -> bool:
+        return len(self.subareas) > len(self.areas)
+
+    @cached_property
+    def subarea_region(self) -> Ints:
+        return self.area_region[self.subarea_area]
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Finite numeric columns. A categorical variable is a 0/1 column for all levels but one."""
+
+    names: tuple[str, ...]
+    sources: tuple[str, ...]  # the layer or user's column that each one came from
+    values: NDArray[np.floating]  # (rows, columns); a large census may be float32
+
+    @classmethod
+    def none(cls, rows: int) -> "Covariates":
+        return cls((), (), np.empty((rows, 0)))
+
+
+@dataclass(frozen=True)
+class Census:
+    """Households with covariates but no welfare, sorted by sub-area in a canonical order."""
+
+    subarea: Ints  # (N,)
+    size: Floats  # (N,) people in the household; ones when households are counted
+    covariates: Covariates
+    weight: Floats | None = None  # (N,) when a second survey stands in for the census
+
+
+@dataclass(frozen=True)
+class Population:
+    """Who lives where. A sub-area may be empty, but every area has people."""
+
+    geography: Geography
+    people: Floats  # (S,) the weight of each sub-area in its area
+    households: Floats | None  # (S,); None takes people over the survey's mean household size
+    covariates: Covariates  # (S, k)
+    census: Census | None = None
+
+
+@dataclass(frozen=True)
+class Line:
+    """A poverty line. The first line has an empty name; others give `headcount_<name>`."""
+
+    name: str
+    by_area: Floats  # (A,)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Surveyed households, in any order.
+
+    A household whose sub-area is UNKNOWN enters the model with its area's mean covariates. One
+    whose area is UNKNOWN too counts only in its region's direct estimate.
+    """
+
+    welfare: Floats  # (n,) finite; 1 for poor and 0 for not, when `binary`
+    weight: Floats  # (n,) positive household weights
+    size: Floats  # (n,) people in the household; ones when households are counted
+    cluster: Ints  # (n,) numbered in the order of their ids; none is in two strata
+    stratum: Ints  # (n,)
+    subarea: Ints  # (n,)
+    area: Ints  # (n,)
+    region: Ints  # (n,) always known
+    lines: tuple[Line, ...]  # empty when `binary`
+    covariates: Covariates | None = None  # (n, q), the census's columns
+    census_row: Ints | None = None  # (n,) the household's row in the census, for full EB
+    binary: bool = False
+    weighted: bool = True  # False when the user gave no weights

@@ -1,0 +1,86 @@
+"""What the estimators give back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from povertymap.estimators.data import Floats, Ints
+from povertymap.inputs.errors import Note
+
+Level = Literal["area", "region", "nation"]
+LEVELS: tuple[Level, ...] = ("area", "region", "nation")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One indicator at one level, an entry for each place. NaN marks what does not exist."""
+
+    estimate: Floats
+    rmse: Floats
+    lower: Floats
+    upper: Floats
+    unbenchmarked: Floats
+    direct: Floats
+    direct_se: Floats  # clustered; NaN where a place has one cluster
+    direct_se_ht: Floats  # Horvitz-Thompson, which ignores clustering
+
+
+@dataclass(frozen=True)
+class IndicatorEstimates:
+    is_rate: bool  # a share from 0 to 1
+    levels: Mapping[Level, Estimates]
+    subareas: Floats | None = None  # (S,) benchmarked point estimates, where the method has them
+
+
+@dataclass(frozen=True)
+class SampleSizes:
+    people: Floats
+    households: Ints
+    clusters: Ints
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of the model's design, with its coefficient in the column's own units."""
+
+    name: str
+    level: Literal["intercept", "household", "subarea", "area", "region"]
+    coefficient: float
+    standard_error: float
+    share_outside_sample: float = 0.0  # of people, where the column is beyond the sample's range
+
+
+@dataclass(frozen=True)
+class FittedSample:
+    """The model's view of its m rows, for diagnostics. Confidential: never store or publish it.
+
+    Rows are households, or places for the Fay-Herriot models.
+    """
+
+    response: Floats  # (m,) on the transformed scale
+    design: Floats  # (m, terms)
+    area: Ints  # (m,)
+    group: Ints  # (m,) the sampled sub-area, numbered from 0
+    area_effects: Floats  # (A,) predicted; NaN for unsampled areas
+    group_effects: Floats  # (groups,) predicted; zeros without a sub-area effect
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    terms: tuple[Term, ...]
+    variances: Mapping[str, float]  # some of "area", "subarea" and "household"
+    parameters: Mapping[str, float] = field(default_factory=dict)  # a lambda, a shape, ...
+    candidates: int = 0
+    dropped: Mapping[str, str] = field(default_factory=dict)  # column: why
+    converged: bool = True
+    sample: FittedSample | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Result:
+    indicators: Mapping[str, IndicatorEstimates]
+    sizes: Mapping[Level, SampleSizes]
+    model: ModelSummary | None  # None for direct estimates
+    settings: Mapping[str, Any]  # every `[model]` key as resolved, fit for JSON
+    notes: tuple[Note, ...]
+    projected: bool = False

@@ -1,0 +1,1 @@
+"""Boundaries, grids, zonal statistics, footprints and texture."""

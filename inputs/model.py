@@ -1,0 +1,43 @@
+"""The `[model]` section. A key left at None takes a default that follows the method and data."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from povertymap.inputs.section import Section
+
+MOST_REPLICATES = 100_000
+
+Context = Literal["area_means", "neighbours", "regions", "spatial"]
+
+
+class ModelSettings(Section):
+    preset: Literal["masaki2020"] | None = None
+    method: Literal[
+        "eb",
+        "hb",
+        "ell",
+        "ell_modified",
+        "ell_moments",
+        "fay_herriot",
+        "subarea_fay_herriot",
+        "direct",
+    ] = "eb"
+    effects: Literal["two_fold", "area", "subarea"] | None = None
+    errors: Literal["normal", "mixture", "skew_normal"] | None = None
+    variance: Literal["random", "constant", "alpha"] | None = None
+    transform: (
+        Literal["ordered_quantile", "log", "log_shift", "box_cox", "arcsine", "none"] | None
+    ) = None
+    fit: Literal["reml", "ml", "henderson", "moments"] | None = None
+    weighting: Literal["none", "pseudo_eb"] | None = None
+    selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
+    context: tuple[Context, ...] | None = None
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    benchmark: Literal["logit", "ratio", "none"] | None = None
+    benchmark_mse: Literal["bootstrap", "scaled", "none"] | None = None
+    intervals: Literal["bounded", "symmetric"] | None = None
+    indicators: tuple[Any, ...] = Field(default=("headcount",), min_length=1)
+    bootstrap: int = Field(default=200, ge=0, le=MOST_REPLICATES)
+    seed: int = Field(default=2020, ge=0)

@@ -1,0 +1,28 @@
+"""The base of every section of the project file."""
+
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+
+class Section(BaseModel):
+    """An immutable table of settings that refuses unknown keys and suggests the nearest one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            problems = [_unknown_key(key, known) for key in given if key not in known]
+            if problems:
+                raise ValueError(" ".join(problems))
+        return given
+
+
+def _unknown_key(key: str, known: list[str]) -> str:
+    nearest = get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
+    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The keys are {', '.join(known)}."
+    return f"Unknown key {key!r}. {hint}"

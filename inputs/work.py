@@ -1,0 +1,18 @@
+"""How a library hands out work and reports progress without knowing who is listening."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+# Applies a picklable function to each item and yields the results in the items' order.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+# Called with the name of a step, the units done and the units in all.
+Progress = Callable[[str, int, int], None]
+
+
+def in_turn(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
+    return map(function, items)
+
+
+def silent(step: str, done: int, total: int) -> None:
+    """Report nothing."""

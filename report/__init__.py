@@ -1,0 +1,1 @@
+"""What a release shows: table, page, maps and workbook."""

@@ -1,0 +1,1 @@
+"""The steps: load, call a library, store, attach artifacts."""
