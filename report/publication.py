@@ -1,0 +1,80 @@
+"""Everything that the files of one release are made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from povertymap.estimators.data import Geography
+from povertymap.estimators.results import Result
+from povertymap.inputs.errors import Note
+from povertymap.inputs.publication import ReportSettings
+from povertymap.report.indicators import Indicator, describe
+from povertymap.report.table import caveat_of, estimates_table
+from povertymap.report.withholding import withhold
+
+if TYPE_CHECKING:
+    from povertymap.geodata.subareas import SubAreas
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    name: str
+    passed: bool
+    detail: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Publication:
+    name: str  # the project's
+    round: str
+    release: str
+    result: Result
+    geography: Geography
+    settings: ReportSettings = field(default_factory=ReportSettings)
+    subareas: "SubAreas | None" = None  # None where the project has no boundaries
+    notes: Sequence[Note] = ()  # the result's own notes are added to these
+    comparisons: Mapping[str, Result] = field(default_factory=dict)  # by `[model] method`
+    loadings: Mapping[str, float] | None = None  # of the asset index
+    checks: Sequence[CheckOutcome] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # label: a value or a mapping
+    previous: pl.DataFrame | None = None  # the estimates table of the release before
+    previous_release: str | None = None
+    caveat: str | None = None  # a projection that is given none gets a standard one
+    poverty_line: str | None = None  # in words, such as "60% of the median (10,885)"
+    counts_people: bool = True  # False where no household size was given
+
+    @property
+    def title(self) -> str:
+        kind = "projected poverty" if self.result.projected else "poverty estimates"
+        return self.settings.title or f"{self.name}: {kind} by area"
+
+    @property
+    def stated_caveat(self) -> str | None:
+        return caveat_of(self.result, self.caveat)
+
+    @property
+    def all_notes(self) -> list[Note]:
+        """Warnings first, each note once."""
+        notes = dict.fromkeys([*self.notes, *self.result.notes])
+        return sorted(notes, key=lambda note: note.severity != "warning")
+
+    @cached_property
+    def shown(self) -> Result:
+        """The result without what is withheld."""
+        return withhold(self.result, self.settings)
+
+    @cached_property
+    def indicators(self) -> list[Indicator]:
+        return describe(self.shown)
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        return estimates_table(
+            self.result, self.geography, self.settings, nation=self.name, caveat=self.caveat
+        )
+
+    def rows(self, level: str, indicator: str) -> pl.DataFrame:
+        return self.table.filter(level=level, indicator=indicator)

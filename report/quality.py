@@ -1,0 +1,57 @@
+"""The grade of an estimate: reliable, caution or unreliable."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.results import Result
+from povertymap.inputs.publication import ReportSettings
+from povertymap.report.indicators import split_line
+
+GRADES = ("reliable", "caution", "unreliable")
+ROUNDING_ERROR = 1e-12
+
+
+def coefficient_of_variation(estimate: Floats, error: Floats) -> Floats:
+    """The error over the size of the estimate; NaN where the estimate is zero."""
+    size = np.abs(estimate)
+    return np.divide(error, size, out=np.full(size.shape, np.nan), where=size > 0)
+
+
+def usable_error(estimate: Floats, error: Floats) -> Floats:
+    """NaN in place of an error of zero, which only says that a sample had no variation."""
+    return np.where(error > ROUNDING_ERROR * np.abs(estimate), error, np.nan)
+
+
+def low_value(result: Result, indicator: str, settings: ReportSettings) -> float:
+    """The value under which an indicator is graded on its absolute error.
+
+    That is `low_rate` for a headcount. Gap and severity are smaller than their headcount, so it
+    shrinks by their national ratio to it. Other indicators are graded on the CV alone.
+    """
+    parts = split_line(indicator)
+    if parts is None:
+        return 0.0
+    family, line = parts
+    if family == "headcount":
+        return settings.low_rate
+    headcount = result.indicators.get(f"headcount_{line}" if line else "headcount")
+    if headcount is None:
+        return 0.0
+    share = float(headcount.levels["nation"].estimate[0])
+    own = float(result.indicators[indicator].levels["nation"].estimate[0])
+    return settings.low_rate * min(own / share, 1.0) if share > 0 and own > 0 else 0.0
+
+
+def grade(
+    estimate: Floats, error: Floats, low: float, settings: ReportSettings
+) -> NDArray[np.str_]:
+    """Grade the error against the estimate, or against `low` where the estimate is under it.
+
+    An estimate with no usable error cannot be shown to be reliable, so it is unreliable.
+    """
+    relative = coefficient_of_variation(
+        np.maximum(np.abs(estimate), low), usable_error(estimate, error)
+    )
+    within = [relative <= settings.caution_cv, relative <= settings.unreliable_cv]
+    return np.select(within, GRADES[:2], GRADES[2])

@@ -1,0 +1,126 @@
+"""The estimates table: a row for each place and indicator, the same in every format."""
+
+import numpy as np
+import polars as pl
+
+from povertymap.estimators.data import Geography
+from povertymap.estimators.results import LEVELS, Level, Result
+from povertymap.inputs.publication import ReportSettings
+from povertymap.report.quality import coefficient_of_variation, grade, low_value
+from povertymap.report.withholding import withhold
+
+SCHEMA = pl.Schema(
+    {
+        "level": pl.String(),
+        "id": pl.String(),
+        "name": pl.String(),
+        "region": pl.String(),
+        "indicator": pl.String(),
+        "estimate": pl.Float64(),
+        "rmse": pl.Float64(),
+        "lower": pl.Float64(),
+        "upper": pl.Float64(),
+        "cv": pl.Float64(),
+        "quality": pl.String(),
+        "people": pl.Float64(),
+        "sample_households": pl.Int64(),
+        "sample_clusters": pl.Int64(),
+        "direct": pl.Float64(),
+        "direct_se": pl.Float64(),
+        "unbenchmarked": pl.Float64(),
+    }
+)
+NATION_ID = "nation"
+PROJECTION_CAVEAT = (
+    "Projection: the survey round's model applied to newer imagery. It assumes that the link "
+    "between imagery and welfare has not changed, and its intervals do not allow for such a change."
+)
+
+
+def estimates_table(
+    result: Result,
+    geography: Geography,
+    settings: ReportSettings,
+    *,
+    nation: str = "Nation",
+    caveat: str | None = None,
+) -> pl.DataFrame:
+    """Rows by level, then indicator, then id. What does not exist or is withheld is null.
+
+    A projection gets one more column at the end, `caveat`, so that no extract of it can be
+    mistaken for a survey estimate.
+    """
+    shown = withhold(result, settings)
+    blocks = [
+        pl.DataFrame(
+            _places(geography, level, nation) | _numbers(shown, key, level, settings),
+            schema=SCHEMA,
+        )
+        for level in LEVELS
+        for key in shown.indicators
+    ]
+    decimals = pl.col(pl.Float64)
+    table = pl.concat(blocks).with_columns(pl.when(decimals.is_finite()).then(decimals))
+    return with_caveat(table, caveat_of(result, caveat))
+
+
+def subarea_table(
+    result: Result, geography: Geography, settings: ReportSettings
+) -> pl.DataFrame | None:
+    """Point estimates with a column for each indicator, or None if the method gives none."""
+    estimates = {k: v.subareas for k, v in result.indicators.items() if v.subareas is not None}
+    if not estimates or not geography.has_subareas:
+        return None
+    shown = withhold(result, settings)
+    areas = geography.subarea_area
+    columns: dict[str, object] = {
+        "subarea": geography.subareas.ids,
+        "area": [geography.areas.ids[a] for a in areas],
+        "area_name": [geography.areas.names[a] for a in areas],
+        "region": [geography.regions.ids[r] for r in geography.subarea_region],
+    }
+    for key, values in estimates.items():
+        published = np.isfinite(shown.indicators[key].levels["area"].estimate)[areas]
+        columns[key] = np.where(published & np.isfinite(values), values, np.nan)
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def caveat_of(result: Result, caveat: str | None) -> str | None:
+    return caveat or (PROJECTION_CAVEAT if result.projected else None)
+
+
+def with_caveat(table: pl.DataFrame, caveat: str | None) -> pl.DataFrame:
+    return table.with_columns(caveat=pl.lit(caveat)) if caveat else table
+
+
+def _places(geography: Geography, level: Level, nation: str) -> dict[str, object]:
+    if level == "nation":
+        return {"level": [level], "id": [NATION_ID], "name": [nation], "region": [None]}
+    places = geography.areas if level == "area" else geography.regions
+    parents = geography.area_region if level == "area" else range(len(places))
+    return {
+        "level": [level] * len(places),
+        "id": list(places.ids),
+        "name": list(places.names),
+        "region": [geography.regions.ids[r] for r in parents],
+    }
+
+
+def _numbers(result: Result, key: str, level: Level, settings: ReportSettings) -> dict[str, object]:
+    values, sizes = result.indicators[key].levels[level], result.sizes[level]
+    low = low_value(result, key, settings)
+    return {
+        "indicator": [key] * len(values.estimate),
+        "estimate": values.estimate,
+        "rmse": values.rmse,
+        "lower": values.lower,
+        "upper": values.upper,
+        "cv": coefficient_of_variation(values.estimate, values.rmse),
+        "quality": grade(values.estimate, values.rmse, low, settings).tolist(),
+        "people": sizes.people,
+        "sample_households": sizes.households,
+        "sample_clusters": sizes.clusters,
+        "direct": values.direct,
+        "direct_se": values.direct_se,
+        "unbenchmarked": values.unbenchmarked,
+    }

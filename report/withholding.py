@@ -1,0 +1,44 @@
+"""Blank the direct estimates that rest on too few households.
+
+Every output is built from the result that `withhold` returns, so none can show what it removed.
+"""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from povertymap.estimators.data import Flags
+from povertymap.estimators.results import Estimates, Level, Result
+from povertymap.inputs.publication import ReportSettings
+
+DIRECT_FIELDS = ("direct", "direct_se", "direct_se_ht")
+
+
+def thin_places(result: Result, level: Level, settings: ReportSettings) -> Flags:
+    """Places that were surveyed, but with fewer than `min_households`."""
+    households = result.sizes[level].households
+    return (households > 0) & (households < settings.min_households)
+
+
+def withhold(result: Result, settings: ReportSettings) -> Result:
+    is_direct = result.settings.get("method") == "direct"
+    indicators = {}
+    for key, indicator in result.indicators.items():
+        levels = {
+            level: _blank(estimates, thin_places(result, level, settings), is_direct)
+            for level, estimates in indicator.levels.items()
+        }
+        indicators[key] = replace(indicator, levels=levels)
+    return replace(result, indicators=indicators)
+
+
+def _blank(estimates: Estimates, thin: Flags, is_direct: bool) -> Estimates:
+    """A published value that only repeats the direct estimate goes with it."""
+    repeats = np.full(thin.shape, is_direct)
+    for values in (estimates.estimate, estimates.unbenchmarked):
+        repeats |= np.isclose(values, estimates.direct, rtol=1e-7, atol=0)
+    blanked = {}
+    for field in fields(estimates):
+        hidden = thin if field.name in DIRECT_FIELDS else thin & repeats
+        blanked[field.name] = np.where(hidden, np.nan, getattr(estimates, field.name))
+    return Estimates(**blanked)
