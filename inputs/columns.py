@@ -1,0 +1,149 @@
+"""Turning one raw column, batch by batch, into numbers, ids or categories."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.ids import fold
+from povertymap.inputs.numerals import MISSING_WORDS, NumberParser, is_number, tidy
+from povertymap.inputs.problems import count
+
+# "variable" is "number" if the column holds numbers and "category" if not.
+# "place" is "text" stored as a Categorical, for ids that repeat over millions of rows.
+Kind = Literal["number", "text", "place", "category", "variable"]
+
+_EXACT_WHOLE = {pl.Float32: 2**24, pl.Float64: 2**53}
+# Excel shows a number this way from 12 digits up, and saves in a CSV what it shows.
+_ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+(1[1-9]|[2-9][0-9])$|^[0-9]\.[0-9]+e\+(1[5-9]|[2-9][0-9])$"
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read. Several names make one id. `key` is its key in the project file."""
+
+    name: str | tuple[str, ...]
+    kind: Kind
+    key: str | None = None
+    required: bool = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,) if isinstance(self.name, str) else self.name
+
+
+class ColumnReader:
+    def __init__(
+        self,
+        parser: NumberParser,
+        kind: Kind,
+        missing: Sequence[float | str],
+        compact: bool,
+    ) -> None:
+        self.parser, self.kind, self.compact = parser, kind, compact
+        self.is_guessed = kind == "variable"
+        self.missing_numbers = [float(code) for code in missing if not isinstance(code, str)]
+        self.missing_words = [fold(code) for code in missing if isinstance(code, str)]
+        self.parts: list[pl.Series] = []
+        self.bad_cells, self.bad_examples = 0, dict[str, int]()
+
+    def add(self, cells: pl.Series, rows: pl.Series) -> None:
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
+            raise InputError(f"{self.parser.where} holds {cells.dtype}, not numbers or text.")
+        if not (cells.dtype.is_numeric() or cells.dtype == pl.Boolean):
+            cells = cells.cast(pl.String)
+            if self.missing_words:
+                lower = cells.str.strip_chars().str.to_lowercase()
+                cells = cells.set(lower.is_in(self.missing_words).fill_null(False), None)
+        if self.kind == "variable":
+            self.kind = _kind_of(cells)
+        if self.kind == "variable":
+            self.parts.append(pl.repeat(None, len(cells), eager=True))
+        elif self.kind == "number":
+            self.parts.append(self._numbers(cells, rows))
+        else:
+            self.parts.append(self._text(cells, rows))
+
+    def finish(self) -> pl.Series:
+        if self.bad_cells:
+            remedy = "list them under `missing`"
+            remedy += ", or list the column under `categorical`" if self.is_guessed else ""
+            raise InputError(
+                f"{self.parser.where} has {count(self.bad_cells, 'cell')} that cannot be read as "
+                f"a finite number: {examples(self.bad_examples)}, first at row "
+                f"{min(self.bad_examples.values()):,}. Correct them, set `decimal`, or {remedy}."
+            )
+        dtype = next((part.dtype for part in self.parts if part.dtype != pl.Null), pl.Float64)
+        parts, self.parts = self.parts, []
+        return pl.concat([part.cast(dtype) for part in parts], rechunk=False)
+
+    def _numbers(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
+        is_single = self.compact and self.is_guessed
+        if cells.dtype == pl.String:
+            values, is_bad = self.parser.parse(cells)
+        else:
+            # By way of its shortest digits, a single-precision 0.1 stays equal to a line of 0.1.
+            exact = cells.cast(pl.String) if cells.dtype == pl.Float32 and not is_single else cells
+            values = exact.cast(pl.Float64).fill_nan(None)
+            is_bad = values.is_infinite().fill_null(False)
+        if is_bad.any():
+            self.bad_cells += int(is_bad.sum())
+            for cell, row in zip(cells.filter(is_bad)[:50], rows.filter(is_bad)[:50], strict=True):
+                if len(self.bad_examples) < 5:
+                    self.bad_examples.setdefault(str(cell)[:30], row)
+        if self.missing_numbers:
+            values = values.set(values.is_in(self.missing_numbers).fill_null(False), None)
+        return values.cast(pl.Float32) if is_single else values
+
+    def _text(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
+        if cells.dtype.is_float():
+            exact_to = _EXACT_WHOLE.get(type(cells.dtype), 2**11)
+            self._refuse_rounded(cells.fill_nan(None).abs() > exact_to, rows)
+        text = as_text(cells)
+        if cells.dtype == pl.String and self.kind != "category":
+            self._refuse_rounded(text.str.contains(_ROUNDED_ID), rows)
+        if self.kind == "category":
+            lower, number = text.str.to_lowercase(), text.cast(pl.Float64, strict=False)
+            is_missing = lower.is_in(MISSING_WORDS) | number.is_in(self.missing_numbers)
+            text = text.set(is_missing.fill_null(False), None)
+        return text if self.kind == "text" else text.cast(pl.Categorical)
+
+    def _refuse_rounded(self, is_rounded: pl.Series, rows: pl.Series) -> None:
+        if is_rounded.any():
+            raise InputError(
+                f"{self.parser.where} has long ids that were stored as numbers and have lost their "
+                f"last digits, first at row {rows.filter(is_rounded)[0]:,}. Export the column "
+                "again from its source, as text."
+            )
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Ids or codes as trimmed text, with null for a blank and no ".0" after a whole number."""
+    cell = pl.first()
+    if cells.dtype == pl.Boolean:
+        text = cell.cast(pl.Int8).cast(pl.String)
+    elif cells.dtype.is_float():
+        whole = cell.cast(pl.Int64, strict=False)
+        text = pl.when(whole == cell).then(whole.cast(pl.String))
+        text = text.when(cell.is_not_nan()).then(cell.cast(pl.String))
+    else:
+        # ="0870" and '0870 are how people stop a spreadsheet from dropping the zero.
+        text = cell.cast(pl.String).str.strip_chars()
+        if cells.dtype == pl.String and cells.str.contains(r"^\s*['=]").any():
+            text = text.str.replace(r"^'([0-9]+)$|^=\"(.*)\"$", "${1}${2}")
+        text = pl.when(text != "").then(text)
+    return cells.to_frame().select(text).to_series()
+
+
+def _kind_of(cells: pl.Series) -> Kind:
+    """Numbers if most cells are, so that a stray word is an error and not a thousand categories."""
+    if cells.dtype != pl.String:
+        return "number" if cells.null_count() < len(cells) else "variable"
+    counts = cells.rename("cell").value_counts()
+    tidied = tidy(counts["cell"])
+    present = counts["count"].filter(tidied.is_not_null()).sum()
+    if not present:
+        return "variable"
+    return "number" if counts["count"].filter(is_number(tidied)).sum() > present / 2 else "category"

@@ -1,0 +1,206 @@
+"""CSV and its relatives, read a block at a time so that a census need not fit in memory as text.
+
+Arrow parses the blocks that hold one complete row on each line. Python's csv module, slower but
+able to say which line is wrong, parses the rest.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import polars as pl
+import pyarrow
+import pyarrow.csv
+
+from povertymap.inputs import limits
+from povertymap.inputs.archives import Content
+from povertymap.inputs.decoding import guess_encoding, guessed_note, marked_encoding
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, text_frame
+from povertymap.inputs.problems import count
+from povertymap.inputs.raw import ROW, RawTable, limit_columns
+from povertymap.inputs.sources import TableFormat
+
+BLOCK_CHARACTERS = 2**23
+_DELIMITERS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\1*\n', re.IGNORECASE)
+
+
+def open_delimited(content: Content, form: TableFormat, expected: Collection[str]) -> RawTable:
+    name, notes = content.name, list[Note]()
+    encoding = marked_encoding(content.head(4096)) or form.encoding
+    if encoding is None and (encoding := _unmarked_encoding(content)) != "utf-8":
+        notes.append(guessed_note(name, encoding))
+    with closing(_blocks(content, encoding)) as blocks:
+        lines = next(blocks, "").split("\n", (form.header_row or 0) + HEAD_ROWS)[:-1]
+    if any("\0" in line for line in lines):
+        raise InputError(
+            f"{name} is not a table that can be read. Save it as CSV, Excel, Stata, SPSS, SAS or "
+            "Parquet."
+        )
+    delimiter = form.delimiter or _delimiter(name, lines, expected, form.header_row)
+    records = list(_lenient_records(lines, delimiter))
+    rows = [row for _, row in records]
+    at = find_header(name, rows, expected, form.header_row).index
+    headers, first_line = rows[at], records[at][0] + 1
+    limit_columns(name, len(headers))
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        parser = _Parser(name, delimiter, headers)
+        grids = parser.grids(_blocks(content, encoding), first_line)
+        yield from data_rows(name, grids, headers, positions, notes)
+        notes.extend(parser.notes())
+
+    sample = text_frame(rows[at + 1 :], range(len(rows) - at - 1), len(headers)).drop(ROW)
+    decimal = "." if delimiter == "," else None
+    return RawTable(name, headers, batches, notes=notes, sample=sample, decimal=decimal)
+
+
+def _unmarked_encoding(content: Content) -> str:
+    with content.open() as stream:
+        while block := stream.read(2**22) + stream.readline(limits.MOST_LINE_BYTES):
+            if not block.isascii() and (encoding := guess_encoding(block)) != "utf-8":
+                return encoding
+    return "utf-8"
+
+
+def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
+    """The text in pieces that end with a line, and outside quotes where that can be told."""
+    with io.TextIOWrapper(content.open(), encoding) as text:
+        lines = iter(partial(text.readline, limits.MOST_LINE_BYTES), "")
+        try:
+            while block := text.read(BLOCK_CHARACTERS):
+                pieces, quotes = [block], block.count('"')
+                for line in islice(lines, 100):
+                    if len(line) >= limits.MOST_LINE_BYTES:
+                        raise InputError(
+                            f"{content.name} has a line longer than the limit of "
+                            f"{limits.MOST_LINE_BYTES // 2**20} MB. Is it a table?"
+                        )
+                    pieces.append(line)
+                    if (quotes := quotes + line.count('"')) % 2 == 0:
+                        break
+                yield "".join(pieces).rstrip("\x1a").removesuffix("\n") + "\n"
+        except UnicodeError:
+            raise InputError(
+                f"{content.name} is not valid {encoding} text throughout. "
+                "Set `encoding`, or save the file as UTF-8."
+            ) from None
+
+
+def _delimiter(name: str, lines: list[str], expected: Collection[str], row: int | None) -> str:
+    if lines and (hint := _EXCEL_HINT.fullmatch(lines[0] + "\n")) and hint[1] in _DELIMITERS:
+        return hint[1]
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        rows = [row for _, row in _lenient_records(lines, delimiter)]
+        if not any(cell.strip() for row in rows for cell in row):
+            return 0, 0
+        header = find_header(name, rows, expected, row)
+        # Titles have spaces too, so only the columns' names can speak for a space.
+        return header.names_found, header.width * (delimiter != " ")
+
+    return max(_DELIMITERS + " ", key=fit)
+
+
+def _reader(lines: list[str], delimiter: str, strict: bool) -> Any:
+    csv.field_size_limit(max(csv.field_size_limit(), 4 * limits.MOST_LINE_BYTES))
+    ended = (f"{line.strip() if delimiter == ' ' else line}\n" for line in lines)
+    return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _lenient_records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the number of its last line."""
+    reader = _reader(lines, delimiter, strict=False)
+    return ((reader.line_num, row) for row in reader)
+
+
+class _Parser:
+    def __init__(self, name: str, delimiter: str, headers: Sequence[str]) -> None:
+        self.name, self.delimiter, self.width = name, delimiter, len(headers)
+        self.named = max((at + 1 for at, it in enumerate(headers) if it.strip()), default=0)
+        self.short_rows: list[int] = []
+
+    def grids(self, blocks: Iterator[str], first_line: int) -> Iterator[pl.DataFrame]:
+        line = 1
+        for block in blocks:
+            if line < first_line:
+                *skipped, block = block.split("\n", first_line - line)
+                line += len(skipped)
+            if block:
+                regular = self._regular(block, line)
+                yield self._irregular(block, line) if regular is None else regular
+                line += block.count("\n")
+
+    def notes(self) -> list[Note]:
+        if not self.short_rows:
+            return []
+        message = (
+            f"{self.name} has {count(len(self.short_rows), 'row')} with fewer cells than the "
+            f"header, first at row {self.short_rows[0]:,}. Their last cells were taken as empty; "
+            "check that the file is complete."
+        )
+        return [Note("table", message)]
+
+    def _regular(self, block: str, line: int) -> pl.DataFrame | None:
+        last_line = block[block.rfind("\n", 0, -1) + 1 :]
+        is_padded = self.delimiter == " " or f'{self.delimiter} "' in block
+        if is_padded or last_line.count('"') % 2 or self.named < self.width:
+            return None
+        names, data = [str(at) for at in range(self.width)], block.encode()
+        try:
+            table = pyarrow.csv.read_csv(
+                pyarrow.py_buffer(data),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(data) + 1, column_names=names
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+            )
+        except pyarrow.ArrowInvalid:
+            return None
+        if table.num_rows != block.count("\n"):
+            return None
+        grid = pl.DataFrame(table)
+        return grid.with_columns(pl.int_range(line, line + grid.height, dtype=pl.UInt32).alias(ROW))
+
+    def _irregular(self, block: str, line: int) -> pl.DataFrame:
+        lines = block.split("\n")[:-1]
+        rows, numbers, done = [], [], 0
+        for end, row in _lenient_records(lines, self.delimiter):
+            number = line + done
+            if end > done + 1 or (row and row[-1].endswith("\n")):
+                self._require_closed_quotes(lines[done:end], number)
+            done = end
+            if not any(row):
+                continue
+            if any(cell.strip() for cell in row[self.named :]) and not row[0].startswith("#"):
+                self._refuse_long_row(row, number)
+            if 1 < len(row) < self.named:
+                self.short_rows.append(number)
+            rows.append(row)
+            numbers.append(number)
+        return text_frame(rows, numbers, self.width)
+
+    def _require_closed_quotes(self, lines: list[str], number: int) -> None:
+        try:
+            list(_reader(lines, self.delimiter, strict=True))
+        except csv.Error:
+            raise InputError(
+                f"{self.name}, row {number:,}, opens a quotation mark that is not closed where "
+                "its cell ends. Close or remove it."
+            ) from None
+
+    def _refuse_long_row(self, row: list[str], number: int) -> None:
+        is_prose = len(row) > 1 and " " in row[0].strip() and ":" in row[0]
+        if not is_prose:
+            raise InputError(
+                f"{self.name}, row {number:,}, has {len(row):,} cells but the header names "
+                f"{self.named:,}. Put quotes round any value that holds {self.delimiter!r}, name "
+                "every column, or set `delimiter` or `header_row`."
+            )

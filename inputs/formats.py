@@ -1,0 +1,72 @@
+"""Choosing a reader by what a file holds, since names such as .xls and .txt often mislead."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import IO
+
+import polars as pl
+import pyarrow
+import pyarrow.parquet
+
+from povertymap.inputs.archives import DAMAGE, open_content
+from povertymap.inputs.delimited import open_delimited
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
+from povertymap.inputs.sources import TableSource
+
+_SIGNATURES = {
+    b"PAR1": ".parquet",
+    b"PK\x03\x04": ".xlsx",
+    b"\xd0\xcf\x11\xe0": ".xlsx",
+    b"<stata_dta>": ".dta",
+    b"$FL2": ".sav",
+    b"$FL3": ".sav",
+    b"HEADER RECORD*": ".xpt",
+}
+_UNSIGNED = (".dta", ".por", ".sas7bdat")
+
+
+@contextmanager
+def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[RawTable]:
+    """`expected` names the columns wanted, which helps to find the sheet, delimiter and header."""
+    try:
+        with ExitStack() as stack:
+            content = open_content(source.path)
+            head = content.head(16)
+            signed = (suffix for start, suffix in _SIGNATURES.items() if head.startswith(start))
+            suffix = next(signed, content.suffix if content.suffix in _UNSIGNED else None)
+            if suffix is None:
+                yield open_delimited(content, source, expected)
+                return
+            file = stack.enter_context(content.seekable())
+            if suffix == ".parquet":
+                yield _open_parquet(content.name, file)
+            elif suffix == ".xlsx":
+                from povertymap.inputs.workbooks import open_workbook
+
+                yield open_workbook(content.name, file, source, expected)
+            else:
+                from povertymap.inputs.stat_files import open_stat_file
+
+                yield open_stat_file(content.name, suffix, file, source)
+    except (*DAMAGE, pyarrow.ArrowException, UnicodeError) as error:
+        raise InputError(
+            f"{source.path.name} cannot be read ({error}). Check that it is complete, has no "
+            "password, and is not open in another program."
+        ) from error
+
+
+def _open_parquet(name: str, file: IO[bytes]) -> RawTable:
+    parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, buffer_size=2**20)
+    headers = parquet.schema_arrow.names
+    limit_columns(name, len(headers))
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        limit_cells(name, parquet.metadata.num_rows, len(positions))
+        start, wanted = 1, [headers[at] for at in positions]
+        for batch in parquet.iter_batches(batch_rows(positions), columns=wanted):
+            columns = [pl.Series(str(at), batch[headers[at]]) for at in positions]
+            yield pl.DataFrame(columns).with_row_index(ROW, offset=start)
+            start += batch.num_rows
+
+    return RawTable(name, headers, batches, decimal=".")

@@ -1,0 +1,109 @@
+"""Ids across files: `0870`, `870` and `870.0` are one place unless a file tells them apart."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+# Joins the parts of an id that is made of several columns.
+SEPARATOR = "/"
+
+_WHOLE = re.compile(r"\+?([0-9]+)(?:[.,]0{1,2}|[.,]0{4,})?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:[.,]0{1,2})?")
+_SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?e\+[0-9]{1,2}")
+_DIGITS = re.compile(r"([0-9]+)")
+_TYPOGRAPHY = str.maketrans(
+    {**dict.fromkeys("‘’ʼ`", "'"), **dict.fromkeys("‐‑‒–—−", "-"), "ı": "i", "İ": "i"}
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad")
+)
+
+
+def _listed(given: Any) -> Any:
+    return (given,) if isinstance(given, str) else given
+
+
+# One column's name, or several. Always a tuple once validated.
+IdColumns = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+def fold(text: str) -> str:
+    """`text` without differences of case, spacing, typography or Unicode form."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+        text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
+    return " ".join(text.casefold().split())
+
+
+def id_key(text: str) -> str:
+    """What all spellings of one id have in common."""
+    return SEPARATOR.join(_part_key(fold(part)) for part in text.split(SEPARATOR))
+
+
+def _part_key(part: str) -> str:
+    if _GROUPED.fullmatch(part):
+        part = re.sub(r"[^0-9]", "", re.sub(r"[.,]0{1,2}$", "", part))
+    elif _SCIENTIFIC.fullmatch(part):
+        part = f"{Decimal(part):f}"
+    whole = _WHOLE.fullmatch(part) or re.fullmatch(r"([0-9]+)[.,]0+", part)
+    return (whole[1].lstrip("0") or "0") if whole else part
+
+
+def id_text(value: object) -> str | None:
+    """A stored value as an id: 870.0 gives "870", and a blank or NaN gives None."""
+    if value is None or value != value:
+        return None
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip() or None
+
+
+def sort_ids(ids: Iterable[str]) -> list[str]:
+    """The distinct ids in an order that does not depend on their spelling: 2 before 10."""
+
+    def rank(text: str) -> tuple[list[tuple[int, str]], str]:
+        pieces = _DIGITS.split(id_key(text))
+        return [(len(piece) * (at % 2), piece) for at, piece in enumerate(pieces)], text
+
+    return sorted(set(ids), key=rank)
+
+
+def match_ids(values: Iterable[str], known: Sequence[str]) -> dict[str, int]:
+    """Each value's position in `known`, leaving out values that fit none or several.
+
+    The closest spelling wins. An id also fits a longer one that ends with it, so that "7" finds
+    "North/7" when no other region has a 7.
+    """
+    pending = set(values)
+    found: dict[str, int] = {}
+    steps: list[tuple[Callable[[str], str], Callable[[str], list[str]]]] = [
+        (str, lambda text: [text]),
+        (fold, lambda text: [fold(text)]),
+        (id_key, lambda text: [id_key(text)]),
+        (id_key, _endings),
+    ]
+    for key_of, keys_of in steps:
+        if not pending:
+            break
+        index = defaultdict(list)
+        for position, text in enumerate(known):
+            for key in keys_of(text):
+                index[key].append(position)
+        fits = {value: index.get(key_of(value), []) for value in pending}
+        found |= {value: fit[0] for value, fit in fits.items() if len(fit) == 1}
+        pending = {value for value, fit in fits.items() if not fit}
+    return found
+
+
+def rivals(value: str, known: Sequence[str]) -> list[str]:
+    """The ids in `known` that `value` could mean, to explain why it matched none."""
+    key = id_key(value)
+    return [text for text in known if key == id_key(text) or key in _endings(text)]
+
+
+def _endings(text: str) -> list[str]:
+    parts = id_key(text).split(SEPARATOR)
+    return [SEPARATOR.join(parts[start:]) for start in range(1, len(parts))]

@@ -1,0 +1,239 @@
+"""The sections that name tables: `[rounds.NAME]`, `[population]` and `[census]`.
+
+Each is a set of column roles plus a file. `povertymap.estimate` uses the roles alone.
+"""
+
+import codecs
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from povertymap.inputs.ids import IdColumns
+from povertymap.inputs.paths import ProjectPath
+from povertymap.inputs.period import Period
+from povertymap.inputs.section import Section
+
+_RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else (given,)
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Codes = Annotated[tuple[float | str, ...], BeforeValidator(_listed)]
+
+
+class TableFormat(Section):
+    """What settles a file that could be read in more than one way."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: int | None = Field(default=None, ge=1)
+    missing: dict[str, Codes] | Codes = ()
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _sheet_as_text(cls, given: Any) -> Any:
+        return str(given) if isinstance(given, int) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            "a".encode(given)
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'{given!r} is not an encoding. Try "utf-8", "cp1252" or "cp1251".'
+            ) from None
+        return codecs.lookup(given).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        given = "\t" if given in ("tab", "\\t") else given
+        if given is not None and (len(given) != 1 or not given.isascii() or given in '"\r\n\0'):
+            raise ValueError('Give one character, such as ";", or "tab".')
+        return given
+
+
+class TableSource(TableFormat):
+    path: ProjectPath
+
+
+class Percentile(Section):
+    percentile: float = Field(gt=0, lt=100)
+
+
+class ShareOfMedian(Section):
+    share_of_median: float = Field(gt=0, allow_inf_nan=False)
+
+
+def _line(given: Any) -> Any:
+    """Choose the form here, so that a mistake gets one message and not one for each form."""
+    if isinstance(given, Percentile | ShareOfMedian | str):
+        return given
+    if isinstance(given, dict):
+        relative = ShareOfMedian if any("median" in str(key) for key in given) else Percentile
+        return relative.model_validate(given)
+    if hasattr(given, "__float__") and not isinstance(given, bool) and abs(given) < float("inf"):
+        return float(given)
+    raise ValueError(
+        "Give a number, a column's name, { percentile = 20 } or { share_of_median = 0.6 }. "
+        "Further lines go in other_lines = { food = 120 }."
+    )
+
+
+LineRule = Annotated[float | str | Percentile | ShareOfMedian, BeforeValidator(_line)]
+
+
+class PlaceColumns(Section):
+    subarea: IdColumns | None = None
+    area: IdColumns | None = None
+    region: IdColumns | None = None
+
+
+class SurveyColumns(PlaceColumns):
+    welfare: str | None = None
+    assets: Names = ()
+    assets_rise_with: str | None = None
+    poverty_line: LineRule | None = None
+    other_lines: dict[str, LineRule] = Field(default_factory=dict)
+    weight: str | None = None
+    household_size: str | None = None
+    household_id: IdColumns | None = None
+    cluster: IdColumns | None = None
+    stratum: IdColumns | None = None
+    longitude: str | None = None
+    latitude: str | None = None
+    buffer_km: float = Field(default=0, ge=0, le=100)
+    categorical: Names = ()
+    unknown_places: Literal["error", "keep"] = "error"
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        faults = {
+            "Give either `welfare`, a column, or `assets`, a list of columns.": (
+                (self.welfare is None) == (not self.assets)
+            ),
+            "Give both `longitude` and `latitude`.": (
+                (self.longitude is None) != (self.latitude is None)
+            ),
+            "Say where households live: give `subarea`, `area`, or `longitude` and `latitude`.": (
+                not (self.subarea or self.area or self.longitude or self.latitude)
+            ),
+            "`other_lines` needs a `poverty_line` to come first.": (
+                bool(self.other_lines) and self.poverty_line is None
+            ),
+            "Name each of `other_lines` with letters, digits and underscores.": (
+                not all(re.fullmatch(r"\w+", name) for name in self.other_lines)
+            ),
+        }
+        if any(faults.values()):
+            raise ValueError(" ".join(message for message, found in faults.items() if found))
+        return self
+
+    @property
+    def lines(self) -> dict[str, LineRule]:
+        """Every line by name. The first has an empty name."""
+        return {} if self.poverty_line is None else {"": self.poverty_line, **self.other_lines}
+
+
+class RoundFile(TableSource):
+    join_on: IdColumns | None = None
+
+
+def _round_files(given: Any) -> Any:
+    return [
+        entry if isinstance(entry, dict | RoundFile) else {"path": entry}
+        for entry in _listed(given)
+    ]
+
+
+class Round(SurveyColumns, TableFormat):
+    path: Annotated[tuple[RoundFile, ...], BeforeValidator(_round_files), Field(min_length=1)]
+    join_on: IdColumns | None = None
+    period: Period | None = None
+
+    @model_validator(mode="after")
+    def _files_can_be_joined(self) -> Self:
+        if any(file.join_on is None for file in self.files[1:]):
+            raise ValueError("Several files need `join_on`: the column that they have in common.")
+        return self
+
+    @property
+    def files(self) -> list[RoundFile]:
+        """The files, each with the round's settings wherever it has none of its own."""
+        shared = [*TableFormat.model_fields, "join_on"]
+        return [
+            file.model_copy(
+                update={key: getattr(file, key) or getattr(self, key) for key in shared}
+            )
+            for file in self.path
+        ]
+
+
+class FrameColumns(PlaceColumns):
+    """The roles in a table that covers the whole country, and so can stand in for a map."""
+
+    area_name: str | None = None
+    region_name: str | None = None
+    covariates: Names = ()
+    categorical: Names = ()
+
+    @model_validator(mode="after")
+    def _categorical_are_covariates(self) -> Self:
+        if strays := [name for name in self.categorical if name not in self.covariates]:
+            raise ValueError(f"Add {', '.join(strays)} to `covariates` as well as `categorical`.")
+        return self
+
+
+class PopulationColumns(FrameColumns):
+    people: str | None = None
+    households: str | None = None
+
+
+class PopulationSource(PopulationColumns, TableSource):
+    longitude: str | None = None
+    latitude: str | None = None
+    crs: str | None = None
+    band: int | None = Field(default=None, ge=1)
+    nodata: float | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.longitude is None) != (self.latitude is None):
+            raise ValueError("Give both `longitude` and `latitude`.")
+        if self.kind == "table" and not (self.people or self.households):
+            raise ValueError("Give `people`, the column of counts, or `households`.")
+        if self.kind != "table" and self.covariates:
+            raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
+        return self
+
+    @property
+    def kind(self) -> Literal["table", "points", "raster"]:
+        if self.longitude is None and (self.subarea or self.area):
+            return "table"
+        is_raster = _RASTER_SUFFIXES & {suffix.lower() for suffix in self.path.suffixes}
+        return "raster" if is_raster or not (self.longitude or self.people) else "points"
+
+
+class CensusColumns(FrameColumns):
+    household_size: str | None = None
+    household_id: IdColumns | None = None
+    weight: str | None = None
+
+    @model_validator(mode="after")
+    def _has_places(self) -> Self:
+        if not (self.subarea or self.area):
+            raise ValueError("Say where households live: give `subarea` or `area`.")
+        return self
+
+
+class CensusSource(CensusColumns, TableSource):
+    pass

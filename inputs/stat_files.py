@@ -1,0 +1,127 @@
+"""Stata, SPSS and SAS files. Extended and user-defined missing values arrive as nulls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any
+
+import polars as pl
+import pyreadstat
+
+from povertymap.inputs.decoding import guess_encoding, guessed_note
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.ids import id_text
+from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_columns
+from povertymap.inputs.sources import TableFormat
+
+READERS: dict[str, Callable[..., Any]] = {
+    ".dta": pyreadstat.read_dta,
+    ".sav": pyreadstat.read_sav,
+    ".zsav": pyreadstat.read_sav,
+    ".por": pyreadstat.read_por,
+    ".sas7bdat": pyreadstat.read_sas7bdat,
+    ".xpt": pyreadstat.read_xport,
+}
+_FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError)
+# Every byte is a character in Latin-1, so text read that way can be decoded again by us.
+_BYTES = "ISO-8859-1"
+
+
+def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -> RawTable:
+    """Trust the encoding that the file declares, unless it declares none or it proves wrong."""
+    reader = _Reader(name, suffix, file, form.encoding)
+    meta = reader.read(metadataonly=True)[1]
+    stored = list(meta.column_names)
+    limit_columns(name, len(stored))
+    labels = {
+        stored.index(column): {
+            id_text(code) or "": label for code, label in by_code.items() if label.strip()
+        }
+        for column, by_code in meta.variable_value_labels.items()
+    }
+    single = {column for column, kind in meta.readstat_variable_types.items() if kind == "float"}
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        step, start = batch_rows(positions), 0
+        while True:
+            wanted = [stored[at] for at in positions]
+            values = reader.read(usecols=wanted, row_offset=start, row_limit=step)[0]
+            batch = pl.DataFrame(
+                [_series(str(at), values[stored[at]], stored[at] in single) for at in positions]
+            )
+            yield batch.with_row_index(ROW, offset=start + 1)
+            start += batch.height
+            if batch.height < step or start == meta.number_rows:
+                break
+        if reader.guess not in (None, "utf-8"):
+            table.notes.append(guessed_note(name, str(reader.guess)))
+
+    table = RawTable(name, stored, batches, labels, decimal=".")
+    return table
+
+
+def _series(name: str, values: list[Any], is_single: bool) -> pl.Series:
+    is_text = isinstance(next((value for value in values if value is not None), 0), str)
+    dtype = pl.String if is_text else pl.Float32 if is_single else pl.Float64
+    return pl.Series(name, values, dtype, strict=False)
+
+
+class _Reader:
+    def __init__(self, name: str, suffix: str, file: IO[bytes], encoding: str | None) -> None:
+        self.name, self.suffix, self.file, self.encoding = name, suffix, file, encoding
+        self.guess: str | None = None
+        self.stored_names: dict[str, str] = {}
+        # Stata has declared an encoding only since format 118. SAS transport files never do.
+        head = file.read(40)
+        is_undeclared = suffix == ".xpt" or (
+            suffix == ".dta" and (b"<stata_dta>" not in head or b"<release>117" in head)
+        )
+        self.by_hand = suffix != ".por" and (is_undeclared or encoding is not None)
+
+    def read(self, usecols: list[str] | None = None, **options: Any) -> tuple[Any, Any]:
+        if usecols is not None:
+            options["usecols"] = [self.stored_names.get(column, column) for column in usecols]
+        if self.by_hand:
+            options["encoding"] = _BYTES
+        self.file.seek(0)
+        try:
+            values, meta = READERS[self.suffix](
+                self.file, output_format="dict", disable_datetime_conversion=True, **options
+            )
+        except _FAULTS as error:
+            is_encoding = isinstance(error, UnicodeError) or "encoding" in str(error)
+            if is_encoding and not self.by_hand and self.suffix != ".por":
+                self.by_hand = True
+                options.pop("usecols", None)
+                return self.read(usecols, **options)
+            raise InputError(
+                f"{self.name} cannot be read ({error}). It may be incomplete: save it again."
+            ) from None
+        return self._decoded(values, meta) if self.by_hand else (values, meta)
+
+    def _decoded(self, values: dict[str, list[Any]], meta: Any) -> tuple[Any, Any]:
+        labels = meta.variable_value_labels
+        columns = [cells for cells in values.values() if cells and isinstance(cells[0], str | None)]
+        texts = {*meta.column_names, *(cell for cells in columns for cell in cells)}
+        texts |= {it for by_code in labels.values() for pair in by_code.items() for it in pair}
+        raw = {it: it.encode(_BYTES) for it in texts if isinstance(it, str) and not it.isascii()}
+        if not raw:
+            return values, meta
+        if self.encoding is None and self.guess in (None, "utf-8"):
+            self.guess = guess_encoding(b"\n".join(sorted(raw.values())))
+        encoding = self.encoding or str(self.guess)
+        try:
+            fixed = {text: data.decode(encoding) for text, data in raw.items()}
+        except UnicodeError:
+            raise InputError(
+                f"{self.name} has text that is not {encoding}. Set `encoding`."
+            ) from None
+
+        def fix(value: Any) -> Any:
+            return fixed.get(value, value)
+
+        self.stored_names |= {fix(column): column for column in meta.column_names}
+        meta.column_names = [fix(column) for column in meta.column_names]
+        meta.variable_value_labels = {
+            fix(column): {fix(code): fix(label) for code, label in by_code.items()}
+            for column, by_code in labels.items()
+        }
+        return {fix(column): list(map(fix, cells)) for column, cells in values.items()}, meta
