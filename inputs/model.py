@@ -8,7 +8,7 @@ from povertymap.inputs.section import Section
 
 MOST_REPLICATES = 100_000
 
-Context = Literal["area_means", "neighbours", "regions", "spatial"]
+Context = Literal["area_means", "neighbours", "regions", "spatial", "derived"]
 
 
 class ModelSettings(Section):
@@ -29,6 +29,16 @@ class ModelSettings(Section):
     transform: (
         Literal["ordered_quantile", "log", "log_shift", "box_cox", "arcsine", "none"] | None
     ) = None
+    transform_by: Literal["reml", "skewness"] | None = None
+    predictor: (
+        Literal["best", "conditional", "conditional_blup", "unconditional", "eblup"] | None
+    ) = None
+    mixture: Literal["area", "both", "fixed"] | None = None
+    components: int | None = Field(default=None, ge=1, le=10)
+    residuals: Literal["empirical", "normal"] | None = None
+    coefficients: Literal["drawn", "bootstrap", "fixed"] | None = None
+    sampling_variance: Literal["smoothed", "clustered", "horvitz_thompson"] | None = None
+    draws: int | None = Field(default=None, ge=1, le=MOST_REPLICATES)
     fit: Literal["reml", "ml", "henderson", "moments"] | None = None
     weighting: Literal["none", "pseudo_eb"] | None = None
     selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None

@@ -1,0 +1,180 @@
+"""Every column that a model may use: the user's covariates, and their context."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+import numpy as np
+
+from povertymap.estimators import context
+from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
+from povertymap.estimators.problem import Problem
+from povertymap.inputs.errors import InputError, Note
+
+ColumnLevel = Literal["household", "subarea", "area", "region"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    level: ColumnLevel
+    origins: tuple[str, ...]  # the names by which model.exclude reaches it
+    given: bool = False  # the user's own column, not one derived from it
+    forced: bool = False
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Columns known by sub-area, the forced region contrasts first; then the census's columns."""
+
+    columns: tuple[Column, ...]
+    by_subarea: Floats  # (T, S, k) the first k columns
+    census_columns: tuple[int, ...]  # where the others stand among the census's covariates
+    notes: tuple[Note, ...]
+
+    @property
+    def forced(self) -> Flags:
+        return np.array([column.forced for column in self.columns], dtype=bool)
+
+
+class _Block:
+    def __init__(self, epochs: int, subareas: int) -> None:
+        self.columns: list[Column] = []
+        self._parts = [np.empty((epochs, subareas, 0))]
+
+    def add(self, columns: Sequence[Column], values: Floats) -> None:
+        self.columns += columns
+        self._parts.append(np.broadcast_to(values, (*self._parts[0].shape[:2], len(columns))))
+
+    @property
+    def values(self) -> Floats:
+        return np.concatenate(self._parts, axis=2)
+
+
+def build_candidates(problem: Problem) -> Candidates:
+    population, plan = problem.population, problem.plan
+    geography = population.geography
+    own_level: ColumnLevel = "subarea" if geography.has_subareas else "area"
+    household = population.census.covariates if population.census else Covariates.none(0)
+    check_names(problem)
+
+    epochs = [population.covariates] + ([problem.later] if problem.later else [])
+    shape = (len(epochs), len(geography.subareas))
+    local = _Block(*shape)
+    keep, columns = _given(population.covariates, own_level, problem)
+    local.add(columns, np.stack([epoch.values[:, keep] for epoch in epochs]).astype(float))
+    if "derived" in plan.context:
+        _add_derived(local, population, own_level, plan.exclude)
+    census_keep, census_columns = _given(household, "household", problem)
+    if census_keep and "area_means" in plan.context:
+        means = census_means(population)[:, census_keep]
+        local.add([_derive(c, f"{own_level}_mean", own_level) for c in census_columns], means)
+
+    block = _Block(*shape)
+    notes = _add_regions(block, problem) if "regions" in plan.context else []
+    values = local.values
+    block.add(local.columns, values)
+    if "area_means" in plan.context and geography.has_subareas:
+        area = geography.subarea_area
+        average = context.mean_within(area, population.people, len(geography.areas))
+        means = np.stack([(average @ epoch)[area] for epoch in values])
+        block.add([_derive(column, "area_mean", "area") for column in local.columns], means)
+    if geography.centres_km is not None and len(geography.subareas) > 1:
+        if "neighbours" in plan.context:
+            means = context.neighbour_means(values, geography.centres_km)
+            block.add([_derive(c, "neighbours", own_level) for c in local.columns], means)
+        if "spatial" in plan.context:
+            bumps = context.bumps(geography.centres_km, len(geography.areas))
+            block.add([Column(f"spatial({k + 1})", "area", ()) for k in range(len(bumps.T))], bumps)
+    return Candidates(
+        (*block.columns, *census_columns), block.values, tuple(census_keep), tuple(notes)
+    )
+
+
+def census_means(population: Population) -> Floats:
+    """(S, q) household means of the census's covariates; its overall mean in an empty sub-area."""
+    census = population.census
+    if census is None:
+        return np.empty((len(population.people), 0))
+    values, subareas = census.covariates.values, len(population.people)
+    weights = np.ones(len(values)) if census.weight is None else census.weight
+    total = np.bincount(census.subarea, weights, subareas)
+    sums = np.array([np.bincount(census.subarea, weights * x, subareas) for x in values.T]).T
+    sums = sums.reshape(subareas, values.shape[1])
+    means = sums / np.where(total > 0, total, 1)[:, None]
+    return np.where(total[:, None] > 0, means, sums.sum(axis=0) / total.sum())
+
+
+def check_names(problem: Problem) -> None:
+    population, plan = problem.population, problem.plan
+    tables = [population.covariates] + ([population.census.covariates] if population.census else [])
+    known = {name for table in tables for name in (*table.names, *table.sources)}
+    for key, names in (("include", plan.include), ("exclude", plan.exclude)):
+        for name in names:
+            if name not in known and not (key == "exclude" and name in _FROM_POPULATION):
+                nearest = get_close_matches(name, sorted(known), n=1)
+                hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+                raise InputError(f"model.{key} names {name!r}, which is no covariate.{hint}")
+    if both := sorted(set(plan.include) & set(plan.exclude)):
+        raise InputError(f"{both[0]!r} is in both model.include and model.exclude. Keep one.")
+
+
+def _given(
+    table: Covariates, level: ColumnLevel, problem: Problem
+) -> tuple[list[int], list[Column]]:
+    include, exclude = set(problem.plan.include), set(problem.plan.exclude)
+    keep, columns = [], []
+    for j, origins in enumerate(zip(table.names, table.sources, strict=True)):
+        if exclude.isdisjoint(origins):
+            keep.append(j)
+            columns.append(Column(origins[0], level, origins, True, bool(include & set(origins))))
+    return keep, columns
+
+
+def _derive(column: Column, how: str, level: ColumnLevel) -> Column:
+    return Column(f"{how}({column.name})", level, column.origins)
+
+
+_FROM_POPULATION = ("people_per_km2", "people_per_household", "subarea_km2")
+
+
+def _add_derived(
+    block: _Block, population: Population, level: ColumnLevel, exclude: tuple[str, ...]
+) -> None:
+    people, km2 = population.people, population.geography.km2
+    found = {}
+    if km2 is not None:
+        found["people_per_km2"] = people / np.maximum(km2, 1e-6)
+        found["subarea_km2"] = km2
+    if (households := population.households) is not None:
+        lived_in = (households > 0) & (people > 0)
+        size = people / np.where(lived_in, households, 1)
+        found["people_per_household"] = np.where(lived_in, size, people.sum() / households.sum())
+    for name, values in found.items():
+        if name not in exclude:
+            block.add([Column(name, level, (name,))], values[:, None])
+    for j, logs in context.logs_of_skewed(block.values).items():
+        block.add([_derive(block.columns[j], "log", level)], logs[:, :, None])
+
+
+def _add_regions(block: _Block, problem: Problem) -> list[Note]:
+    """Sum-to-zero contrasts, so that a region with no sample gets the others' average."""
+    geography, area = problem.population.geography, problem.survey.area
+    areas = np.unique(area[area != UNKNOWN])
+    regions = np.unique(geography.area_region[areas])
+    if len(regions) < 2:
+        return []
+    if len(areas) - len(regions) < max(3, len(regions) // 4):
+        message = (
+            f"The model has no region terms: {len(areas)} sampled areas in {len(regions)} regions "
+            "are too few to tell the two levels apart."
+        )
+        return [Note("model", message, "info")]
+    member = (geography.subarea_region[:, None] == regions).astype(float)
+    columns = [
+        Column(f"region({geography.regions.names[region]})", "region", (), forced=True)
+        for region in regions[:-1]
+    ]
+    block.add(columns, member[:, :-1] - member[:, -1:])
+    return []

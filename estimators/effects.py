@@ -1,0 +1,80 @@
+"""Normal area and sub-area effects, laid out on the map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Floats, Geography
+from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.sample import Sample
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The sum of the two effects of one fit, for sub-areas (S,) and sampled groups (G,).
+
+    On a map without sub-areas the second effect is a cluster's. An area holds many clusters, so
+    their effects are not shared: `unshared_variance` adds them to the households' own errors.
+    """
+
+    fit: NestedFit
+    sample: Sample
+    geography: Geography
+
+    @property
+    def unshared_variance(self) -> float:
+        return 0.0 if self.geography.has_subareas else self.fit.group_variance
+
+    def _on_subareas(self, by_group: Floats) -> Floats:
+        values = np.zeros(len(self.geography.subareas))
+        known = self.sample.group_subarea != UNKNOWN
+        values[self.sample.group_subarea[known]] = by_group[known]
+        return values
+
+    def group_effects(self) -> Floats:
+        """(G,) the predicted second effect alone."""
+        fit = self.fit
+        return fit.shrinkage * (fit.residual - fit.area_mean[self.sample.nesting.group_area])
+
+    def for_groups(self) -> tuple[Floats, Floats]:
+        """Mean and variance given the sample."""
+        fit, area = self.fit, self.sample.nesting.group_area
+        left = 1 - fit.shrinkage
+        variance = left**2 * fit.area_posterior_variance[area] + left * fit.group_variance
+        return fit.area_mean[area] + self.group_effects(), variance
+
+    def for_subareas(self) -> tuple[Floats, Floats]:
+        """Mean and variance given the sample."""
+        fit, area = self.fit, self.geography.subarea_area
+        left = 1 - self._on_subareas(fit.shrinkage)
+        shared = fit.group_variance - self.unshared_variance
+        mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
+        return mean, left**2 * fit.area_posterior_variance[area] + left * shared
+
+    def draw_given_sample(self, rng: np.random.Generator) -> Floats:
+        fit, area = self.fit, self.geography.subarea_area
+        left = 1 - self._on_subareas(fit.shrinkage)
+        shared = fit.group_variance - self.unshared_variance
+        of_area = rng.normal(0, np.sqrt(fit.area_posterior_variance))
+        mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
+        return mean + left * of_area[area] + rng.normal(0, np.sqrt(left * shared))
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Fresh effects for sub-areas and for groups.
+
+        Their variances are drawn too, about the estimates. Otherwise an area variance that a
+        small survey puts at or near zero would be taken as certain, and intervals would collapse.
+        """
+        fit, geography, sample = self.fit, self.geography, self.sample
+        variances = rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors)
+        area_sd, group_sd = np.sqrt(np.abs(variances))
+        of_area = area_sd * rng.standard_normal(len(geography.areas))
+        subarea_sd = group_sd if geography.has_subareas else 0.0
+        of_subarea = subarea_sd * rng.standard_normal(len(geography.subareas))
+        of_cluster = group_sd * rng.standard_normal(sample.groups)
+        known = sample.group_subarea != UNKNOWN
+        of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
+        return (
+            of_area[geography.subarea_area] + of_subarea,
+            of_area[sample.nesting.group_area] + of_group,
+        )

@@ -1,0 +1,235 @@
+"""Fit the two-fold nested-error model from per-group sums, by REML or ML.
+
+A group is a sampled sub-area. Its mean is x'b + u_area + v_group + e, and in units of the scale
+s2 the means of one area have covariance H = diag(v + noise_g) + u 11', where noise_g is 1 / n_g
+for household data. With w_g = 1 / (v + noise_g), T = sum(w) and c = u / (1 + uT),
+
+    inverse(H) = diag(w) - c ww',
+
+so each step costs one pass over the groups and one small Cholesky factor, however many households
+there are. The scale is profiled out, and (u, v) are found by projected Newton steps on the
+average information (Gilmour, Thompson and Cullis 1995), which reach zero exactly.
+
+Without `Within` sums the scale is 1 and `noise` holds known sampling variances. That is the
+Fay-Herriot model and its sub-area form.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from povertymap.estimators.data import Floats, Ints
+from povertymap.inputs.errors import InputError
+
+MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Which area each group is in, and which of the two effects the model has."""
+
+    group_area: Ints  # (G,)
+    areas: int
+    area_effect: bool = True
+    group_effect: bool = True
+
+    @cached_property
+    def by_area(self) -> sparse.csr_array:
+        groups = len(self.group_area)
+        entries = (np.ones(groups), (self.group_area, np.arange(groups)))
+        return sparse.csr_array(entries, shape=(self.areas, groups))
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.group_area, values, self.areas).astype(float, copy=False)
+
+
+@dataclass(frozen=True)
+class Within:
+    """Cross-products of households' deviations from their group's mean."""
+
+    xx: Floats  # (p, p)
+    xy: Floats  # (p,)
+    yy: float
+    households: int
+
+
+@dataclass(frozen=True)
+class GroupMeans:
+    x: Floats  # (G, p)
+    y: Floats  # (G,)
+    noise: Floats  # (G,) variance of the mean's own error, over the scale
+    within: Within | None = None
+
+
+@dataclass(frozen=True)
+class NestedFit:
+    """Estimates, and the distribution of the effects given the sample.
+
+    u_a is normal with `area_mean` and `area_posterior_variance`. Given u_a, v_g is normal with
+    mean shrinkage * (residual - u_a) and variance group_variance * (1 - shrinkage).
+    """
+
+    coefficients: Floats  # (p,)
+    factor: Floats  # (p, p) lower Cholesky factor of scale * inverse(covariance)
+    area_variance: float
+    group_variance: float
+    scale: float  # the household variance
+    variance_errors: Floats  # (2,) approximate standard errors of the two variances
+    residual: Floats  # (G,)
+    shrinkage: Floats  # (G,)
+    area_mean: Floats  # (A,)
+    area_posterior_variance: Floats  # (A,)
+    deviance: float  # -2 log likelihood, up to terms free of the response and the variances
+    converged: bool
+
+    @property
+    def ratios(self) -> Floats:
+        return np.array([self.area_variance, self.group_variance]) / self.scale
+
+    @property
+    def covariance(self) -> Floats:
+        return self.scale * linalg.cho_solve((self.factor, True), np.eye(len(self.factor)))
+
+
+class _Point:
+    """The likelihood at one pair of variance ratios."""
+
+    def __init__(self, data: GroupMeans, nesting: Nesting, reml: bool, ratios: Floats) -> None:
+        self.data, self.nesting, self.reml, self.ratios = data, nesting, reml, ratios
+        self.w = 1 / (ratios[1] + data.noise)
+        self.total = nesting.total(self.w)
+        self.damping = 1 / (1 + ratios[0] * self.total)
+        self.c = ratios[0] * self.damping
+
+        weighted = self.w[:, None] * data.x
+        self.area_x = nesting.by_area @ weighted
+        pooled = (self.c[:, None] * self.area_x)[nesting.group_area]
+        self.solved_x = weighted - self.w[:, None] * pooled
+        xx, xy = data.x.T @ self.solved_x, data.y @ self.solved_x
+        if data.within:
+            xx, xy = xx + data.within.xx, xy + data.within.xy
+        try:
+            self.factor = linalg.cholesky(xx, lower=True, check_finite=False)
+        except linalg.LinAlgError:
+            raise InputError(
+                "The model's design is singular: its covariates are collinear in the sample. "
+                "Leave some out with model.exclude, or let the lasso select."
+            ) from None
+        self.beta = self._solve_xx(xy)
+        self.residual = data.y - data.x @ self.beta
+        self.solved = self._solve(self.residual)
+        self.squares = float(self.residual @ self.solved)
+
+        self.scale, misfit = 1.0, self.squares
+        if data.within:
+            within = data.within
+            self.squares += within.yy - self.beta @ (2 * within.xy - within.xx @ self.beta)
+            self.squares = max(self.squares, np.finfo(float).tiny)
+            degrees = within.households - (len(xx) if reml else 0)
+            self.scale = self.squares / degrees
+            misfit = degrees * np.log(self.scale)
+        self.deviance = misfit - np.log(self.w).sum() - np.log(self.damping).sum()
+        if reml:
+            self.deviance += 2 * np.log(np.diag(self.factor)).sum()
+
+    def _solve(self, values: Floats) -> Floats:
+        pooled = self.c * self.nesting.total(self.w * values)
+        return self.w * (values - pooled[self.nesting.group_area])
+
+    def _solve_xx(self, values: Floats) -> Floats:
+        return linalg.cho_solve((self.factor, True), values, check_finite=False)
+
+    def slope_and_curvature(self) -> tuple[Floats, Floats]:
+        nesting, w = self.nesting, self.w
+        traces = np.array([self.total @ self.damping, w.sum() - self.c @ nesting.total(w * w)])
+        if self.reml:
+            inverse = self._solve_xx(np.eye(len(self.beta)))
+            for k, rows in enumerate((self.damping[:, None] * self.area_x, self.solved_x)):
+                traces[k] -= np.vdot(inverse, rows.T @ rows)
+        directions = np.array([nesting.total(self.solved)[nesting.group_area], self.solved])
+        explained = directions @ self.solved
+        along_x = directions @ self.solved_x
+        curvature = directions @ np.array([self._solve(row) for row in directions]).T
+        curvature -= along_x @ self._solve_xx(along_x.T)
+        if self.data.within:
+            curvature -= np.outer(explained, explained) / self.squares
+        return traces - explained / self.scale, curvature / self.scale
+
+    def information(self) -> Floats:
+        """Twice the expected information of each ratio, with everything else known."""
+        diagonal = self.w * (1 - self.w * self.c[self.nesting.group_area])
+        return np.array([((self.total * self.damping) ** 2).sum(), diagonal @ diagonal])
+
+    def result(self, converged: bool) -> NestedFit:
+        return NestedFit(
+            coefficients=self.beta,
+            factor=self.factor,
+            area_variance=float(self.ratios[0] * self.scale),
+            group_variance=float(self.ratios[1] * self.scale),
+            scale=float(self.scale),
+            variance_errors=self.scale * np.sqrt(2 / self.information()) * _present(self.nesting),
+            residual=self.residual,
+            shrinkage=self.ratios[1] * self.w,
+            area_mean=self.c * self.nesting.total(self.w * self.residual),
+            area_posterior_variance=self.scale * self.c,
+            deviance=float(self.deviance),
+            converged=converged,
+        )
+
+
+def _present(nesting: Nesting) -> Floats:
+    return np.array([nesting.area_effect, nesting.group_effect], dtype=float)
+
+
+def solve_at(data: GroupMeans, nesting: Nesting, ratios: Floats, reml: bool = True) -> NestedFit:
+    """Generalised least squares at given (area, group) variances over the scale."""
+    return _Point(data, nesting, reml, np.asarray(ratios, dtype=float)).result(converged=True)
+
+
+def fit_nested(
+    data: GroupMeans,
+    nesting: Nesting,
+    *,
+    reml: bool = True,
+    start: Floats | None = None,
+    tolerance: float = 1e-14,
+) -> NestedFit:
+    """Maximise the likelihood until a Newton step would gain less than `tolerance` of deviance."""
+    present = _present(nesting)
+    ratios = np.full(2, np.median(data.noise)) if start is None else start
+    point = _Point(data, nesting, reml, ratios * present)
+    for _ in range(MOST_STEPS):
+        slope, curvature = point.slope_and_curvature()
+        # The average information vanishes where the residuals do, or if u and v are confounded.
+        curvature += np.diag(1e-6 * point.information())
+        step = _projected_step(point.ratios, slope, curvature, present > 0)
+        gain = -slope @ step
+        if gain < tolerance:
+            return point.result(converged=True)
+        rounding = 1e-13 * (1 + abs(point.deviance))
+        for length in 0.5 ** np.arange(40):
+            trial = _Point(data, nesting, reml, np.maximum(point.ratios + length * step, 0))
+            if trial.deviance <= point.deviance - 0.1 * length * gain + rounding:
+                break
+        else:
+            return point.result(converged=gain < 1e-4)
+        point = trial
+    return point.result(converged=gain < 1e-4)
+
+
+def _projected_step(ratios: Floats, slope: Floats, curvature: Floats, present: Floats) -> Floats:
+    """The minimum of the local quadratic over non-negative ratios: inside, or on an edge."""
+    if present.all():
+        step = -np.linalg.solve(curvature, slope)
+        if (ratios + step >= 0).all():
+            return step
+    steps = [np.zeros(2)]
+    for free, held in ((0, 1), (1, 0)):
+        if present[free]:
+            step = -ratios.copy()
+            best = -(slope[free] + curvature[free, held] * step[held]) / curvature[free, free]
+            step[free] = max(best, -ratios[free])
+            steps.append(step)
+    return min(steps, key=lambda step: step @ (slope + curvature @ step / 2))

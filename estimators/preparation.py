@@ -1,0 +1,110 @@
+"""The steps that every household method starts with: transform, candidates and selection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from povertymap.estimators.candidates import build_candidates
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.nested import NestedFit, fit_nested
+from povertymap.estimators.problem import Problem
+from povertymap.estimators.results import FittedSample, ModelSummary
+from povertymap.estimators.sample import Sample
+from povertymap.estimators.selection import Selection
+from povertymap.estimators.transforms import TRANSFORMS, Evidence
+from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
+from povertymap.inputs.errors import InputError, Note, examples
+
+
+@dataclass(frozen=True)
+class Prepared:
+    transform: Transform
+    scores: Floats  # (n,) transformed welfare of the sample's rows
+    design: Design  # the selected columns
+    candidates: Design  # all of them
+    selection: Selection
+    dropped: Mapping[str, str]
+    notes: tuple[Note, ...]
+
+    def design_for(self, scores: Floats) -> Design:
+        """The design on which a replicate with these scores is refitted."""
+        return self.design
+
+    def summary(
+        self, fit: NestedFit, parameters: Mapping[str, float], converged: bool
+    ) -> ModelSummary:
+        design, sample = self.design, self.design.sample
+        nesting = sample.nesting
+        variances = {"area": fit.area_variance} if nesting.area_effect else {}
+        variances |= {"subarea": fit.group_variance} if nesting.group_effect else {}
+        sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
+        return ModelSummary(
+            terms=design.terms(fit.coefficients, fit.covariance),
+            variances=variances | {"household": fit.scale},
+            parameters={**self.transform.parameters, **parameters},
+            candidates=len(self.candidates.columns),
+            dropped=self.dropped,
+            converged=converged,
+            sample=FittedSample(
+                response=self.scores,
+                design=design.matrix() + design.centre,
+                area=sample.area,
+                group=sample.group,
+                area_effects=np.where(sampled, fit.area_mean, np.nan),
+                group_effects=Effects(fit, sample, design.population.geography).group_effects(),
+            ),
+        )
+
+
+def prepare(problem: Problem) -> Prepared:
+    survey, plan = problem.survey, problem.plan
+    sample = Sample.of(survey, problem.population.geography, plan.effects)
+    found = build_candidates(problem)
+    candidates = Design.of(problem, sample, found)
+    regression = candidates.regression(survey.cluster[sample.rows])
+    selection = Selection(plan.selection, regression, found.columns)
+
+    welfare = survey.welfare[sample.rows]
+    deviance = partial(_deviance, candidates, selection, welfare, {})
+    transform = TRANSFORMS[plan.transform](Evidence(welfare, plan, deviance))
+    scores = transform.forward(welfare)
+    selected = selection.select(candidates.response(scores))
+    design = candidates.only(selected.columns)
+    _require_room(design)
+    notes = (*found.notes, *dropped_notes(selected.dropped, candidates))
+    return Prepared(transform, scores, design, candidates, selection, selected.dropped, notes)
+
+
+def _deviance(
+    candidates: Design, selection: Selection, welfare: Floats, kept: dict[str, Design], y: Floats
+) -> float:
+    """REML deviance of `y`, on columns selected once from the ranks, which no transform changes."""
+    if not kept:
+        ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
+        kept["design"] = candidates.only(selection.select(ranks).columns)
+    design = kept["design"]
+    return fit_nested(design.group_means(y), design.sample.nesting).deviance
+
+
+def _require_room(design: Design) -> None:
+    sample, shared = design.sample, design.by_group.shape[1]
+    if shared >= sample.groups or len(design.centre) >= len(sample.rows) - 1:
+        raise InputError(
+            f"The model's design is singular: {len(design.centre)} terms leave nothing to estimate "
+            f"its variances from {len(sample.rows):,} households in {sample.groups:,} places. Use "
+            'fewer covariates, model.selection = "plugin_lasso", or model.context = [].'
+        )
+
+
+def dropped_notes(dropped: Mapping[str, str], design: Design) -> list[Note]:
+    own = {column.name for column in design.columns if column.given}
+    return [
+        Note("covariates", f"Left out as {why}: {examples(names, most=12)}.", "info")
+        for why in dict.fromkeys(dropped.values())
+        if (names := [name for name, reason in dropped.items() if reason == why and name in own])
+    ]

@@ -1,0 +1,25 @@
+"""What a transform of welfare must offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from povertymap.estimators.data import Floats
+
+
+class Transform(ABC):
+    """An increasing map from welfare to the scale on which the model is fitted."""
+
+    @abstractmethod
+    def forward(self, welfare: Floats) -> Floats: ...
+
+    @abstractmethod
+    def inverse(self, scores: Floats) -> Floats:
+        """Welfare at `scores`; finite for every finite score."""
+
+    def threshold(self, lines: Floats) -> Floats:
+        """The score below which a household is strictly under each line."""
+        return self.forward(lines)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return {}
