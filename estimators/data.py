@@ -3,7 +3,7 @@
 Shapes use S sub-areas, A areas, R regions, n surveyed households and N census households.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,3 +114,10 @@ class Survey:
     census_row: Ints | None = None  # (n,) the household's row in the census, for full EB
     binary: bool = False
     weighted: bool = True  # False when the user gave no weights
+
+    def take(self, rows: Ints) -> "Survey":
+        columns = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        table = self.covariates and replace(self.covariates, values=self.covariates.values[rows])
+        return Survey(**vars(self) | columns | {"covariates": table})

@@ -1,7 +1,5 @@
 """The one path from a survey and a population to estimates, whatever the method."""
 
-from dataclasses import fields, replace
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -99,11 +97,7 @@ def _in_canonical_order(survey: Survey) -> Survey:
     keys = [survey.area, survey.subarea, survey.cluster, survey.region, survey.welfare]
     keys += [survey.weight, survey.size, *(table.values.T if table else ())]
     keys += [] if survey.census_row is None else [survey.census_row]
-    order = np.lexsort(keys[::-1])
-    columns = {field.name: getattr(survey, field.name) for field in fields(survey)}
-    ordered = {k: value[order] for k, value in columns.items() if isinstance(value, np.ndarray)}
-    covariates = replace(table, values=table.values[order]) if table else None
-    return Survey(**columns | ordered | {"covariates": covariates})
+    return survey.take(np.lexsort(keys[::-1]))
 
 
 def _errors(
