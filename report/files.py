@@ -1,16 +1,55 @@
 """Write the files of a release."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
+from povertymap.report.geopackage import write_geopackage
+from povertymap.report.outlines import area_shapes, outlines, subarea_shapes
+from povertymap.report.page import write_page
 from povertymap.report.plain_tables import write_tables
+from povertymap.report.print_map import write_maps
 from povertymap.report.publication import Publication
-from povertymap.report.table import subarea_table, with_caveat
+from povertymap.report.workbook import write_workbook
+
+TAKEN = ("subareas", "layer_styles")
+RESERVED_BY_GEOPACKAGE = ("gpkg", "rtree", "sqlite")
 
 
 def write_release_files(publication: Publication, folder: Path) -> None:
+    """Without boundaries, everything but the maps and the GeoPackage."""
     folder.mkdir(parents=True, exist_ok=True)
     write_tables(publication.table, folder, "estimates")
-    if publication.settings.subareas:
-        subareas = subarea_table(publication.result, publication.geography, publication.settings)
-        if subareas is not None:
-            write_tables(with_caveat(subareas, publication.stated_caveat), folder, "subareas")
+    if publication.subarea_table is not None:
+        write_tables(publication.subarea_table, folder, "subareas")
+    write_workbook(publication, folder / "estimates.xlsx")
+
+    borders = None
+    if publication.subareas is not None:
+        table, geography = publication.subareas.table, publication.geography
+        areas = area_shapes(table, geography)
+        names = safe_names(publication.result.indicators)
+        subareas = subarea_shapes(table, geography)
+        write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
+        borders = outlines(areas, geography)
+        for indicator in publication.indicators:
+            first = indicator is publication.indicators[0]
+            stem = "map" if first else f"map_{names[indicator.key]}"
+            paths = [folder / f"{stem}.png", folder / f"{stem}.svg"]
+            write_maps(publication, indicator, borders, paths)
+    write_page(publication, borders, folder / "report.html")
+
+
+def safe_names(keys: Iterable[str]) -> dict[str, str]:
+    """A name for each key that suits a file or a layer, distinct even where case is ignored."""
+    names: dict[str, str] = {}
+    taken = set(TAKEN)
+    for key in keys:
+        name = re.sub(r"\W", "_", key)[:50]
+        if not name[:1].isalpha() or name.lower().startswith(RESERVED_BY_GEOPACKAGE):
+            name = f"indicator_{name}"
+        while name.casefold() in taken:
+            name += "_"
+        taken.add(name.casefold())
+        names[key] = name
+    return names

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from povertymap.estimators.results import Result
+from povertymap.report.exhibit import Number
 
 AT_A_LINE = {"headcount": "Poverty rate", "gap": "Poverty gap", "severity": "Poverty severity"}
 WELFARE = {"mean": "Mean welfare", "median": "Median welfare"}
@@ -14,7 +15,6 @@ INEQUALITY = {
     "theil": "Theil index",
     "quintile_share": "Quintile share ratio",
 }
-MISSING = "–"
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,12 @@ class Indicator:
         proper = self.kind == "other" or self.key in ("gini", "theil")
         return self.label if proper else self.label[0].lower() + self.label[1:]
 
-    def show(self, value: float | None) -> str:
-        if value is None or not math.isfinite(value):
-            return MISSING
-        text = f"{value * 100 if self.percent else value:z,.{self.decimals}f}"
-        return text.replace("-", "−") + ("%" if self.percent else "")
+    def number(self, value: float | None) -> Number:
+        return Number(value, self.decimals, "%" if self.percent else "")
 
-    def show_error(self, value: float | None) -> str:
-        """A difference between two rates is in percentage points."""
-        return self.show(value).replace("%", " pp")
+    def difference(self, value: float | None, signed: bool = False) -> Number:
+        """An error or a change. Between two rates it is in percentage points."""
+        return Number(value, self.decimals, " pp" if self.percent else "", signed)
 
 
 def split_line(key: str) -> tuple[str, str] | None:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from povertymap.estimators.data import Geography
+from povertymap.estimators.diagnostics import Diagnostics, diagnose
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
 from povertymap.inputs.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
-from povertymap.report.table import caveat_of, estimates_table
-from povertymap.report.withholding import withhold
+from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
+from povertymap.report.withholding import thin_places, withhold
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
@@ -52,6 +53,14 @@ class Publication:
         return self.settings.title or f"{self.name}: {kind} by area"
 
     @property
+    def method(self) -> str:
+        return str(self.result.settings.get("method", "eb"))
+
+    @property
+    def unit(self) -> str:
+        return "people" if self.counts_people else "households"
+
+    @property
     def stated_caveat(self) -> str | None:
         return caveat_of(self.result, self.caveat)
 
@@ -67,6 +76,12 @@ class Publication:
         return withhold(self.result, self.settings)
 
     @cached_property
+    def shown_comparisons(self) -> dict[str, Result]:
+        """Other models only: every result already carries the direct estimates."""
+        others = {k: v for k, v in self.comparisons.items() if k not in ("direct", self.method)}
+        return {method: withhold(other, self.settings) for method, other in others.items()}
+
+    @cached_property
     def indicators(self) -> list[Indicator]:
         return describe(self.shown)
 
@@ -75,6 +90,19 @@ class Publication:
         return estimates_table(
             self.result, self.geography, self.settings, nation=self.name, caveat=self.caveat
         )
+
+    @cached_property
+    def subarea_table(self) -> pl.DataFrame | None:
+        """None unless it was requested and the method gives sub-area estimates."""
+        if not self.settings.subareas:
+            return None
+        table = subarea_table(self.result, self.geography, self.settings)
+        return None if table is None else with_caveat(table, self.stated_caveat)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics | None:
+        thin = thin_places(self.result, "area", self.settings)
+        return diagnose(self.result.model, self.geography, thin, self.settings.min_households)
 
     def rows(self, level: str, indicator: str) -> pl.DataFrame:
         return self.table.filter(level=level, indicator=indicator)

@@ -1,0 +1,122 @@
+"""A fitted model's diagnostics. They hold only aggregates, so they can be published."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import Flags, Floats, Geography
+from povertymap.estimators.diagnostics_errors import (
+    BinnedResiduals,
+    Moran,
+    Quantiles,
+    Shape,
+    binned_residuals,
+    moran,
+    quantiles,
+    shape,
+)
+from povertymap.estimators.diagnostics_fit import cooks_distances, r_squared, shapley_shares
+from povertymap.estimators.results import FittedSample, ModelSummary
+
+LEAST_HOUSEHOLDS = 10  # behind a plotted point
+LEAST_PLACES = 3
+
+
+@dataclass(frozen=True)
+class ErrorTerm:
+    shape: Shape
+    quantiles: Quantiles | None
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    rows: int
+    of_households: bool  # otherwise the rows are places
+    marginal_r2: float
+    conditional_r2: float | None
+    shapley: Mapping[str, float]  # shares that sum to one, by the covariates' level
+    errors: Mapping[str, ErrorTerm]  # some of "area", "subarea" and "residual"
+    residuals: BinnedResiduals | None  # against the fixed part
+    cooks: Floats  # (A,) NaN where an area is unsampled or confidential
+    moran: Moran | None  # of the area effects
+
+
+def diagnose(
+    model: ModelSummary | None,
+    geography: Geography,
+    confidential: Flags | None = None,
+    least_households: int = LEAST_HOUSEHOLDS,
+) -> Diagnostics | None:
+    """None without a fitted sample.
+
+    `confidential` marks areas with so few households that nothing may be shown of them alone.
+    They count in every statistic, but are in no plot of places and get no Cook's distance.
+    """
+    if model is None or model.sample is None or not model.terms:
+        return None
+    sample, areas = model.sample, len(geography.areas)
+    hidden = np.zeros(areas, bool) if confidential is None else confidential
+    of_households = "household" in model.variances
+    least = max(least_households, LEAST_HOUSEHOLDS)
+
+    fixed = sample.design @ np.array([term.coefficient for term in model.terms])
+    residuals = sample.response - fixed
+    residuals -= np.nan_to_num(sample.area_effects)[sample.area]
+    residuals -= np.nan_to_num(sample.group_effects)[sample.group]
+    row_variance = _row_variance(model, sample, residuals)
+    if not of_households:
+        residuals /= np.sqrt(row_variance)
+
+    sampled = np.isin(np.arange(areas), sample.area) & np.isfinite(sample.area_effects)
+    plotted = np.full(len(fixed), True) if of_households else ~hidden[sample.area]
+    per_point = least if of_households else LEAST_PLACES
+    groups = np.unique(sample.group)
+    open_groups = np.unique(sample.group[~hidden[sample.area]])
+    errors = {
+        "area": _term(sample.area_effects[sampled], sample.area_effects[sampled & ~hidden], 1),
+        "subarea": _term(sample.group_effects[groups], sample.group_effects[open_groups], least),
+        "residual": _term(residuals, residuals[plotted], per_point),
+    }
+    effects = [
+        (sample.group, model.variances.get("subarea", 0.0)),
+        (sample.area, model.variances.get("area", 0.0)),
+    ]
+    cooks = cooks_distances(
+        sample.response, sample.design, row_variance, effects, sample.area, areas
+    )
+    centres = area_centres(geography)
+    marginal, conditional = r_squared(fixed, model.variances)
+    return Diagnostics(
+        rows=len(fixed),
+        of_households=of_households,
+        marginal_r2=marginal,
+        conditional_r2=conditional,
+        shapley=shapley_shares(sample.response, sample.design, [t.level for t in model.terms]),
+        errors={name: term for name, term in errors.items() if term is not None},
+        residuals=binned_residuals(fixed[plotted], residuals[plotted], per_point),
+        cooks=np.where(hidden, np.nan, cooks),
+        moran=None if centres is None else moran(sample.area_effects[sampled], centres[sampled]),
+    )
+
+
+def area_centres(geography: Geography) -> Floats | None:
+    if geography.centres_km is None or not np.isfinite(geography.centres_km).all():
+        return None
+    of = geography.subarea_area
+    sums = [np.bincount(of, axis, len(geography.areas)) for axis in geography.centres_km.T]
+    return np.column_stack(sums) / np.bincount(of, minlength=len(geography.areas))[:, None]
+
+
+def _term(values: Floats, plotted: Floats, least: int) -> ErrorTerm | None:
+    found = shape(values[np.isfinite(values)])
+    if found is None:
+        return None
+    return ErrorTerm(found, quantiles(plotted[np.isfinite(plotted)], least))
+
+
+def _row_variance(model: ModelSummary, sample: FittedSample, residuals: Floats) -> Floats:
+    known = getattr(sample, "sampling_variance", None)
+    if known is None:
+        known = np.full(len(residuals), model.variances.get("household", residuals.var()))
+    return np.maximum(known, 1e-12 * (sample.response.var() or 1.0))

@@ -1,0 +1,156 @@
+// The comparison and diagnostic charts. Each function gives Plotly's traces and layout, and may
+// give onHover and onClick, which are called with a point's customdata.
+
+const NAVY = "#1a4f86";
+const ORANGE = "#c4570c";
+const GREY = "#98a2ad";
+const GUIDE = { color: "#55616e", width: 1, dash: "dot" };
+
+function axis(title, more = {}) {
+  const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, automargin: true };
+  return { ...look, title: { text: title, standoff: 8 }, ...more };
+}
+
+function valueAxis(title, more = {}) {
+  const tickformat = state.indicator.percent ? ".2~%" : ",~r";
+  return axis(plotText(title, 40), { tickformat, ...more });
+}
+
+function namedAxis(names, more = {}) {
+  const ticks = { tickvals: names.map((_, i) => i), ticktext: names.map((name) => plotText(name, 20)) };
+  return axis("", { ...ticks, range: [names.length - 0.4, -0.6], ...more });
+}
+
+function span(...series) {
+  const values = series.flat().filter((value) => value !== null);
+  if (!values.length) return [0, 1];
+  const low = values.reduce((a, b) => Math.min(a, b));
+  const high = values.reduce((a, b) => Math.max(a, b));
+  const padding = (high - low || Math.abs(high) || 1) * 0.04;
+  return [low - padding, high + padding];
+}
+
+const diagonal = ([low, high]) => ({ type: "line", x0: low, y0: low, x1: high, y1: high, line: GUIDE });
+const dots = (x, y, marker, more = {}) => ({ x, y, mode: "markers", marker, hoverinfo: "skip", ...more });
+const topLegend = { showlegend: true, legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" } };
+
+const charts = {
+  agreement(key) {
+    const published = state.indicator.methods[0];
+    const other = state.indicator.methods.find((method) => method.key === key);
+    const range = span(published.estimate, other.estimate);
+    const marker = { color: NAVY, opacity: 0.55, size: everyArea.length > 150 ? 4.5 : 7 };
+    const line = (method, area) => `${method.label}: ${shown(method.estimate[area])}`;
+    return {
+      traces: [dots(other.estimate, published.estimate, marker, { customdata: everyArea, hoverinfo: "none" })],
+      layout: {
+        xaxis: valueAxis(other.label, { range }),
+        yaxis: valueAxis(published.label, { range }),
+        shapes: [diagonal(range)],
+      },
+      onHover: (pointer, area) => showArea(pointer, area, [line(published, area), line(other, area)]),
+    };
+  },
+
+  precision() {
+    const [, unreliable] = data.thresholds;
+    const traces = state.indicator.methods.map((method) => {
+      const cv = method.cv.filter((value) => value !== null).sort((a, b) => a - b);
+      const color = { published: NAVY, direct: GREY }[method.key] ?? ORANGE;
+      return {
+        name: method.label,
+        x: cv.length ? [0, ...cv] : [],
+        y: [0, ...cv.map((_, rank) => (rank + 1) / everyArea.length)],
+        mode: "lines",
+        line: { color, width: method.key === "published" ? 2.5 : 1.8, shape: "hv" },
+        hoverinfo: "skip",
+      };
+    });
+    const widest = Math.min(span(...traces.map((trace) => trace.x))[1], Math.max(1, unreliable * 1.5));
+    const range = [0, Math.max(widest, unreliable * 1.2)];
+    const threshold = (x) => ({ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: GUIDE });
+    const layout = {
+      xaxis: axis("CV (dotted: the grades' limits)", { tickformat: ".0%", range }),
+      yaxis: axis("Share of areas", { tickformat: ".0%", range: [0, 1.02] }),
+      shapes: data.thresholds.map(threshold),
+    };
+    return { traces, layout: { ...layout, ...topLegend } };
+  },
+
+  benchmark() {
+    const { model, direct, margin } = state.indicator.regions;
+    const order = data.regions.map((_, region) => region).sort((a, b) => direct[b] - direct[a]);
+    const sorted = (values) => order.map((region) => values[region]);
+    const rows = order.map((_, row) => row);
+    const hover = { customdata: order, hoverinfo: "none" };
+    const error_x = { array: sorted(margin), color: GREY, thickness: 1.5, width: 0 };
+    const name = "Survey, with 95% interval";
+    const diamond = { color: ORANGE, size: 8, symbol: "diamond" };
+    return {
+      height: 100 + 18 * order.length,
+      traces: [
+        dots(sorted(direct), rows, { color: "#55616e", size: 7 }, { name, error_x, ...hover }),
+        dots(sorted(model), rows, diamond, { name: "Model alone", ...hover }),
+      ],
+      layout: { xaxis: valueAxis(state.indicator.label), yaxis: namedAxis(sorted(data.regions)), ...topLegend },
+      onHover(pointer, region) {
+        const lines = [`Survey: ${shown(direct[region])}`, `Model alone: ${shown(model[region])}`];
+        showTooltip(pointer, data.regions[region], "", lines);
+      },
+    };
+  },
+
+  quantiles(key) {
+    const { label, normal, observed } = data.diagnostics.quantiles[key];
+    const range = span(normal, observed);
+    return {
+      traces: [dots(normal, observed, { color: NAVY, size: 5 })],
+      layout: { xaxis: axis("Normal quantile", { range }), yaxis: axis(label, { range }), shapes: [diagonal(range)] },
+    };
+  },
+
+  residuals() {
+    const { fitted, mean, spread } = data.diagnostics.residuals;
+    const edge = (sign) => mean.map((value, bin) => value + sign * spread[bin]);
+    const band = {
+      x: [...fitted, ...[...fitted].reverse()],
+      y: [...edge(1), ...edge(-1).reverse()],
+      mode: "none",
+      fill: "toself",
+      fillcolor: "rgba(26, 79, 134, 0.12)",
+      hoverinfo: "skip",
+    };
+    const zero = { type: "line", x0: 0, x1: 1, xref: "paper", y0: 0, y1: 0, line: GUIDE };
+    return {
+      traces: [band, dots(fitted, mean, { color: NAVY, size: 6 })],
+      layout: { xaxis: axis("Fitted value"), yaxis: axis("Residual"), shapes: [zero] },
+    };
+  },
+};
+
+function draw(container) {
+  const chart = charts[container.dataset.chart](container.dataset.of, container);
+  container.style.height = chart.height ? `${chart.height}px` : "";
+  const layout = {
+    width: container.clientWidth,
+    height: container.clientHeight,
+    margin: { l: 48, r: 14, t: chart.layout.showlegend ? 28 : 8, b: 42 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: state.printing ? 10 : 12, color: "#1b2733" },
+    paper_bgcolor: "rgba(0, 0, 0, 0)",
+    plot_bgcolor: "rgba(0, 0, 0, 0)",
+    showlegend: false,
+    dragmode: false,
+    hovermode: "closest",
+    ...chart.layout,
+  };
+  const config = { displayModeBar: false, showTips: false, doubleClick: false, scrollZoom: false };
+  const drawn = Plotly.react(container, chart.traces, layout, config);
+  const listen = (name, handler) => {
+    container.removeAllListeners(name);
+    if (handler) container.on(name, ({ event, points }) => handler(event, points?.[0].customdata));
+  };
+  listen("plotly_hover", chart.onHover);
+  listen("plotly_unhover", chart.onHover && hideTooltip);
+  listen("plotly_click", chart.onClick ?? chart.onHover);
+  return drawn;
+}

@@ -1,0 +1,64 @@
+"""A titled table with a line on how to read it. The page and the workbook show the same ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MISSING = "–"
+HUNDREDTHS = ("%", " pp")
+
+
+@dataclass(frozen=True)
+class Number:
+    """A value and how to write it. A share is multiplied by 100 for the units "%" and " pp"."""
+
+    value: float | None
+    decimals: int = 0
+    unit: str = ""
+    signed: bool = False
+
+    @classmethod
+    def share(cls, value: float | None, decimals: int = 1) -> "Number":
+        return cls(value, decimals, "%")
+
+    @classmethod
+    def significant(cls, value: float, digits: int = 3) -> "Number":
+        size = math.floor(math.log10(abs(value))) if math.isfinite(value) and value else 0
+        return cls(value, min(12, max(0, digits - 1 - size)))
+
+    @property
+    def exists(self) -> bool:
+        return self.value is not None and math.isfinite(self.value)
+
+    def __str__(self) -> str:
+        if self.value is None or not self.exists:
+            return MISSING
+        shown = self.value * 100 if self.unit in HUNDREDTHS else self.value
+        text = f"{shown:{'+' if self.signed else ''}z,.{self.decimals}f}"
+        return text.replace("-", "−") + self.unit.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+Cell = str | Number
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    key: str  # the page draws the charts that it has under this key
+    title: str
+    reading: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Cell]] = ()
+    warnings: Sequence[str] = ()  # each says what to try
+
+    @property
+    def numeric_columns(self) -> list[bool]:
+        columns = zip(*self.rows, strict=True)
+        return [any(isinstance(cell, Number) for cell in column) for column in columns]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

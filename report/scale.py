@@ -1,0 +1,79 @@
+"""The colour classes that the page, the printed map and the GeoPackage share."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from povertymap.estimators.data import Floats, Ints
+from povertymap.report.indicators import Indicator
+
+# ColorBrewer's YlOrBr and PuBu. Lightness falls steadily, so the order survives any colour
+# blindness and a grey printer.
+WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
+COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
+NO_VALUE = "#d9dce1"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Class i holds values from breaks[i - 1] up to but not including breaks[i]."""
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    def classes(self, values: Floats) -> Ints:
+        """-1 where there is no value."""
+        return np.where(np.isfinite(values), np.searchsorted(self.breaks, values, "right"), -1)
+
+
+def estimate_scale(values: Floats, indicator: Indicator) -> Scale:
+    """Dark means poor, so the colours of mean welfare run the other way."""
+    palette = WARM[::-1] if indicator.low_is_poor else WARM
+    return _scale(values, palette, indicator.percent, "%" if indicator.percent else "")
+
+
+def margin_scale(values: Floats, indicator: Indicator) -> Scale:
+    return _scale(values, COOL, indicator.percent, " pp" if indicator.percent else "")
+
+
+def is_dark(colour: str) -> bool:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return 0.299 * red + 0.587 * green + 0.114 * blue < 140
+
+
+def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
+    """Round numbers near the quantiles, so that classes hold about equally many areas."""
+    known = np.sort(values[np.isfinite(values)])
+    classes = min(classes, len(known))
+    if classes < 2:
+        return ()
+    marks = np.quantile(known, np.linspace(0, 1, classes + 1))
+    finest = (known[-1] - known[0]) / 1000
+    breaks = set()
+    for below, mark, above in zip(marks, marks[1:], marks[2:], strict=False):
+        room = max(min(mark - below, above - mark), finest)
+        if room > 1e-9 * abs(mark):
+            power = 10.0 ** math.floor(math.log10(room))
+            step = power * (5 if room >= 5 * power else 1)
+            breaks.add(float(f"{round(mark / step) * step:z.12g}"))
+    return tuple(sorted(value for value in breaks if known[0] < value <= known[-1]))
+
+
+def _scale(values: Floats, palette: Sequence[str], percent: bool, unit: str) -> Scale:
+    def number(value: float) -> str:
+        return f"{value * 100 if percent else value:,.10g}".replace("-", "−")
+
+    breaks = round_breaks(values, len(palette))
+    if not breaks:
+        return Scale((), (palette[2],), ("All areas",))
+    picks = np.linspace(0, len(palette) - 1, len(breaks) + 1).round().astype(int)
+    return Scale(breaks, tuple(palette[i] for i in picks), _labels(breaks, number, unit))
+
+
+def _labels(breaks: Sequence[float], number: Callable[[float], str], unit: str) -> tuple[str, ...]:
+    between = [f"{number(low)} to {number(high)}{unit}" for low, high in pairwise(breaks)]
+    return f"Under {number(breaks[0])}{unit}", *between, f"{number(breaks[-1])}{unit} or more"

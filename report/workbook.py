@@ -1,0 +1,174 @@
+"""`estimates.xlsx`. Text is always written as text, so no name can become a formula or a link."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
+
+from povertymap.report import record
+from povertymap.report.comparisons import comparisons
+from povertymap.report.exhibit import MISSING, Cell, Exhibit, Number
+from povertymap.report.findings import findings
+from povertymap.report.model_tables import model_exhibits
+from povertymap.report.publication import Publication
+
+HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
+GRADE_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
+IN_THE_INDICATORS_UNITS = {
+    "estimate",
+    "rmse",
+    "lower",
+    "upper",
+    "direct",
+    "direct_se",
+    "unbenchmarked",
+}
+WIDTHS = {"level": 8, "name": 28, "indicator": 14, "caveat": 60}
+COLUMNS = 6  # of the widest exhibit
+CHARACTERS_A_LINE = 120
+
+
+class Styles:
+    """One format for each set of properties."""
+
+    def __init__(self, book: Workbook) -> None:
+        self._book = book
+        self._made: dict[tuple[Any, ...], Format] = {}
+
+    def __call__(self, **properties: Any) -> Format:
+        key = tuple(properties.items())
+        if key not in self._made:
+            self._made[key] = self._book.add_format(properties)
+        return self._made[key]
+
+
+def write_workbook(publication: Publication, path: Path) -> None:
+    book = Workbook(path, {"in_memory": True})
+    book.set_properties(
+        {
+            "title": publication.title,
+            "author": publication.settings.publisher or "",
+            "comments": publication.stated_caveat or "",
+        }
+    )
+    style = Styles(book)
+    _estimates(book.add_worksheet("Estimates"), publication, style)
+
+    compared, changed = [], []
+    for indicator in publication.indicators:
+        compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
+        changed.append((indicator.label, record.changes(publication, indicator)))
+    notes = [record.definitions(publication), record.notes(publication), record.checks(publication)]
+    sheets = {
+        "Model": [("", exhibit) for exhibit in model_exhibits(publication)],
+        "Diagnostics": [("", found) for found in findings(publication)] + compared,
+        "Notes": [("", note) for note in notes if note]
+        + (changed if publication.previous is not None else [])
+        + [("", record.provenance(publication))],
+    }
+    for name, exhibits in sheets.items():
+        _exhibits(book.add_worksheet(name), publication, exhibits, style)
+    try:
+        book.close()
+    except FileCreateError as error:
+        raise error.args[0] from None
+
+
+def _estimates(sheet: Worksheet, publication: Publication, style: Styles) -> None:
+    """The header is the first row, so that programs read the sheet as they read the CSV."""
+    table = publication.table
+    formats = {i.key: style(num_format=_number_format(i.number(0))) for i in publication.indicators}
+    by_row = [formats[key] for key in table["indicator"]]
+    for column, series in enumerate(table.iter_columns()):
+        name, is_text = series.name, series.dtype == pl.String
+        sheet.set_column(column, column, WIDTHS.get(name, max(12, len(name) + 4)))
+        sheet.write_string(0, column, name, style(**HEADER))
+        plain = style(num_format="@" if is_text else "0.0%" if name == "cv" else "#,##0")
+        for row, value in enumerate(series.to_list(), 1):
+            if value is None:
+                continue
+            if not is_text:
+                shown = by_row[row - 1] if name in IN_THE_INDICATORS_UNITS else plain
+                sheet.write_number(row, column, value, shown)
+            elif name == "quality" and value in GRADE_FILLS:
+                sheet.write_string(row, column, value, style(bg_color=GRADE_FILLS[value]))
+            else:
+                _write_text(sheet, row, column, value, plain)
+    sheet.freeze_panes(1, 3)
+    sheet.autofilter(0, 0, table.height, table.width - 1)
+    sheet.repeat_rows(0)
+    sheet.ignore_errors({"number_stored_as_text": f"A1:D{table.height + 1}"})
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+
+
+def _exhibits(
+    sheet: Worksheet,
+    publication: Publication,
+    exhibits: Sequence[tuple[str, Exhibit]],
+    style: Styles,
+) -> None:
+    wordy = sheet.get_name() == "Notes"
+    widths = (30, 50, 60, 14, 4, 4) if wordy else (40, 20, 20, 20, 20, 20)
+    for column, width in enumerate(widths):
+        sheet.set_column(column, column, width)
+    sheet.hide_gridlines(2)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+
+    def paragraph(row: int, text: str, **look: Any) -> int:
+        shown = style(text_wrap=True, valign="top", **look)
+        sheet.merge_range(row, 0, row, COLUMNS - 1, "", shown)
+        _write_text(sheet, row, 0, text.replace("`", ""), shown)
+        sheet.set_row(row, 15 * (1 + len(text) // CHARACTERS_A_LINE) + 3)
+        return row + 1
+
+    _write_text(sheet, 0, 0, publication.title, style(bold=True, font_size=14))
+    row = paragraph(1, f"Round {publication.round}, release {publication.release}")
+    if publication.stated_caveat:
+        row = paragraph(row, publication.stated_caveat, bg_color=GRADE_FILLS["caution"])
+    for subject, exhibit in exhibits:
+        title = f"{subject}: {exhibit.title.lower()}" if subject else exhibit.title
+        _write_text(sheet, row + 1, 0, title, style(bold=True, font_size=12))
+        row += 2
+        if exhibit.reading:
+            row = paragraph(row, exhibit.reading, font_color="#555555")
+        for warning in exhibit.warnings:
+            row = paragraph(row, f"Warning: {warning}", bg_color=GRADE_FILLS["caution"])
+        if not exhibit.rows:
+            continue
+        sides = ["right" if numeric else "left" for numeric in exhibit.numeric_columns]
+        for cells, look in [(exhibit.header, HEADER), *((cells, {}) for cells in exhibit.rows)]:
+            for column, (cell, side) in enumerate(zip(cells, sides, strict=True)):
+                _write_cell(sheet, row, column, cell, style, align=side, valign="top", **look)
+            row += 1
+
+
+def _write_cell(
+    sheet: Worksheet, row: int, column: int, cell: Cell, style: Styles, **look: Any
+) -> None:
+    if isinstance(cell, str):
+        _write_text(sheet, row, column, cell, style(text_wrap=True, num_format="@", **look))
+    elif cell.value is not None and cell.exists:
+        value = float(cell.value) * (100 if cell.unit == " pp" else 1)
+        sheet.write_number(row, column, value, style(num_format=_number_format(cell), **look))
+    else:
+        sheet.write_string(row, column, MISSING, style(**look))
+
+
+def _write_text(sheet: Worksheet, row: int, column: int, text: str, look: Format) -> None:
+    """XlsxWriter takes text in <r></r> for its own rich text, and would copy it in as XML."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], look)
+    else:
+        sheet.write_string(row, column, text, look)
+
+
+def _number_format(number: Number) -> str:
+    digits = "#,##0" + ("." + "0" * number.decimals if number.decimals else "")
+    return digits + (number.unit if number.unit in ("%", "") else f'"{number.unit}"')
