@@ -1,0 +1,97 @@
+"""The dates of images, from their file names, their bands or a NetCDF time axis."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
+from itertools import accumulate, pairwise
+from statistics import median
+
+from povertymap.geodata.locations import month_number
+from povertymap.inputs.period import Period
+
+YEARLESS = 4  # the year of a {month} pattern with no year: a leap year, before all imagery
+
+_UNITS = re.compile(r"(second|minute|hour|day|month|year)s? since (\d+)-(\d+)-(\d+)[ T]*([\d:.]*)")
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_CALENDARS = {"noleap": _COMMON_YEAR, "365_day": _COMMON_YEAR, "360_day": (30,) * 12}
+_IN_TEXT = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(\d\d)(?:[-_.]?(\d\d))?)?(?!\d)")
+
+
+def named_period(parts: Mapping[str, str]) -> Period | None:
+    """What the text in a pattern's placeholders stands for."""
+    if "date" in parts:
+        digits = re.sub(r"\D", "", parts["date"])
+        return Period.of("-".join(part for part in (digits[:4], digits[4:6], digits[6:]) if part))
+    if not parts:
+        return None
+    year = int(parts.get("year", YEARLESS))
+    if "doy" in parts:
+        return Period.of(date(year, 1, 1) + timedelta(int(parts["doy"]) - 1))
+    if "month" not in parts:
+        return Period.of(f"{year:04}")
+    month = month_number(parts["month"])
+    if "dekad" in parts:
+        return span(date(year, month, 10 * int(parts["dekad"]) - 9), "dekad")
+    return Period.of(f"{year:04}-{month}" + (f"-{parts['day']}" if "day" in parts else ""))
+
+
+def add_months(day: date, months: int) -> date:
+    """The first of the month, so many months on."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, 1)
+
+
+def span(start: date, step: str) -> Period:
+    if step in _MONTHS_IN or (step == "dekad" and start.day > 20):
+        following = add_months(start, _MONTHS_IN.get(step, 1))
+    else:
+        following = start + timedelta(10 if step == "dekad" else 1)
+    return Period(start=start, end=following - timedelta(1))
+
+
+def steps(start: date, step: str) -> Iterator[Period]:
+    while True:
+        yield (period := span(start, step))
+        start = period.end + timedelta(1)
+
+
+def described_periods(descriptions: Sequence[str | None]) -> list[Period] | None:
+    """Dates from band descriptions such as "precip_2019-04", if each band has its own."""
+    found = [_IN_TEXT.search(text or "") for text in descriptions]
+    try:
+        periods = [Period.of("-".join(filter(None, match.groups()))) for match in found if match]
+    except ValueError:
+        return None
+    return periods if len(set(periods)) == len(descriptions) else None
+
+
+def axis_periods(values: Sequence[float], units: str, calendar: str) -> list[Period] | None:
+    """Dates from a CF time axis. Values a month or a year apart stand for the whole of it."""
+    found = _UNITS.match(units.strip().lower())
+    if not found:
+        return None
+    days = [_decode(value, found, calendar.lower()) for value in values]
+    apart = median([abs((b - a).days) for a, b in pairwise(days)] or [0])
+    if 28 <= apart <= 31:
+        return [span(day.replace(day=1), "month") for day in days]
+    if 360 <= apart <= 366:
+        return [span(date(day.year, 1, 1), "year") for day in days]
+    return [Period.of(day) for day in days]
+
+
+def _decode(value: float, units: re.Match[str], calendar: str) -> date:
+    unit, (year, month, day) = units[1], map(int, units.group(2, 3, 4))
+    if unit in ("month", "year"):
+        return add_months(date(year, month, 1), int(value * _MONTHS_IN[unit] // 1))
+    clock = zip(filter(None, units[5].split(":")), (3600, 60, 1), strict=False)
+    seconds = value * _SECONDS[unit] + sum(float(part) * size for part, size in clock)
+    if calendar not in _CALENDARS:
+        if calendar != "proleptic_gregorian" and (year, month, day) < (1582, 10, 15):
+            seconds += (year // 100 - year // 400 - 2) * 86400  # the origin is a Julian date
+        return (datetime(year, month, day) + timedelta(seconds=seconds)).date()
+    before = [0, *accumulate(_CALENDARS[calendar])]
+    years, day = divmod(before[month - 1] + day - 1 + int(seconds // 86400), before[12])
+    month = sum(first <= day for first in before)
+    return date(year + years, month, min(day - before[month - 1] + 1, _COMMON_YEAR[month - 1]))

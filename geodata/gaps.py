@@ -1,0 +1,77 @@
+"""Fill values that a raster holds without declaring them."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from povertymap.geodata.projection import Floats
+from povertymap.inputs.errors import Note
+
+_USUAL = (-99, -999, -9999, -99999, -999999, -32767, -32768, 9999, 32767, 65535, 99999)
+_INEXACT = (-99.9, -99.99, -999.9, -999.99, -9999.9, -9999.99)
+_EXTREME = (-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
+_SUSPECTS = sorted({*_USUAL, *_EXTREME, *_INEXACT, *(float(np.float32(x)) for x in _INEXACT)})
+_ABSURD = 1e19
+
+Band = tuple[str, int]  # a raster's label and a band's number
+
+
+@dataclass
+class Screen:
+    """Blanks every suspect, and gathers the evidence to clear those that are ordinary values.
+
+    -999 is a fill value among temperatures, but not among vegetation indices that run from -2000.
+    The verdict waits for the whole country, so that it cannot depend on the tiles.
+    """
+
+    cleared: frozenset[tuple[Band, float]] = frozenset()
+    seen: set[tuple[Band, float]] = field(default_factory=set)
+    ranges: dict[Band, tuple[float, float]] = field(default_factory=dict)
+
+    def blank(self, values: Floats, band: Band) -> None:
+        low, high = _range(values)
+        suspects = [float(suspect) for suspect in _SUSPECTS if low <= suspect <= high]
+        if max(-low, high) >= _ABSURD:
+            suspects += np.unique(values[np.abs(values) >= _ABSURD]).tolist()[:10]
+        found = [x for x in suspects if (band, x) not in self.cleared and (values == x).any()]
+        if found:
+            values[np.isin(values, found) | (np.abs(values) >= _ABSURD)] = np.nan
+            self.seen |= {(band, value) for value in found}
+            low, high = _range(values)
+        self._widen(band, low, high)
+
+    def _widen(self, band: Band, low: float, high: float) -> None:
+        known = self.ranges.get(band, (low, high))
+        self.ranges[band] = float(np.fmin(low, known[0])), float(np.fmax(high, known[1]))
+
+    def absorb(self, other: "Screen") -> None:
+        self.seen |= other.seen
+        for band, (low, high) in other.ranges.items():
+            self._widen(band, low, high)
+
+    def innocent(self) -> frozenset[tuple[Band, float]]:
+        """The suspects that other values of the band come at least half way to."""
+        return frozenset(
+            (band, value)
+            for band, value in self.seen
+            if abs(value) < _ABSURD and self.ranges[band][value > 0] / value >= 0.5
+        )
+
+    def notes(self) -> list[Note]:
+        files = defaultdict(list)
+        for label, value in sorted({(band[0], value) for band, value in self.seen}):
+            files[value].append(label)
+        return [
+            Note(
+                "layers",
+                f"{labels[0]}{f' and {len(labels) - 1} more' * (len(labels) > 1)}: the undeclared "
+                f"fill value {value:.10g} was left out as a gap. Confirm it with "
+                f'nodata = {value:.10g}, or set nodata = "none" if it is real.',
+            )
+            for value, labels in files.items()
+        ]
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))

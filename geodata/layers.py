@@ -1,0 +1,106 @@
+"""From a layer of the project file to its columns by sub-area."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from povertymap.geodata.coverage import TILE, Workshop
+from povertymap.geodata.imagery import LayerFile, layer_files, pick_files
+from povertymap.geodata.kinds import KINDS
+from povertymap.geodata.kinds.base import Job, Kind, chosen
+from povertymap.geodata.subareas import SubAreas
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.layers import Layer
+from povertymap.inputs.period import Period
+from povertymap.inputs.work import Mapper, in_turn
+
+__all__ = [
+    "LayerFile",
+    "LayerValues",
+    "compute_layer",
+    "inspect_layer",
+    "layer_files",
+    "pick_files",
+]
+
+
+@dataclass(frozen=True)
+class LayerValues:
+    frame: pl.DataFrame  # subarea, then <layer>_<stat>; null where a sub-area has no value
+    coverage: float  # the share of sub-areas with a value, by their people where those are known
+    notes: tuple[Note, ...]
+    unitless: tuple[str, ...] = ()  # shares, scores and trends, which a change of units spares
+
+
+def compute_layer(
+    name: str,
+    layer: Layer,
+    files: Sequence[LayerFile],
+    subareas: SubAreas,
+    *,
+    cache: Path | None = None,
+    mapper: Mapper = in_turn,
+    tile: int = TILE,
+) -> LayerValues:
+    """`files` come from `pick_files`. Coverage matrices are kept in the folder `cache`."""
+    with _naming(name), tempfile.TemporaryDirectory() as scratch:
+        job = Job(name, layer, files, subareas, Workshop(Path(scratch), cache, mapper, tile))
+        values = _kind(layer).compute(job)
+    columns = [
+        pl.Series(f"{name}_{stat}", x, nan_to_null=True) for stat, x in values.columns.items()
+    ]
+    ids = pl.Series("subarea", subareas.table["subarea"].tolist(), pl.String)
+    covered = values.covered
+    if covered is None:
+        covered = ~np.isnan(list(values.columns.values())).all(axis=0)
+    return LayerValues(
+        pl.DataFrame([ids, *columns]),
+        float(np.average(covered, weights=subareas.table.get("people"))),
+        _named_notes(job, values.notes),
+        tuple(f"{name}_{stat}" for stat in values.unitless),
+    )
+
+
+def inspect_layer(
+    name: str, layer: Layer, subareas: SubAreas, period: Period | None = None
+) -> tuple[Note, ...]:
+    """Check the settings, the files' headers and their extent, without reading the bulk of them."""
+    with _naming(name), tempfile.TemporaryDirectory() as scratch:
+        kind = _kind(layer)
+        files = pick_files(layer, layer_files(layer), period)
+        job = Job(name, layer, files, subareas, Workshop(Path(scratch)))
+        return _named_notes(job, kind.inspect(job))
+
+
+def _kind(layer: Layer) -> Kind:
+    chosen([layer.kind], KINDS, "kind")
+    kind: Kind = import_module(f"povertymap.geodata.kinds.{layer.kind}").KIND
+    given = layer.model_dump(exclude_defaults=True, exclude={"path", "kind"})
+    if strays := [key for key in given if key not in kind.keys]:
+        raise InputError(
+            f'`{strays[0]}` means nothing for kind = "{layer.kind}", '
+            f"whose keys are {', '.join(kind.keys)}."
+        )
+    return kind
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Layer {name!r}: {error}") from None
+
+
+def _named_notes(job: Job, notes: Sequence[Note]) -> tuple[Note, ...]:
+    if stand_ins := [str(period) for period in job.by_date("stand_in")]:
+        used = " to ".join(dict.fromkeys([stand_ins[0], stand_ins[-1]]))
+        notes = [*notes, Note("layers", f"the round's period has no imagery, so {used} is used.")]
+    named = (Note("layers", f"Layer {job.name!r}: {n.message}", n.severity) for n in notes)
+    return tuple(dict.fromkeys(named))

@@ -1,0 +1,133 @@
+"""Finding each surveyed household's sub-area from its GPS coordinates."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+from povertymap.geodata.projection import LONLAT, Floats, Ints, move_points
+from povertymap.geodata.subareas import SubAreas
+from povertymap.geodata.zones import NOWHERE
+from povertymap.inputs.errors import InputError, Note
+
+# The DHS and LSMS displace rural clusters by up to 5 km, and one in a hundred by up to 10 km.
+REACH_KM = 10
+
+_UNLINKED = "They still count in their stated area or region."
+_FINDINGS = {
+    "missing": f"have no coordinates. {_UNLINKED}",
+    "zero": f"are at (0, 0), which stands for no coordinates. {_UNLINKED}",
+    "swapped": "have longitude and latitude swapped, and were linked with the two exchanged.",
+    "far": f"are too far from their stated area, or from any sub-area, to be linked. {_UNLINKED}",
+    "crossed": "fall just outside their stated area, and were linked to a sub-area inside it.",
+    "nearby": "fall just outside every sub-area, and were linked to the nearest.",
+}
+
+
+@dataclass(frozen=True)
+class Located:
+    subarea: Ints  # each household's row in the table of sub-areas, or -1
+    notes: tuple[Note, ...]
+
+
+def locate(
+    subareas: SubAreas,
+    longitude: ArrayLike,
+    latitude: ArrayLike,
+    stated_area: Sequence[str | None] | None = None,
+    buffer_km: float = 0,
+) -> Located:
+    """`stated_area` is spelled as in the table, and wins over a point that falls outside it.
+
+    With a buffer, the sub-area is the one with most people within that distance of the point:
+    the likeliest origin of a displaced cluster.
+    """
+    table = subareas.table
+    areas = pd.Index(table["area"].unique())
+    x, y = np.asarray(longitude, dtype=float), np.asarray(latitude, dtype=float)
+    stated = np.full(len(x), NOWHERE)
+    if stated_area is not None:
+        stated = areas.get_indexer(pd.Index(list(stated_area), dtype=object))
+    given = np.isfinite(x) & np.isfinite(y)
+    usable = given & ((x != 0) | (y != 0))
+    places, place = np.unique(np.column_stack([x, y, stated])[usable], axis=0, return_inverse=True)
+
+    linker = _Linker(subareas, areas.get_indexer(table["area"]), 1000 * buffer_km)
+    found, outcome = linker.link(places[:, 0], places[:, 1], places[:, 2].astype(np.intp))
+    lost = np.flatnonzero(found == NOWHERE)
+    found[lost], _ = linker.link(places[lost, 1], places[lost, 0], places[lost, 2].astype(np.intp))
+    outcome[lost[found[lost] != NOWHERE]] = "swapped"
+    if len(places) and (found == NOWHERE).all():
+        raise InputError(
+            "No household's coordinates are near its area. `longitude` and `latitude` must be "
+            "decimal degrees, negative in the west and the south, and `area` must match the map."
+        )
+
+    subarea = np.full(len(x), NOWHERE)
+    subarea[usable] = found[place]
+    counts = Counter(outcome[place].tolist())
+    counts.update(missing=int((~given).sum()), zero=int((given & ~usable).sum()))
+    notes = [
+        Note(
+            "linking",
+            f"{counts[key]:,} of {len(x):,} households {finding}",
+            "info" if key in ("crossed", "nearby") else "warning",
+        )
+        for key, finding in _FINDINGS.items()
+        if counts[key]
+    ]
+    return Located(subarea, tuple(notes))
+
+
+@dataclass(frozen=True)
+class _Linker:
+    subareas: SubAreas
+    area: Ints  # of each sub-area
+    buffer: float  # metres
+
+    def link(self, longitude: Floats, latitude: Floats, stated: Ints) -> tuple[Ints, np.ndarray]:
+        zones = self.subareas.zones
+        possible = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+        longitude = np.where(possible, longitude, np.nan)
+        inside = zones.containing(longitude, latitude, LONLAT)
+        agrees = (inside != NOWHERE) & ((stated == NOWHERE) | (self.area[inside] == stated))
+        found = np.where(agrees, inside, NOWHERE)
+
+        x, y = move_points(longitude, latitude, LONLAT, zones.plane)
+        placed = np.isfinite(x) & np.isfinite(y)
+        points = np.where(placed, shapely.points(np.nan_to_num(x), np.nan_to_num(y)), None)
+        reach = max(self.buffer, 1000 * REACH_KM)
+        point, zone = self._candidates(np.where(agrees, None, points), stated, reach)
+        _keep_best(found, point, zone, shapely.distance(points[point], zones.on_plane[zone]))
+        if self.buffer:
+            point, zone = self._candidates(points, stated, self.buffer)
+            _keep_best(found, point, zone, -self._people_within(points, point, zone))
+
+        outcome = np.where(inside == NOWHERE, "nearby", "crossed").astype(object)
+        outcome[agrees], outcome[found == NOWHERE] = "inside", "far"
+        return found, outcome
+
+    def _candidates(self, points: np.ndarray, stated: Ints, metres: float) -> tuple[Ints, Ints]:
+        point, zone = self.subareas.zones.tree.query(points, predicate="dwithin", distance=metres)
+        allowed = (stated[point] == NOWHERE) | (self.area[zone] == stated[point])
+        return point[allowed], zone[allowed]
+
+    def _people_within(self, points: np.ndarray, point: Ints, zone: Ints) -> Floats:
+        """With no map of people, sub-areas are taken to have equally many."""
+        table, (used, each) = self.subareas.table, np.unique(zone, return_inverse=True)
+        shapes = shapely.make_valid(self.subareas.zones.on_plane[used])[each]
+        circles = shapely.buffer(points, self.buffer)[point]
+        share = shapely.area(shapely.intersection(circles, shapes)) / shapely.area(shapes)
+        people = table["people"].to_numpy()[zone] if "people" in table else 1
+        nearness = shapely.distance(points[point], shapes) / self.buffer
+        return np.round(share * people, 6) - 1e-7 * nearness
+
+
+def _keep_best(found: Ints, point: Ints, zone: Ints, cost: Floats) -> None:
+    order = np.lexsort((zone, cost, point))
+    best = order[np.flatnonzero(np.diff(point[order], prepend=-1))]
+    found[point[best]] = zone[best]

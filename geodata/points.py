@@ -1,0 +1,61 @@
+"""Points with numbers attached, from a table with coordinates or from a vector file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from povertymap.geodata import vectors
+from povertymap.geodata.projection import LONLAT, Floats, settle_crs
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.sources import TableSource
+from povertymap.inputs.tables import Column, read_table
+
+
+@dataclass(frozen=True)
+class Points:
+    x: Floats  # NaN where missing
+    y: Floats
+    crs: str
+    values: dict[str, Floats]
+    notes: tuple[Note, ...] = ()
+
+
+def read_points(
+    source: TableSource,
+    longitude: str | None,
+    latitude: str | None,
+    crs: str | None,
+    columns: Mapping[str, str],
+) -> Points:
+    """`columns` maps our name for each number to the file's."""
+    if longitude is None or latitude is None:
+        return _from_vector(source, crs, columns)
+    wanted = {"x": longitude, "y": latitude, **columns}
+    table = read_table(source, {key: Column(name, "number") for key, name in wanted.items()})
+    x, y, *numbers = (table.frame[key].to_numpy().astype(float) for key in wanted)
+    if crs is None and (np.abs(x) > 360).sum() > len(x) / 2:
+        raise InputError(
+            f"{source.path.name}: {longitude!r} and {latitude!r} are not degrees. "
+            'Give their coordinate system, as in crs = "EPSG:32736".'
+        )
+    values = dict(zip(columns, numbers, strict=True))
+    return Points(x, y, settle_crs(LONLAT, crs, source.path.name), values, tuple(table.notes))
+
+
+def _from_vector(source: TableSource, crs: str | None, columns: Mapping[str, str]) -> Points:
+    try:
+        layer = vectors.one_layer(str(source.path), None, columns.values())
+    except InputError as error:
+        raise InputError(
+            f"{error} For a table, give `subarea`, `area`, or `longitude` and `latitude`."
+        ) from None
+    fields = {key: layer.field(name) or name for key, name in columns.items()}
+    shapes, stored = vectors.read_whole(layer, list(fields.values()), source.encoding)
+    x, y = shapely.bounds(shapely.point_on_surface(shapes))[:, :2].T
+    try:
+        values = {key: np.array(stored[field], dtype=float) for key, field in fields.items()}
+    except ValueError as error:
+        raise InputError(f"{layer.label}: counts must be numbers ({error}).") from None
+    return Points(x, y, layer.crs(crs), values)

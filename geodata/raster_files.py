@@ -1,0 +1,191 @@
+"""Opening one raster file, and explaining why it could not be opened or read."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import ColorInterp, Interleaving
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from povertymap.geodata import archives, dates, remote
+from povertymap.geodata.grid import Grid
+from povertymap.geodata.limits import MOST_PIXELS_AT_ONCE
+from povertymap.geodata.projection import settle_crs
+from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.paths import is_address
+from povertymap.inputs.period import Period
+
+SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".img", ".asc", ".bil", ".jp2", ".hgt")
+
+_NETCDF = (".nc", ".nc4")
+_BLOCK_CACHE_BYTES = 256 << 20
+_NETWORK_WORDS = ("http", "curl", "timed out", "timeout", "connect")
+
+
+@dataclass(frozen=True)
+class RasterFile:
+    location: str
+    name: str  # GDAL's
+    grid: Grid
+    count: int
+    bands: tuple[int, ...]  # all but an alpha band
+    nodata: float | None
+    striped: bool
+
+
+@contextmanager
+def gdal(location: str) -> Iterator[None]:
+    """Set GDAL up to read `location`, and turn its failures into ours."""
+    options: dict[str, str | int] = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
+    if "GDAL_CACHEMAX" not in os.environ:
+        options["GDAL_CACHEMAX"] = _BLOCK_CACHE_BYTES  # the default is a twentieth of the memory
+    options.update(remote.gdal_options())
+    if not is_address(location):  # a local VRT can have remote sources, and has local sidecars
+        options.pop("GDAL_DISABLE_READDIR_ON_OPEN", None)
+    signing = {key: options.pop(key) for key in ["AWS_NO_SIGN_REQUEST"] if key in options}
+    try:
+        with rasterio.Env(**options), rasterio.Env(**signing), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            yield
+    except (RasterioError, CPLE_BaseError) as error:
+        raise _explained(location, error) from None
+
+
+def _explained(location: str, error: BaseException) -> Exception:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    label, reason = archives.label(location), str(error).replace(location, archives.label(location))
+    if is_address(location):
+        answers = remote.remote_version(archives.split_archive(location)[0])
+        words = reason.replace(label, "").replace("/vsicurl", "").lower()
+        is_refused = any(
+            word in words for word in ("code: 40", "not exist", "denied", "recognized")
+        )
+        if not is_refused and (not answers or any(word in words for word in _NETWORK_WORDS)):
+            return remote.NetworkFault(f"{label} could not be read: {reason}")
+    if "not recognized" in reason:
+        return InputError(
+            f"{label} is empty, damaged or not a raster that GDAL reads. Copy it again, or for "
+            'other data set `kind` to "footprints", "distance" or "table".'
+        )
+    return InputError(f"{label} is cut short, damaged or unreadable ({reason}). Copy it again.")
+
+
+def dataset_names(location: str, variable: str | None, scratch: Path) -> list[str]:
+    """GDAL's name for each raster at a location. A zip can hold several tiles."""
+    names = []
+    for name in archives.gdal_names(location, SUFFIXES):
+        if (
+            name.startswith("/vsi")
+            and archives.suffix(name) in _NETCDF
+            and not is_address(location)
+        ):
+            name = archives.unpack(location, name, scratch)  # GDAL's NetCDF needs a real file
+        names.append(_choose_variable(location, name, variable))
+    return names
+
+
+def _choose_variable(location: str, name: str, variable: str | None) -> str:
+    if variable is None and archives.suffix(name) in (".tif", ".tiff", ".vrt"):
+        return name
+    with gdal(location), rasterio.open(name) as dataset:
+        listed = dataset.tags(ns="SUBDATASETS")
+        inner = {full.rpartition(":")[2]: full for key, full in listed.items() if "NAME" in key}
+        if dataset.count:
+            inner[dataset.tags(1).get("NETCDF_VARNAME", "")] = name
+    if variable in inner:
+        return inner[variable]
+    data = [key for key in inner if not key.endswith(("_bnds", "_bounds"))]
+    if variable is None and len(data) == 1:
+        return inner[data[0]]
+    wanted = f"has no variable {variable!r}" if variable else "holds several variables"
+    remedy = (
+        f"Set `variable` to one of {examples(data, 12)}." if any(data) else "Remove `variable`."
+    )
+    raise InputError(f"{archives.label(location)} {wanted}. {remedy}")
+
+
+def describe(location: str, name: str, crs: str | None) -> RasterFile:
+    """Read a file's header, and refuse it if its pixels could not be placed or read."""
+    label = archives.label(location)
+    with gdal(location), rasterio.open(name) as dataset:
+        _refuse_truncated(dataset, name, label)
+        transform = tuple(dataset.transform)[:6]
+        if dataset.transform.is_identity or dataset.transform.is_degenerate:
+            raise InputError(
+                f"{label} does not say where its pixels are, or has an irregular grid. "
+                "Georeference it on a regular grid, for example with gdalwarp."
+            )
+        wkt = settle_crs(dataset.crs.to_wkt() if dataset.crs else None, crs, label)
+        height, width = dataset.block_shapes[0]
+        together = dataset.count if dataset.interleaving == Interleaving.pixel else 1
+        if height * width * together > MOST_PIXELS_AT_ONCE:
+            raise InputError(
+                f"{label} is stored in blocks of {height * width * together:,} pixels, and the "
+                f"limit is {MOST_PIXELS_AT_ONCE:,}. Rewrite it with gdal_translate -co TILED=YES."
+            )
+        if "complex" in dataset.dtypes[0]:
+            raise InputError(f"{label} holds complex numbers. Give their amplitude instead.")
+        roles = zip(dataset.indexes, dataset.colorinterp, dataset.mask_flag_enums, strict=True)
+        has_alpha = any(
+            rasterio.enums.MaskFlags.alpha in flags for flags in dataset.mask_flag_enums
+        )
+        bands = tuple(band for band, role, _ in roles if not has_alpha or role != ColorInterp.alpha)
+        grid = Grid(wkt, transform, dataset.height, dataset.width)
+        striped = width == dataset.width or name.startswith(("/vsigzip", "/vsizip"))
+        return RasterFile(location, name, grid, dataset.count, bands, dataset.nodata, striped)
+
+
+def _refuse_truncated(dataset: rasterio.DatasetReader, name: str, label: str) -> None:
+    """Catch a short copy from its header. NetCDF 3 would read the missing part as zeros."""
+    if name.startswith("/vsi") or not dataset.files or not Path(dataset.files[0]).is_file():
+        return
+    path, needed = Path(dataset.files[0]), 0
+    if dataset.driver == "GTiff":
+        height, width = dataset.block_shapes[0]
+        last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
+        keys = f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}"
+        needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in keys)
+    elif dataset.driver == "netCDF" and _is_classic_netcdf(path):
+        needed = _classic_netcdf_bytes(path)
+    if path.stat().st_size < needed:
+        raise InputError(
+            f"{label} is cut short (truncated): it has {path.stat().st_size:,} bytes and needs at "
+            f"least {needed:,}. Copy or download it again."
+        )
+
+
+def _is_classic_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(3) == b"CDF"
+
+
+def _classic_netcdf_bytes(path: Path) -> int:
+    def size(name: str | Path) -> int:
+        with rasterio.open(name) as part:
+            if not part.count:
+                return sum(size(inner) for inner in part.subdatasets)
+            return math.prod((part.count, *part.shape)) * np.dtype(part.dtypes[0]).itemsize
+
+    return size(path)
+
+
+def band_periods(location: str, variable: str | None, scratch: Path) -> list[Period | None]:
+    """Each band's date, from a time axis or the bands' descriptions. None where it has none."""
+    name = dataset_names(location, variable, scratch)[0]
+    with gdal(location), rasterio.open(name) as dataset:
+        tags, found = dataset.tags(), dates.described_periods(dataset.descriptions)
+        axes = tags.get("NETCDF_DIM_EXTRA", "").strip("{}").split(",")
+        for axis in (axis for axis in axes if " since " in tags.get(f"{axis}#units", "")):
+            values = [float(dataset.tags(band)[f"NETCDF_DIM_{axis}"]) for band in dataset.indexes]
+            if len(set(values)) == len(values):
+                calendar = tags.get(f"{axis}#calendar", "standard")
+                found = dates.axis_periods(values, tags[f"{axis}#units"], calendar)
+        return list(found or [None] * dataset.count)

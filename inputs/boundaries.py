@@ -1,0 +1,40 @@
+"""The `[boundaries]` section: the map, and the columns that name its three levels."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from povertymap.inputs.ids import IdColumns
+from povertymap.inputs.paths import ProjectPath
+from povertymap.inputs.section import Section
+
+
+def _crs_as_text(given: Any) -> Any:
+    return f"EPSG:{given}" if isinstance(given, int) else given
+
+
+# Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
+CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
+
+
+class Boundaries(Section):
+    path: ProjectPath
+    layer: str | None = None
+    crs: CrsName | None = None
+    encoding: str | None = None
+    subarea: IdColumns | None = None
+    area: IdColumns | None = None
+    area_name: str | None = None
+    region: IdColumns | None = None
+    region_name: str | None = None
+    grid_km: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not (self.subarea or self.area):
+            raise ValueError("Give `area`, the column that identifies the places to estimate.")
+        if self.subarea and self.grid_km:
+            raise ValueError("Give `subarea` or `grid_km`, not both: grid cells are the sub-areas.")
+        if self.region_name and not self.region:
+            raise ValueError("`region_name` needs `region`, which can be the same column.")
+        return self
