@@ -27,11 +27,11 @@ def write_release_files(publication: Publication, folder: Path) -> None:
     borders = None
     if publication.subareas is not None:
         table, geography = publication.subareas.table, publication.geography
-        areas = area_shapes(table, geography)
+        areas = area_shapes(publication.subareas, geography)
         names = safe_names(publication.result.indicators)
-        subareas = subarea_shapes(table, geography)
+        subareas = subarea_shapes(publication.subareas, geography)
         write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
-        borders = outlines(areas, geography)
+        borders = outlines(areas, publication.subareas.zones.plane, geography)
         for indicator in publication.indicators:
             first = indicator is publication.indicators[0]
             stem = "map" if first else f"map_{names[indicator.key]}"

@@ -6,9 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
 
 from povertymap.estimators.data import Floats, Geography, Ints
+from povertymap.geodata.subareas import SubAreas
 from povertymap.report.dissolve import Shapes, dissolve
 
 DETAIL = 2500  # the map's longer side over the smallest feature kept
@@ -34,18 +34,18 @@ def subarea_shapes(table: gpd.GeoDataFrame, geography: Geography) -> gpd.GeoSeri
     return gpd.GeoSeries(table.geometry.array.take(rows, allow_fill=True), crs=table.crs)
 
 
-def area_shapes(table: gpd.GeoDataFrame, geography: Geography) -> gpd.GeoSeries:
-    """Exact borders in the table's own CRS, with one more shape for the uninhabited areas."""
-    count = len(geography.areas)
+def area_shapes(subareas: SubAreas, geography: Geography) -> gpd.GeoSeries:
+    """Exact borders in the boundaries' own CRS, with one more shape for the uninhabited areas."""
+    uncut = getattr(subareas, "uncut", None)
+    table, count = subareas.table if uncut is None else uncut, len(geography.areas)
     area = pd.Index(geography.areas.ids).get_indexer(pd.Index(table["area"]))
     merged = dissolve(table.geometry.to_numpy(), np.where(area < 0, count, area), count + 1)
     return gpd.GeoSeries(merged, crs=table.crs)
 
 
-def outlines(areas: gpd.GeoSeries, geography: Geography) -> Outlines:
+def outlines(areas: gpd.GeoSeries, plane: str, geography: Geography) -> Outlines:
     """From what `area_shapes` gives."""
-    planar = areas.to_crs(_equal_area(areas)) if areas.crs else areas
-    shapes = planar.to_numpy().copy()
+    shapes = areas.to_crs(plane).to_numpy().copy()
     broken = ~shapely.is_valid(shapes)
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
     drawn = ~shapely.is_empty(shapes)
@@ -74,13 +74,6 @@ def label_points(shapes: Shapes) -> Floats:
             centre = largest.point_on_surface()
         points[index] = centre.x, centre.y
     return points
-
-
-def _equal_area(areas: gpd.GeoSeries) -> CRS:
-    """Centred on the mean direction of the areas, which holds across the antimeridian too."""
-    inside = areas[~areas.is_empty].representative_point().to_crs(4326)
-    longitude = np.degrees(np.angle(np.exp(1j * np.radians(inside.x.to_numpy())).sum()))
-    return CRS(proj="laea", lon_0=round(longitude, 3), lat_0=round(inside.y.mean(), 3))
 
 
 def _simplify(shapes: Shapes) -> Shapes:

@@ -1,7 +1,5 @@
 """A small simulated publication whose every part a test can choose, made without the engine."""
 
-from types import SimpleNamespace
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -16,6 +14,8 @@ from povertymap.estimators.results import (
     SampleSizes,
     Term,
 )
+from povertymap.geodata.subareas import SubAreas
+from povertymap.geodata.zones import Zones
 from povertymap.report.publication import Publication
 
 UNSAMPLED, THIN = 1, 2  # the numbers of an area with no household and of one with three
@@ -48,7 +48,9 @@ def boundaries(places, west=30.0):
         "subarea": places.subareas.ids,
         "area": [places.areas.ids[a] for a in places.subarea_area],
     }
-    return SimpleNamespace(table=gpd.GeoDataFrame(columns, geometry=boxes, crs=4326))
+    middle = ((corners[:, 0].mean() + 180) % 360 - 180, corners[:, 1].mean())
+    table = gpd.GeoDataFrame(columns, geometry=boxes, crs=4326)
+    return SubAreas(table, Zones(boxes, "EPSG:4326", middle), (), "simulated")
 
 
 def result(places, method="eb", indicators=("headcount",), bootstrap=200, projected=False, seed=0):
