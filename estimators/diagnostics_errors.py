@@ -55,12 +55,12 @@ def shape(values: Floats) -> Shape | None:
     """Moments of all the values, and Shapiro-Wilk on a fixed random 5,000 where there are more."""
     if len(values) < 4 or not varies(values):
         return None
-    tested = ordered = np.sort(values)
-    if len(ordered) > SHAPIRO_MOST:
-        tested = np.random.default_rng(0).choice(ordered, SHAPIRO_MOST, replace=False)
+    tested = values
+    if len(values) > SHAPIRO_MOST:
+        tested = np.random.default_rng(0).choice(values, SHAPIRO_MOST, replace=False)
     w, p = stats.shapiro(tested)
-    skewness, kurtosis = stats.skew(ordered), stats.kurtosis(ordered, fisher=False)
-    return Shape(len(ordered), float(skewness), float(kurtosis), float(w), float(p))
+    skewness, kurtosis = stats.skew(values), stats.kurtosis(values, fisher=False)
+    return Shape(len(values), float(skewness), float(kurtosis), float(w), float(p))
 
 
 def quantiles(values: Floats, least: int) -> Quantiles | None:

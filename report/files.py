@@ -29,7 +29,7 @@ def write_release_files(publication: Publication, folder: Path) -> None:
         table, geography = publication.subareas.table, publication.geography
         areas = area_shapes(publication.subareas, geography)
         names = safe_names(publication.result.indicators)
-        subareas = subarea_shapes(publication.subareas, geography)
+        subareas = subarea_shapes(table, geography)
         write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
         borders = outlines(areas, publication.subareas.zones.plane, geography)
         for indicator in publication.indicators:
