@@ -15,6 +15,8 @@ from povertymap.inputs.problems import count
 # "place" is "text" stored as a Categorical, for ids that repeat over millions of rows.
 Kind = Literal["number", "text", "place", "category", "variable"]
 
+SINGLE_PRECISION_ROWS = 1_000_000
+
 _EXACT_WHOLE = {pl.Float32: 2**24, pl.Float64: 2**53}
 # Excel shows a number this way from 12 digits up, and saves in a CSV what it shows.
 _ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+(1[1-9]|[2-9][0-9])$|^[0-9]\.[0-9]+e\+(1[5-9]|[2-9][0-9])$"
@@ -47,6 +49,7 @@ class ColumnReader:
         self.missing_numbers = [float(code) for code in missing if not isinstance(code, str)]
         self.missing_words = [fold(code) for code in missing if isinstance(code, str)]
         self.parts: list[pl.Series] = []
+        self.length = 0
         self.bad_cells, self.bad_examples = 0, dict[str, int]()
 
     def add(self, cells: pl.Series, rows: pl.Series) -> None:
@@ -57,6 +60,7 @@ class ColumnReader:
             if self.missing_words:
                 lower = cells.str.strip_chars().str.to_lowercase()
                 cells = cells.set(lower.is_in(self.missing_words).fill_null(False), None)
+        self.length += len(cells)
         if self.kind == "variable":
             self.kind = _kind_of(cells)
         if self.kind == "variable":
@@ -75,12 +79,12 @@ class ColumnReader:
                 f"a finite number: {examples(self.bad_examples)}, first at row "
                 f"{min(self.bad_examples.values()):,}. Correct them, set `decimal`, or {remedy}."
             )
-        dtype = next((part.dtype for part in self.parts if part.dtype != pl.Null), pl.Float64)
+        dtype = self.parts[-1].dtype if self.parts[-1].dtype != pl.Null else pl.Float64
         parts, self.parts = self.parts, []
         return pl.concat([part.cast(dtype) for part in parts], rechunk=False)
 
     def _numbers(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
-        is_single = self.compact and self.is_guessed
+        is_single = self.compact and self.is_guessed and self.length > SINGLE_PRECISION_ROWS
         if cells.dtype == pl.String:
             values, is_bad = self.parser.parse(cells)
         else:

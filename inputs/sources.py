@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from povertymap.inputs.boundaries import CrsName
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
@@ -201,7 +202,7 @@ class PopulationColumns(FrameColumns):
 class PopulationSource(PopulationColumns, TableSource):
     longitude: str | None = None
     latitude: str | None = None
-    crs: str | None = None
+    crs: CrsName | None = None
     band: int | None = Field(default=None, ge=1)
     nodata: float | None = None
 

@@ -1,9 +1,11 @@
 """Reading the columns that a project names from a table in any format."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from povertymap.inputs.columns import Column, ColumnReader, Kind
 from povertymap.inputs.errors import InputError, Note, examples
@@ -15,7 +17,7 @@ from povertymap.inputs.problems import Problems, count, suggestion
 from povertymap.inputs.raw import ROW, RawTable, frame_table, limit_cells
 from povertymap.inputs.sources import TableFormat, TableSource
 
-__all__ = ["ROW", "Column", "Kind", "NamedFrame", "Source", "Table", "read_table"]
+__all__ = ["ROW", "Column", "Kind", "NamedFrame", "Source", "Table", "read_table", "table_headers"]
 
 _SENTINELS = {
     sign * (10**digits - last) for sign in (1, -1) for digits in range(2, 10) for last in (1, 2)
@@ -41,6 +43,19 @@ class Table:
     headers: Mapping[str, str]  # the file's name for each column of `frame`
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, then code
     notes: tuple[Note, ...] = ()
+    all_headers: Sequence[str] = ()
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def has_header(self, name: str) -> bool:
+        return header_key(name) in map(header_key, self.all_headers)
+
+    def take(self, positions: NDArray[np.intp]) -> "Table":
+        return replace(self, frame=self.frame[positions], rows=self.rows[positions])
 
     def where(self, column: str) -> str:
         return f"{self.name}, column {self.headers[column]!r},"
@@ -62,20 +77,29 @@ def read_table(
 ) -> Table:
     """Read each of `columns` under its key in the mapping.
 
-    `others` also reads every other named column, under its own header. `compact` keeps
-    variables in single precision. With `problems`, a faulty column is recorded there and left out;
-    without, all faults are raised together.
+    `others` also reads every other named column, under its own header. `compact` keeps a very
+    long table's variables in single precision. With `problems`, a faulty column is recorded
+    there and left out; without, all faults are raised together.
     """
     gathered = problems or Problems()
     if isinstance(source, NamedFrame):
         raw = frame_table(source.name, source.frame)
         table = _read(raw, TableFormat(), dict(columns), others, compact, gathered)
     else:
-        with open_table(source, [name for it in columns.values() for name in it.names]) as raw:
+        with open_table(source, _names(columns)) as raw:
             table = _read(raw, source, dict(columns), others, compact, gathered)
     if problems is None:
         gathered.stop_if_any()
     return table
+
+
+def table_headers(source: TableSource, columns: Mapping[str, Column]) -> Sequence[str]:
+    with open_table(source, _names(columns)) as raw:
+        return raw.headers
+
+
+def _names(columns: Mapping[str, Column]) -> list[str]:
+    return [name for column in columns.values() for name in column.names]
 
 
 def _read(
@@ -119,7 +143,7 @@ def _read(
         )
     ]
     frame = pl.DataFrame(list(series.values()))
-    return Table(raw.name, frame, rows, headers, labels, tuple(dict.fromkeys(notes)))
+    return Table(raw.name, frame, rows, headers, labels, tuple(dict.fromkeys(notes)), raw.headers)
 
 
 def _positions(

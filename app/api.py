@@ -1,0 +1,124 @@
+"""`povertymap.estimate`: the joins and statistics of `povertymap run`, on frames in memory."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import polars as pl
+
+from povertymap.api_arguments import frame_inputs, validated
+from povertymap.estimators import engine
+from povertymap.estimators.results import ModelSummary
+from povertymap.inputs.errors import Note
+from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.problems import InputProblems, suggestion
+from povertymap.inputs.publication import ReportSettings
+from povertymap.report.table import estimates_table
+from povertymap.tasks.join import join
+
+Frame = Any  # a Polars DataFrame or LazyFrame, or a pandas DataFrame
+Names = str | Sequence[str]
+PovertyLine = float | str | Mapping[str, float]
+
+log = logging.getLogger("povertymap")
+
+
+@dataclass(frozen=True, repr=False)
+class Estimation:
+    """What `estimate` found. It holds no household's record.
+
+    Attributes:
+        table: A row for each place and indicator, with the columns of `estimates.csv`.
+        model: The fitted model's `terms`, `variances` and `parameters`; None for direct estimates.
+        notes: Everything that was unmatched, filled or left out, or needs a second look.
+        settings: Every `[model]` key, with the defaults that were chosen.
+        loadings: The asset index's loading for each item, if welfare is one.
+    """
+
+    table: pl.DataFrame
+    model: ModelSummary | None
+    notes: tuple[Note, ...]
+    settings: Mapping[str, Any]
+    loadings: Mapping[str, float] | None
+
+    def __repr__(self) -> str:
+        shown = self.table.select(
+            "level", "id", "indicator", "estimate", "lower", "upper", "quality"
+        )
+        notes = (f"{note.severity}: {note.message}" for note in self.notes)
+        return "\n".join([f"Estimation by {self.settings['method']}", str(shown), *notes])
+
+
+def estimate(
+    survey: Frame,
+    population: Frame | None = None,
+    *,
+    census: Frame | None = None,
+    layers: Frame | None = None,
+    boundaries: Any = None,
+    welfare: str | None = None,
+    assets: Sequence[str] | None = None,
+    assets_rise_with: str | None = None,
+    poverty_line: PovertyLine | None = None,
+    other_lines: Mapping[str, PovertyLine] | None = None,
+    subarea: Names | None = None,
+    area: Names | None = None,
+    region: Names | None = None,
+    area_name: str | None = None,
+    region_name: str | None = None,
+    longitude: str | None = None,
+    latitude: str | None = None,
+    buffer_km: float = 0,
+    unknown_places: Literal["error", "keep"] = "error",
+    weight: str | None = None,
+    household_size: str | None = None,
+    household_id: Names | None = None,
+    cluster: Names | None = None,
+    stratum: Names | None = None,
+    people: str | None = None,
+    households: str | None = None,
+    census_weight: str | None = None,
+    covariates: Names = (),
+    categorical: Names = (),
+    **model: Any,
+) -> Estimation:
+    """Estimate poverty for every area, as `povertymap run` does, without Prefect or files.
+
+    Args:
+        survey: A row for each surveyed household.
+        population: A row for each sub-area or area, with `people` or `households`.
+        census: A row for each household in the country, or in a second, weighted survey.
+        layers: Covariates by sub-area, such as `povertymap covariates` writes. All are used.
+        boundaries: A GeoDataFrame of sub-areas, for GPS linking, neighbours and densities.
+        covariates: Columns of `population`, or of both `census` and `survey`.
+        census_weight: The column of weights, if `census` is a survey.
+        **model: Any `[model]` key. `indicators` may hold functions of your own.
+
+    The other arguments are the project file's keys of the same name. A column of places has one
+    name in all frames, and each frame needs only the finest that it has.
+
+    Raises:
+        InputError: With every problem that was found in the frames or arguments.
+    """
+    arguments = {name: value for name, value in locals().items() if name != "model"}
+    settings = validated(ModelSettings, _model_keys(model, list(arguments)))
+    dataset = join(frame_inputs(arguments))
+    result = engine.estimate(dataset.survey, dataset.population, settings)
+    notes = tuple(dict.fromkeys((*dataset.notes, *result.notes)))
+    for note in notes:
+        log.log(logging.WARNING if note.severity == "warning" else logging.INFO, "%s", note.message)
+    return Estimation(
+        table=estimates_table(result, dataset.population.geography, ReportSettings()),
+        model=result.model and replace(result.model, sample=None),
+        notes=notes,
+        settings=result.settings,
+        loadings=dataset.loadings,
+    )
+
+
+def _model_keys(given: dict[str, Any], arguments: list[str]) -> dict[str, Any]:
+    known = [*arguments, *ModelSettings.model_fields]
+    if unknown := [name for name in given if name not in known]:
+        raise InputProblems(*(f"Unknown argument {it!r}.{suggestion(it, known)}" for it in unknown))
+    return given

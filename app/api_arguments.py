@@ -1,0 +1,162 @@
+"""The arguments of `povertymap.estimate`, shared out among the frames that they describe."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import polars as pl
+from pydantic import ValidationError
+
+from povertymap.api_frames import named_frame, subareas_of
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.layout import header_key
+from povertymap.inputs.problems import InputProblems
+from povertymap.inputs.section import Section
+from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
+from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
+from povertymap.inputs.validation import findings
+from povertymap.tasks.assemble import as_map
+from povertymap.tasks.join import Inputs
+
+S = TypeVar("S", bound=Section)
+
+_LEVELS = ("subarea", "area", "region")
+_PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
+_FRAMES = ("survey", "population", "census", "layers", "boundaries")
+
+
+def validated(section: type[S], given: Mapping[str, Any]) -> S:
+    given = {
+        key: value
+        for key, value in given.items()
+        if key in section.model_fields and value is not None
+    }
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        found = findings(error, given)
+        raise InputProblems(
+            *(f"{'.'.join(keys)}: {it}" if keys else it for keys, it in found)
+        ) from None
+
+
+def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
+    keys = {name: _plain(name, it) for name, it in arguments.items() if name not in _FRAMES}
+    wanted = [name for value in keys.values() for name in _names(value)]
+    frames = {
+        name: named_frame(name, arguments[name], wanted)
+        for name in ("survey", "population", "census")
+        if name == "survey" or arguments[name] is not None
+    }
+    headers = {name: frame.frame.columns for name, frame in frames.items()}
+    if (boundaries := arguments["boundaries"]) is not None:
+        headers["boundaries"] = [str(it) for it in getattr(boundaries, "columns", [])]
+        headers["boundaries"] += [
+            str(it) for it in getattr(getattr(boundaries, "index", None), "names", [])
+        ]
+    _refuse_what_no_frame_has(keys, headers)
+    own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
+    survey = validated(SurveyColumns, own["survey"])
+    population = census = mapped = layers = None
+    covariates = _names(keys["covariates"])
+    if "census" in frames:
+        of_households = [it for it in covariates if _has(headers["census"], it)]
+        covariates = [it for it in covariates if it not in of_households]
+        given = (
+            own["census"] | _covariate_keys(keys, of_households) | {"weight": keys["census_weight"]}
+        )
+        given |= {
+            it: None
+            for it in ("household_size", "household_id")
+            if not _has(headers["census"], keys[it])
+        }
+        census = frames["census"], validated(CensusColumns, given)
+    if "population" in frames:
+        given = own["population"] | _covariate_keys(keys, covariates)
+        population = frames["population"], validated(PopulationColumns, given)
+    if boundaries is not None:
+        places = {key: own["boundaries"][key] for key in _PLACE_KEYS}
+        mapped = as_map(subareas_of(boundaries, places), survey.buffer_km)
+    if arguments["layers"] is not None:
+        layers = _layers(named_frame("layers", arguments["layers"]), keys)
+    return Inputs(([frames["survey"]], survey), population, census, mapped, layers)
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Lists of names come as tuples, arrays and pandas indexes too."""
+    if hasattr(value, "columns"):
+        raise InputError(
+            f"`{name}` takes names of columns. Pass a frame of covariates as `layers`."
+        )
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        return value
+    return list(value)
+
+
+def _names(value: Any) -> list[str]:
+    values = (
+        value.values()
+        if isinstance(value, Mapping)
+        else value
+        if isinstance(value, list)
+        else [value]
+    )
+    return [it for it in values if isinstance(it, str)]
+
+
+def _has(headers: Sequence[str], names: Any) -> bool:
+    return set(map(header_key, _names(names))) <= set(map(header_key, headers))
+
+
+def _own_keys(keys: Mapping[str, Any], headers: Sequence[str]) -> dict[str, Any]:
+    """The keys without the places that this frame lacks, unless it lacks them all."""
+    lacking = [key for key in _PLACE_KEYS if not _has(headers, keys[key])]
+    is_lost = not any(keys[it] and it not in lacking for it in ("subarea", "area"))
+    if is_lost and not (keys["longitude"] and _has(headers, keys["longitude"])):
+        lacking = [key for key in lacking if key not in ("subarea", "area")]
+    return {**keys, **dict.fromkeys(lacking)}
+
+
+def _covariate_keys(keys: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    return {
+        "covariates": names,
+        "categorical": [it for it in _names(keys["categorical"]) if it in names],
+    }
+
+
+def _refuse_what_no_frame_has(
+    keys: Mapping[str, Any], headers: Mapping[str, Sequence[str]]
+) -> None:
+    covering = [name for name in headers if name != "survey"]
+    if not {"population", "census"} & set(covering):
+        raise InputError("Give `population` or `census`: estimates need to know where people live.")
+    columns = [column for name in covering for column in headers[name]]
+    whose = " and ".join(f"`{name}`" for name in covering)
+    problems = [
+        no_such_column(whose, columns, name, key)
+        for key in (*_PLACE_KEYS, "covariates")
+        for name in _names(keys[key])
+        if not _has(columns, name)
+    ]
+    listed = _names(keys["covariates"]) + _names(keys["assets"])
+    needs = {
+        "`longitude` and `latitude` need `boundaries`.": keys["longitude"]
+        and "boundaries" not in headers,
+        "`census_weight` needs `census`.": keys["census_weight"] and "census" not in headers,
+        "Give `people`, the column of counts in `population`, or `households`.": (
+            "census" not in headers and not (keys["people"] or keys["households"])
+        ),
+        "Each of `categorical` must be in `covariates` or `assets` too.": (
+            set(_names(keys["categorical"])) - set(listed)
+        ),
+    }
+    if problems := problems + [message for message, is_unmet in needs.items() if is_unmet]:
+        raise InputProblems(*problems)
+
+
+def _layers(source: NamedFrame, keys: Mapping[str, Any]) -> pl.DataFrame:
+    """The frame with its ids in a column `subarea`, and without other columns of places."""
+    finest = _names(keys["subarea"] or keys["area"])
+    names = tuple(finest) if finest and _has(source.frame.columns, finest) else ("subarea",)
+    ids = read_table(source, {"subarea": Column(names, "text", "subarea")}).frame
+    places = {header_key(name) for key in _PLACE_KEYS for name in _names(keys[key])} | {"subarea"}
+    return ids.hstack([it for it in source.frame if header_key(it.name) not in places])

@@ -1,0 +1,62 @@
+"""A project's round as the estimators' arrays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from povertymap.estimators.data import UNKNOWN, Floats, Ints
+from povertymap.inputs.errors import Note
+from povertymap.inputs.project import Project
+from povertymap.tasks.assemble_files import input_files
+from povertymap.tasks.assemble_truth import Truth, read_truth
+from povertymap.tasks.join import Dataset, Inputs, join
+from povertymap.tasks.join_country import Map
+from povertymap.tasks.join_geography import from_boundaries, lookup
+
+if TYPE_CHECKING:
+    from povertymap.geodata.subareas import SubAreas
+
+__all__ = ["Dataset", "Truth", "assemble", "input_files", "read_truth"]
+
+
+def assemble(
+    project: Project, round_name: str, subareas: "SubAreas | None", covariates: pl.DataFrame | None
+) -> Dataset:
+    """`covariates` has a text column `subarea`, then a column for each layer and statistic."""
+    inputs = round_inputs(project, round_name)
+    if subareas is not None:
+        inputs = replace(inputs, map=as_map(subareas, project.round(round_name).buffer_km))
+    return join(replace(inputs, layers=covariates))
+
+
+def round_inputs(project: Project, round_name: str) -> Inputs:
+    """The tables of a round, without its map or layers."""
+    survey, population, census = project.round(round_name), project.population, project.census
+    return Inputs(
+        survey=(survey.files, survey),
+        population=(population, population) if population and population.kind == "table" else None,
+        census=(census, census) if census else None,
+        layer_names=list(project.layers),
+    )
+
+
+def as_map(subareas: "SubAreas", buffer_km: float) -> Map:
+    geography, table = from_boundaries(subareas), subareas.table
+    position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
+    number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)
+
+    def locator(longitude: Floats, latitude: Floats, area: Ints) -> tuple[Ints, Sequence[Note]]:
+        from povertymap.geodata.linking import locate
+
+        stated = [None if at == UNKNOWN else geography.areas.ids[at] for at in area]
+        located = locate(subareas, longitude, latitude, stated, buffer_km)
+        return lookup(number, located.subarea), located.notes
+
+    people, households = (
+        table[column].to_numpy(float)[np.argsort(number)] if column in table else None
+        for column in ("people", "households")
+    )
+    return Map(geography, people, households, locator, subareas.notes)

@@ -1,0 +1,103 @@
+"""A census whose welfare is known, from which `evaluate` draws its surveys."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Ints, Population
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.layout import header_key
+from povertymap.inputs.problems import Problems
+from povertymap.inputs.project import Project
+from povertymap.inputs.sources import TableSource
+from povertymap.inputs.tables import Column, Table, read_table, table_headers
+from povertymap.tasks.join_assets import asset_index
+from povertymap.tasks.join_census import canonical_rows
+from povertymap.tasks.join_counts import or_ones, refuse_negatives, usable_households
+from povertymap.tasks.join_geography import LEVELS
+from povertymap.tasks.join_population import locate_rows
+from povertymap.tasks.join_survey import line_columns
+from povertymap.tasks.join_variables import (
+    Variable,
+    as_covariates,
+    own_variable,
+    recoded,
+    variable_columns,
+)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """N households, sorted by sub-area in an order that owes nothing to the file's."""
+
+    subarea: Ints  # (N,) in the population's geography
+    size: Floats  # (N,)
+    welfare: Floats  # (N,)
+    covariates: Covariates | None  # (N, q), the columns of the project's census
+    line: Floats | None  # (N,) where the round's line is a column that this file has too
+    notes: tuple[Note, ...]
+
+
+def read_truth(project: Project, round_name: str, path: Path, population: Population) -> Truth:
+    """The file's columns are named as in the round, or its places as in the project's frame."""
+    roles, geography = project.round(round_name), population.geography
+    table = _read(project, round_name, path)
+    notes = list(table.notes)
+    located = locate_rows(table, geography, "the project's places", notes)
+    if located.by_area:
+        example = geography.subareas.ids[0]
+        raise InputError(
+            f"{table.name} needs each household's sub-area, with ids such as {example!r}, in a "
+            "column named `subarea` or as in the round."
+        )
+    subarea = np.where(usable_households(table, notes), located.place, UNKNOWN)
+    coding = population.census.covariates if population.census else Covariates.none(0)
+    variables = [
+        recoded(table, f"x:{name}", name, coding) for name in dict.fromkeys(coding.sources)
+    ]
+    others = [own_variable(table, it, it) for it in table.frame.columns if it.startswith("asset:")]
+    lines = [Variable("line", table.frame["line:"].to_numpy())] if "line:" in table else []
+    rows = canonical_rows(table, subarea, variables + others + lines, None)
+    table, subarea = table.take(rows), subarea[rows]
+    size = or_ones(table, "size")
+    if roles.assets:
+        welfare = asset_index(table, roles, size, notes)[0]
+    else:
+        welfare = table.frame["welfare"].to_numpy()
+    covariates = as_covariates(table.name, variables, rows, geography.subarea_area[subarea], notes)
+    line = table.frame["line:"].to_numpy() if lines else None
+    return Truth(
+        subarea, size, welfare, covariates if population.census else None, line, tuple(notes)
+    )
+
+
+def _read(project: Project, round_name: str, path: Path) -> Table:
+    roles, census = project.round(round_name), project.census
+    source = (
+        census if census and census.path.resolve() == path.resolve() else TableSource(path=path)
+    )
+    columns = line_columns(roles)
+    columns |= variable_columns("asset:", roles.assets, roles.categorical, "assets")
+    if roles.welfare:
+        columns["welfare"] = Column(roles.welfare, "number", "welfare")
+    if size := roles.household_size or (census and census.household_size):
+        columns["size"] = Column(size, "number", "household_size")
+    if census:
+        categorical = (*census.categorical, *roles.categorical)
+        columns |= variable_columns("x:", census.covariates, categorical, "covariates")
+    headers = {header_key(it) for it in table_headers(source, columns)}
+    sections = (roles, census, project.population, project.boundaries)
+    for level in LEVELS:
+        choices = [*(getattr(it, level, None) for it in sections), (level,)]
+        if found := [it for it in choices if it and set(map(header_key, it)) <= headers]:
+            columns[level] = Column(found[0], "place", level)
+    problems = Problems()
+    table = read_table(source, columns, compact=True, problems=problems)
+    refuse_negatives(table, problems)
+    if "subarea" not in columns and "area" not in columns:
+        problems.add(
+            f"{table.name} has no column of places. Name it as in the round, or `subarea`."
+        )
+    problems.stop_if_any()
+    return table

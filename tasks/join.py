@@ -1,0 +1,221 @@
+"""From the tables of one round to the estimators' arrays. Files and frames both come this way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from povertymap.estimators.data import (
+    UNKNOWN,
+    Census,
+    Covariates,
+    Population,
+    Survey,
+)
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.problems import Problems
+from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
+from povertymap.inputs.tables import Source, Table, no_such_column
+from povertymap.tasks.join_assets import asset_index
+from povertymap.tasks.join_census import join_census, read_census
+from povertymap.tasks.join_country import Country, Map, count_people
+from povertymap.tasks.join_counts import or_ones
+from povertymap.tasks.join_covariates import CovariateJoin
+from povertymap.tasks.join_design import clusters, strata
+from povertymap.tasks.join_geography import from_table
+from povertymap.tasks.join_lines import Households, poverty_lines
+from povertymap.tasks.join_places import Placed, place_columns, place_rows
+from povertymap.tasks.join_population import population_items, read_population, without_total
+from povertymap.tasks.join_review import sample_notes
+from povertymap.tasks.join_survey import (
+    Sampled,
+    line_columns,
+    read_survey,
+    refuse_strangers,
+    settle_households,
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    survey: tuple[Sequence[Source], SurveyColumns]
+    population: tuple[Source, PopulationColumns] | None = None
+    census: tuple[Source, CensusColumns] | None = None
+    map: Map | None = None
+    layers: pl.DataFrame | None = None
+    layer_names: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    survey: Survey
+    population: Population
+    notes: tuple[Note, ...]
+    linked_share: float  # of usable households, placed at the finest level that the round gives
+    loadings: Mapping[str, float] | None  # of the asset index, if welfare is one
+    _covariates: CovariateJoin = field(repr=False)
+
+    def covariates_like(self, later: pl.DataFrame) -> Covariates:
+        """Layers from other imagery, with the columns and rows of `population.covariates`."""
+        return self._covariates.later(later)
+
+
+def join(inputs: Inputs) -> Dataset:
+    problems, notes = Problems(), list[Note]()
+    tables = read_tables(inputs, problems, notes)
+    notes[:0] = inputs.map.notes if inputs.map else ()
+    country, placed = _place(inputs, tables, problems, notes)
+    geography = country.regrouping.geography
+    locator = inputs.map.locator if inputs.map else None
+    sampled = settle_households(
+        tables["survey"], placed, country.whole, country.regrouping, locator, notes
+    )
+    fixed = {}
+    if inputs.population and country.population:
+        fixed = population_items(country.population, inputs.population[1].covariates, country.whole)
+    joiner = CovariateJoin(
+        country.whole, country.regrouping, country.weights, inputs.layer_names, fixed
+    )
+    with problems.gather():
+        covariates = joiner.first(inputs.layers, notes)
+    with problems.gather():
+        survey, loadings = _survey(sampled, inputs.survey[1], country, notes)
+    if inputs.census:
+        with problems.gather():
+            census, own, link = join_census(
+                tables["census"],
+                country.census_subarea(),
+                inputs.census[1].covariates,
+                sampled.table,
+                (sampled.subarea, sampled.area),
+                geography,
+                notes,
+            )
+    problems.stop_if_any()
+    population = Population(geography, country.people, country.households, covariates)
+    if inputs.census:
+        population = _with_census(population, census)
+        survey = replace(survey, covariates=own, census_row=link)
+        if link is not None:
+            subarea = np.where(link == UNKNOWN, survey.subarea, census.subarea[link])
+            survey = replace(survey, subarea=subarea)
+    notes += sample_notes(survey, population)
+    return Dataset(
+        survey, population, tuple(dict.fromkeys(notes)), sampled.linked_share, loadings, joiner
+    )
+
+
+def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[str, Table]:
+    """Whichever of the survey, population and census can be read, with the columns that can."""
+    files, roles = inputs.survey
+    lines, tables = line_columns(roles), {}
+    with problems.gather():
+        tables["survey"] = read_survey(
+            files, roles, inputs.census[1] if inputs.census else None, problems
+        )
+    if inputs.population:
+        with problems.gather():
+            tables["population"] = without_total(
+                read_population(*inputs.population, lines, problems), notes
+            )
+    if inputs.census:
+        with problems.gather():
+            tables["census"] = read_census(*inputs.census, roles, lines, problems)
+    notes[:0] = [note for table in tables.values() for note in table.notes]
+    if "survey" in tables:
+        survey = tables["survey"]
+        for column in lines.values():
+            if not any(table.has_header(column.names[0]) for table in tables.values()):
+                hint = (
+                    " For a number, leave out the quotes."
+                    * column.names[0].lstrip("-")[:1].isdigit()
+                )
+                problems.add(
+                    no_such_column(survey.name, survey.all_headers, column.names[0], column.key)
+                    + hint
+                )
+    return tables
+
+
+def _place(
+    inputs: Inputs, tables: dict[str, Table], problems: Problems, notes: list[Note]
+) -> tuple[Country, Placed]:
+    """Goes as far as the columns that were read allow, so that every fault is told at once."""
+    roles = {"survey": inputs.survey, "population": inputs.population, "census": inputs.census}
+    sound = {
+        name: table
+        for name, table in tables.items()
+        if (given := roles[name]) and all(level in table for level in place_columns(given[1]))
+    }
+    covering = [name for name in ("population", "census") if roles[name]]
+    if not covering and (inputs.map is None or inputs.map.people is None):
+        problems.add("Add [population] or [census]: estimates need to know where people live.")
+    if inputs.map:
+        whole, source = inputs.map.geography, "the boundaries"
+    else:
+        if not covering or set(covering) - set(sound):
+            problems.stop_if_any()
+        finest = max(
+            (sound[name] for name in covering), key=lambda it: ("area" in it, "subarea" in it)
+        )
+        with problems.gather():
+            whole, source = from_table(finest, notes), finest.name
+        if "area" not in finest:
+            problems.stop_if_any()
+    if "survey" in sound:
+        placed = place_rows(sound["survey"], whole, source)
+        refuse_strangers(placed, inputs.survey[1], problems)
+    if set(covering) <= set(sound) and (covering or not problems.messages):
+        with problems.gather():
+            country = count_people(whole, source, sound, inputs.map, notes)
+    problems.stop_if_any()
+    return country, placed
+
+
+def _survey(
+    sampled: Sampled, roles: SurveyColumns, country: Country, notes: list[Note]
+) -> tuple[Survey, dict[str, float] | None]:
+    table, loadings = sampled.table, None
+    weight, size = or_ones(table, "weight"), or_ones(table, "size")
+    if roles.assets:
+        welfare, loadings = asset_index(table, roles, weight * size, notes)
+    else:
+        welfare = table.frame["welfare"].to_numpy()
+    is_zero_or_one = bool(np.isin(welfare, (0, 1)).all())
+    if is_zero_or_one and roles.lines:
+        raise InputError(
+            f"{table.where('welfare')} holds only 0 and 1. If 1 means poor, leave out `poverty_line`."
+        )
+    households = Households(welfare, weight * size, sampled.area, sampled.region)
+    listed = {name: country.by_area(f"line:{name}") for name in roles.lines}
+    welfare, lines = poverty_lines(
+        roles.lines, table, households, listed, country.regrouping.geography, notes
+    )
+    stratum = strata(table, notes)
+    places = {"region": sampled.region, "area": sampled.area, "subarea": sampled.subarea}
+    survey = Survey(
+        welfare=np.array(welfare),
+        weight=np.array(weight),
+        size=np.array(size),
+        cluster=clusters(table, stratum, places, notes),
+        stratum=stratum,
+        subarea=sampled.subarea,
+        area=sampled.area,
+        region=sampled.region,
+        lines=lines,
+        binary=is_zero_or_one,
+        weighted="weight" in table,
+    )
+    return survey, loadings
+
+
+def _with_census(population: Population, census: Census) -> Population:
+    subareas = len(population.geography.subareas)
+    people = census.size if census.weight is None else census.size * census.weight
+    return replace(
+        population,
+        people=np.bincount(census.subarea, people, subareas).astype(float),
+        households=np.bincount(census.subarea, census.weight, subareas).astype(float),
+        census=census,
+    )
