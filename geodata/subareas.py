@@ -37,6 +37,7 @@ class SubAreas:
     notes: tuple[Note, ...]
     fingerprint: str  # of everything about them that a layer's values can depend on
     spread: PeoplePoints | Layer | None = None  # where people live within them
+    uncut: gpd.GeoDataFrame | None = None  # with a grid, each area and its whole outline
 
     def __len__(self) -> int:
         return len(self.table)
@@ -50,10 +51,13 @@ def load_subareas(
     mapper: Mapper = in_turn,
 ) -> SubAreas:
     found = read_map(boundaries)
+    uncut = None
     if boundaries.grid_km:
+        outlines = found.zones
+        uncut = gpd.GeoDataFrame(found.places[["area"]], geometry=outlines.shapes, crs=outlines.crs)
         found = cut_into_cells(found, boundaries.grid_km)
     if population is None or population.kind == "table":
-        return _finish(found, None, "")
+        return replace(_finish(found, None, ""), uncut=uncut)
     with tempfile.TemporaryDirectory() as scratch:
         counts = count_people(population, found.zones, Workshop(Path(scratch), cache, mapper))
     if not counts.people.any():
@@ -61,7 +65,7 @@ def load_subareas(
     if boundaries.grid_km:
         found, counts = _without_empty_cells(found, counts)
     settings = population.model_dump_json(exclude={"path"})
-    return _finish(found, counts, settings + file_digest(population.path))
+    return replace(_finish(found, counts, settings + file_digest(population.path)), uncut=uncut)
 
 
 def _without_empty_cells(cells: Map, counts: Counts) -> tuple[Map, Counts]:

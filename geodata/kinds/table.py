@@ -1,0 +1,143 @@
+"""Ready covariates by sub-area or area, from a table or from the attributes of a vector file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from povertymap.geodata import archives, vectors
+from povertymap.geodata.kinds.base import Job, Kind, Values
+from povertymap.geodata.limits import MOST_CLASSES
+from povertymap.geodata.projection import Floats
+from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.ids import fold, id_text, match_ids, sort_ids
+from povertymap.inputs.layers import Layer
+from povertymap.inputs.paths import is_address
+from povertymap.inputs.sources import TableFormat, TableSource
+from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
+
+_ID = "place id"
+
+
+def table_source(layer: Layer, location: str) -> TableSource:
+    if is_address(location):
+        raise InputError(f"{archives.label(location)}: download the table and give its path.")
+    form = {key: getattr(layer, key) for key in TableFormat.model_fields}
+    return TableSource.model_construct(path=Path(location), **form)
+
+
+def _source(layer: Layer, location: str, keys: tuple[str, ...]) -> Source:
+    if not _is_vector(location):
+        return table_source(layer, location)
+    found = vectors.one_layer(location, layer.layer, [*keys, *layer.columns])
+    values = vectors.read_whole(found, found.fields, layer.encoding)[1]
+    frame = pl.DataFrame(values, strict=False).with_columns(pl.col(pl.Float64).fill_nan(None))
+    return NamedFrame(found.label, frame)
+
+
+def _is_vector(location: str) -> bool:
+    if archives.suffix(location) != ".zip":
+        return archives.suffix(location) in vectors.SUFFIXES
+    try:
+        return bool(archives.gdal_names(location, vectors.SUFFIXES))
+    except InputError:
+        return False
+
+
+def _read(layer: Layer, location: str) -> Table:
+    keys = layer.subarea or layer.area
+    if keys is None or (layer.subarea and layer.area):
+        raise InputError("Give either `subarea` or `area`: the column of ids in the table.")
+    columns = {_ID: Column(keys, "text")}
+    columns |= {name: Column(name, "variable") for name in layer.columns}
+    columns |= {name: Column(name, "text") for name in layer.categorical}
+    others = None if layer.columns else "variable"
+    return read_table(_source(layer, location, keys), columns, others=others)
+
+
+def _compute(job: Job) -> Values:
+    if len(job.newest()) > 1:
+        raise InputError("A table is one file. Give each of several a layer of its own.")
+    table = _read(job.layer, job.newest()[0])
+    row, notes = _rows(job, table, "subarea" if job.layer.subarea else "area")
+    columns: dict[str, Floats] = {}
+    flags, skipped = [], []
+    for name in table.frame.drop(_ID).columns:
+        values = table.frame[name].extend_constant(None, 1)[row]
+        is_asked = name in (*job.layer.columns, *job.layer.categorical)
+        if values.dtype.is_numeric():
+            made = {_tidy(name): values.cast(pl.Float64).to_numpy()}
+        elif not is_asked and values.n_unique() > min(20, max(3, len(set(row)) // 2)):
+            skipped.append(name)
+            continue
+        else:
+            made = _indicators(table, name, values)
+            flags += list(made)
+        if clashes := made.keys() & columns.keys():
+            raise InputError(
+                f"{table.name}: two columns would both be {examples(clashes)}. Rename one."
+            )
+        columns |= made
+    if skipped:
+        message = (
+            f"{table.name}: {examples(skipped)} look like names, and were left out. "
+            "List them in `categorical` to use them, or write numbers as numbers."
+        )
+        notes.append(Note("layers", message))
+    if not columns:
+        raise InputError(f"{table.name} has no covariates beside its ids.")
+    return Values(columns, [*table.notes, *notes], flags)
+
+
+def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
+    """Each sub-area's row of the table, or one past the last."""
+    places = job.subareas.table[level].tolist()
+    known = list(dict.fromkeys(places))
+    ids = table.frame[_ID].cast(pl.String).fill_null("").to_list()
+    position = match_ids(ids, known)
+    if not position:
+        raise InputError(
+            f"{table.where(_ID)} has no id of the boundaries. It has {examples(ids, 3)}, and "
+            f"the {level}s are {examples(known, 3)}."
+        )
+    row = {known[position[text]]: at for at, text in enumerate(ids) if text in position}
+    if again := [t for at, t in enumerate(ids) if t in position and row[known[position[t]]] != at]:
+        raise InputError(
+            f"{table.where(_ID)} repeats {examples(again)}. Give each {level} one row."
+        )
+    findings = {
+        "are not in the boundaries, and were left out": [t for t in ids if t not in position],
+        "have no row": [place for place in known if place not in row],
+    }
+    notes = [
+        Note("layers", f"{table.name}: {len(found):,} {level}s {finding}: {examples(found)}.")
+        for finding, found in findings.items()
+        if found
+    ]
+    return np.array([row.get(place, len(ids)) for place in places]), notes
+
+
+def _indicators(table: Table, name: str, values: pl.Series) -> dict[str, Floats]:
+    """A 0/1 column for each level, such as urban, rural and estate."""
+    labels = table.labels.get(name, {})
+    written = [id_text(value) for value in values.cast(pl.String)]
+    levels = np.array([_tidy(labels.get(text, text)) if text else "" for text in written])
+    found = sort_ids(level for level in levels if level)
+    if len(found) > MOST_CLASSES:
+        raise InputError(
+            f"{table.where(name)} has more than {MOST_CLASSES} categories. Group them."
+        )
+    return {f"{_tidy(name)}_{x}": np.where(levels == "", np.nan, levels == x) for x in found}
+
+
+def _tidy(name: str) -> str:
+    return re.sub(r"\s+", "_", fold(name))
+
+
+def _inspect(job: Job) -> list[Note]:
+    return _compute(job).notes
+
+
+_KEYS = ("subarea", "area", "columns", "categorical", "layer", "dates", *TableFormat.model_fields)
+KIND = Kind(_KEYS, _compute, _inspect)
