@@ -5,23 +5,84 @@ from collections.abc import Callable
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.mixture import MixtureForm, MixtureModel
 from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.families.random_variance import RandomVarianceModel
+from povertymap.estimators.families.skew_normal import SkewNormalModel
+from povertymap.estimators.families.unconditional import UnconditionalModel
 from povertymap.estimators.fitters import choose_fitter
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Problem
 
 Family = Callable[[Problem, Design, Floats], HouseholdModel]
 
+MOST_COMPONENTS = 10
+
+
+def _normal(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    model = UnconditionalModel if problem.plan.predictor == "unconditional" else NormalModel
+    return model(design, scores, choose_fitter(problem))
+
+
+def _random_variance(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    return RandomVarianceModel(design, scores, choose_fitter(problem))
+
+
+def _mixture(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    plan = problem.plan
+    form, conditions = MixtureForm(plan.mixture, plan.components), plan.predictor == "best"
+    return MixtureModel(design, scores, choose_fitter(problem), form, conditions)
+
+
+def _skew_normal(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    return SkewNormalModel(design, scores, choose_fitter(problem), problem.plan.predictor)
+
+
 # By model.errors and model.variance.
 FAMILIES: dict[tuple[str, str], Family] = {
-    ("normal", "constant"): lambda problem, design, scores: NormalModel(
-        design, scores, choose_fitter(problem)
-    ),
-    ("normal", "random"): lambda problem, design, scores: RandomVarianceModel(
-        design, scores, choose_fitter(problem)
-    ),
+    ("normal", "constant"): _normal,
+    ("normal", "random"): _random_variance,
+    ("mixture", "constant"): _mixture,
+    ("skew_normal", "constant"): _skew_normal,
 }
 
+_OF_MIXTURES = {"errors": ("mixture",)}
+_ONE_LAW = {"variance": ("constant",), "weighting": ("none",)}
 
-RULES: tuple[Rule, ...] = ()
+RULES: tuple[Rule, ...] = (
+    *(
+        Rule("mixture", form, _OF_MIXTURES, "it chooses among the forms of the normal mixture")
+        for form in ("both", "fixed")
+    ),
+    *(
+        Rule("components", count, _OF_MIXTURES, "only a normal mixture has components")
+        for count in range(1, MOST_COMPONENTS + 1)
+    ),
+    *(
+        Rule("predictor", name, {"errors": ("skew_normal",)}, "it belongs to the skew-normal model")
+        for name in ("conditional", "conditional_blup")
+    ),
+    Rule(
+        "predictor",
+        "unconditional",
+        {"variance": ("constant",)},
+        "that predictor gives every place the same errors",
+    ),
+    *(
+        Rule("errors", name, _ONE_LAW, "it fits one distribution to all households, unweighted")
+        for name in ("mixture", "skew_normal")
+    ),
+    Rule(
+        "errors",
+        "mixture",
+        {"predictor": ("best", "unconditional")},
+        "a mixture's effects are integrated out, with or without the sample",
+    ),
+    Rule(
+        "errors",
+        "skew_normal",
+        {"predictor": ("best", "conditional", "conditional_blup", "unconditional")},
+        "the linear predictor of means makes no use of the errors' shape",
+    ),
+    Rule("errors", "skew_normal", {"fit": ("ml",)}, "it is fitted by maximum likelihood"),
+)

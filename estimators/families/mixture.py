@@ -1,0 +1,162 @@
+"""Normal-mixture EB: Elbers and van der Weide (2014), and the later form with empirical errors.
+
+Coefficients and variances come from the linear fit, which needs no normality to be consistent.
+The mixtures give the errors their shapes. As in the papers, a unit's effect is conditioned on its
+mean residual, whose noise is taken to be normal.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.families.atoms import Atoms, standard_normal
+from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.mixture_em import (
+    Measures,
+    MixtureFit,
+    fit_fixed,
+    fit_free,
+    fit_nearest,
+)
+from povertymap.estimators.families.normal_mixture import Mixture
+from povertymap.estimators.families.shaped import ShapedModel
+from povertymap.estimators.families.tabulated import Tabulated
+from povertymap.estimators.families.units import Units
+from povertymap.estimators.fitters import Fitter
+from povertymap.estimators.nested import NestedFit
+from povertymap.inputs.errors import InputError
+
+EFFECT_COMPONENTS, ERROR_COMPONENTS = 3, 2  # the papers' choices
+FIXED_COMPONENTS = 20
+UNITS_PER_COMPONENT = 10  # below which the default number of components is cut
+PARAMETERS_PER_COMPONENT = 3
+
+
+@dataclass(frozen=True)
+class MixtureForm:
+    """The values of model.mixture and model.components."""
+
+    name: str
+    components: int | None
+
+    def fit_effect(self, measured: Floats, noise: Floats) -> MixtureFit:
+        """`measured` and `noise` are in units of the effect's standard deviation and variance."""
+        if self.name == "fixed":
+            return fit_fixed(Measures.pooled(measured, noise), self.components or FIXED_COMPONENTS)
+        most = int(np.clip(len(measured) // UNITS_PER_COMPONENT, 1, EFFECT_COMPONENTS))
+        if self.name == "both":
+            return fit_free(Measures.pooled(measured, noise), self.components or most)
+        # The later paper takes rescaled mean residuals for the effects themselves.
+        values = measured / np.sqrt(1 + noise)
+        values = (values - values.mean()) / (values.std() or 1)
+        if self.components is None:
+            return fit_nearest(values, most)
+        return fit_free(Measures.pooled(values, 0 * noise), self.components)
+
+    def fit_errors(self, residuals: Floats, leverage: Floats) -> MixtureFit | None:
+        """None stands for the residuals' empirical distribution.
+
+        A residual over 1 - leverage is the household's error plus the error of predicting its
+        effects from the other households. The two are independent, as the EM algorithm needs.
+        """
+        if self.name == "area":
+            return None
+        measures = Measures.pooled(residuals / (1 - leverage), leverage / (1 - leverage))
+        if self.name == "fixed":
+            return fit_fixed(measures, self.components or FIXED_COMPONENTS)
+        return fit_free(measures, self.components or ERROR_COMPONENTS)
+
+    def require_room(self, units: Units) -> None:
+        if self.name == "fixed" or (self.components or 1) == 1:
+            return
+        most = max(units.sampled // PARAMETERS_PER_COMPONENT, 1)
+        if (self.components or 1) > most:
+            raise InputError(
+                f"model.components = {self.components} is too many for the effects of "
+                f"{units.sampled} sampled places: each component has three parameters. Use at "
+                f"most {most}, or leave the key out."
+            )
+
+
+class MixtureModel(ShapedModel):
+    def __init__(
+        self,
+        design: Design,
+        scores: Floats,
+        fitter: Fitter,
+        form: MixtureForm,
+        conditions: bool = True,
+        near: NestedFit | None = None,
+    ) -> None:
+        self.design, self.fitter, self.form, self.conditions = design, fitter, form, conditions
+        self.units = Units(design.sample)
+        form.require_room(self.units)
+        self.nested = fitter(design, scores, None, near)
+
+        self._fits = {self.units.level: self._fit_effect()}
+        self.effect_mixture = self._fits[self.units.level].mixture.with_variance(1)
+        self.effect_law = self.effect_mixture.law()
+
+        residuals, leverage = self._household_residuals(scores)
+        if errors := form.fit_errors(residuals, leverage):
+            self._fits["household"] = errors
+            self.error_law = errors.mixture.with_variance(1).law()
+        else:
+            self.error_law = Tabulated.of_values(residuals / np.sqrt(1 - leverage))
+
+    def _fit_effect(self) -> MixtureFit:
+        variance = self.units.variances(self.nested)[0]
+        if not variance:
+            return MixtureFit(Mixture.normal(), 0.0, converged=True)
+        measured, noise = self.units.mean_residuals(self.nested)
+        return self.form.fit_effect(measured / np.sqrt(variance), noise / variance)
+
+    def _household_residuals(self, scores: Floats) -> tuple[Floats, Floats]:
+        """Standardised residuals from the effects' linear predictions, and their leverages."""
+        design, nested, group = self.design, self.nested, self.design.sample.group
+        mean, variance = Effects(nested, design.sample, design.population.geography).for_groups()
+        residuals = scores - design.fitted(nested.coefficients) - mean[group]
+        return residuals / np.sqrt(nested.scale), np.minimum(variance / nested.scale, 0.999)[group]
+
+    def effect_posterior(self) -> Atoms:
+        variance = self.units.variances(self.nested)[0]
+        prior, count = self.effect_mixture.with_variance(variance), self.points_for(variance)
+        posterior, _ = prior.given(*self.units.mean_residuals(self.nested))
+        return posterior.atoms(count).followed_by(prior.atoms(count))
+
+    def group_posterior(self, effect: Floats) -> Atoms:
+        nested = self.nested
+        variance = nested.group_variance * (1 - nested.shrinkage)
+        rule = standard_normal(self.points_for(variance))
+        mean = nested.shrinkage[:, None] * (nested.residual[:, None] - effect)
+        points = mean[..., None] + np.sqrt(variance)[:, None, None] * rule.points
+        return Atoms(points, np.broadcast_to(rule.weights, points.shape))
+
+    def refit(self, design: Design, scores: Floats) -> HouseholdModel:
+        return MixtureModel(design, scores, self.fitter, self.form, self.conditions, self.nested)
+
+    @property
+    def converged(self) -> bool:
+        return self.nested.converged and all(fit.converged for fit in self._fits.values())
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Each mixture's skewness and kurtosis, and any estimated components in score units."""
+        variances = (self.units.variances(self.nested)[0], self.nested.scale)
+        found: dict[str, float] = {}
+        for (level, fit), variance in zip(self._fits.items(), variances, strict=False):
+            shape = fit.mixture.with_variance(1).atoms(3)
+            found[f"{level}_components"] = len(fit.mixture.weights)
+            found[f"{level}_skewness"] = float(np.sum(shape.weights * shape.points**3))
+            found[f"{level}_kurtosis"] = float(np.sum(shape.weights * shape.points**4))
+            if self.form.name != "fixed":
+                mixture = fit.mixture.with_variance(variance)
+                for number, k in enumerate(np.argsort(mixture.means), start=1):
+                    found[f"{level}_weight_{number}"] = float(mixture.weights[k])
+                    found[f"{level}_mean_{number}"] = float(mixture.means[k])
+                    found[f"{level}_sd_{number}"] = float(np.sqrt(mixture.variances[k]))
+        return found

@@ -1,0 +1,166 @@
+"""What the non-normal families share: from the effects' posterior to predictions and worlds.
+
+A score is x'b + u + v + e. The unit's effect u and the household's error e have any shape, and
+the sub-area's effect v, which only the two-fold model has, is normal. Given the sample, u + v is
+condensed to a Gauss rule for each sub-area, so the predictor sees a few shifted copies of e's law.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Floats, Ints
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.families.atoms import Atoms, standard_normal
+from povertymap.estimators.families.base import HouseholdModel, World
+from povertymap.estimators.families.tabulated import blend
+from povertymap.estimators.families.units import Units
+from povertymap.estimators.laws import NORMAL, Component, Law
+
+MOST_POINTS = 40
+
+
+class ShapedModel(HouseholdModel):
+    units: Units
+    effect_law: Law  # of u, standardised
+    error_law: Law  # of e, standardised
+    conditions: bool  # False predicts every place as if it had no sample
+
+    @abstractmethod
+    def effect_posterior(self) -> Atoms:
+        """(units, points) u given the sample."""
+
+    @abstractmethod
+    def group_posterior(self, effect: Floats) -> Atoms:
+        """(G, J, points) v given the sample, at each of J values of u for the group's unit."""
+
+    def points_for(self, variance: Floats | float) -> int:
+        """How many points integrate e's distribution function over an effect this variable."""
+        ratio = np.sqrt(np.max(variance, initial=0) / self.nested.scale)
+        return min(int(np.ceil(3 + 10 * ratio)), MOST_POINTS)
+
+    def _condensed(self, atoms: Atoms) -> Atoms:
+        return atoms.condensed(self.points_for(atoms.variance))
+
+    @cached_property
+    def _effect(self) -> Atoms:
+        posterior = self.effect_posterior()
+        if self.conditions:
+            return self._condensed(posterior)
+        return self._condensed(posterior[np.array([-1])])[np.zeros_like(posterior.mean, np.intp)]
+
+    @cached_property
+    def _subarea_sd(self) -> float:
+        """Of v, where the map has sub-areas to share it."""
+        shared = self.design.population.geography.has_subareas
+        return float(np.sqrt(self.units.variances(self.nested)[1])) if shared else 0.0
+
+    @cached_property
+    def _informed(self) -> tuple[Ints, Ints, Atoms] | None:
+        """The sub-areas whose v the sample speaks of, their units, and v at each point of u."""
+        subarea = self.design.sample.group_subarea
+        groups = np.flatnonzero(subarea != UNKNOWN)
+        if not (self.conditions and self._subarea_sd and len(groups)):
+            return None
+        unit = self.units.of_group
+        return (
+            subarea[groups],
+            unit[groups],
+            self.group_posterior(self._effect.points[unit])[groups],
+        )
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        """The unit of each place that has its own u, and the place of each sub-area."""
+        geography = self.design.population.geography
+        area = geography.subarea_area
+        place = area if self.units.are_areas else np.arange(len(area))
+        return self.units.of_places(geography), place
+
+    @property
+    def _effect_is_shared(self) -> bool:
+        """False if u belongs to clusters, of which each place on the map holds many."""
+        return self.units.are_areas or self.design.population.geography.has_subareas
+
+    @cached_property
+    def _by_subarea(self) -> Atoms:
+        """(S, points) u + v given the sample."""
+        unit, place = self._places
+        rules, row = self._effect, unit[place]
+        if not self._effect_is_shared:
+            return Atoms(np.zeros((len(row), 1)), np.ones((len(row), 1)))
+        if self._subarea_sd:
+            unknown = standard_normal(self.points_for(self._subarea_sd**2))
+            rules = self._condensed(rules.plus(unknown.scaled(self._subarea_sd)))
+        if self._informed:
+            subarea, its_unit, known = self._informed
+            row[subarea] = len(rules.points) + np.arange(len(subarea))
+            rules = rules.followed_by(self._condensed(self._effect[its_unit].plus(known)))
+        return rules[row]
+
+    @cached_property
+    def _own_error(self) -> tuple[float, Law]:
+        """The scale and law of all that a row's households do not share."""
+        unshared = self._normal_effects.unshared_variance
+        variance = self.nested.scale + unshared
+        if not unshared:
+            return float(np.sqrt(variance)), self.error_law
+        of_cluster = NORMAL if self.units.are_areas else self.effect_law
+        return float(np.sqrt(variance)), blend(self.error_law, of_cluster, unshared / variance)
+
+    @property
+    def _normal_effects(self) -> Effects:
+        return Effects(self.nested, self.design.sample, self.design.population.geography)
+
+    def _world(self, shared: Floats, epoch: int) -> Component:
+        design = self.design
+        location = design.linear(self.nested.coefficients, epoch) + design.on_rows(shared)
+        return Component(location, *self._own_error)
+
+    def predictive(self, epoch: int = 0) -> Iterable[Component]:
+        design, rules, (scale, law) = self.design, self._by_subarea, self._own_error
+        linear = design.linear(self.nested.coefficients, epoch)
+        for points, weights in zip(rules.points.T, rules.weights.T, strict=True):
+            yield Component(linear + design.on_rows(points), scale, law, design.on_rows(weights))
+
+    def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
+        """Effects fall on the points of their Gauss rules, which serves any expectation."""
+        unit, place = self._places
+        point = self._effect[unit].pick(rng)
+        within = self._subarea_sd * rng.standard_normal(len(place))
+        if self._informed:
+            subarea, _, known = self._informed
+            rows, at = np.arange(len(subarea)), point[place[subarea]]
+            given = Atoms(known.points[rows, at], known.weights[rows, at])
+            within[subarea] = given.points[rows, given.pick(rng)]
+        effect = self._effect.points[unit, point][place] * self._effect_is_shared
+        return self._world(effect + within, epoch)
+
+    def simulate(self, rng: np.random.Generator) -> World:
+        design, nested = self.design, self.nested
+        laws = (self.effect_law, NORMAL) if self.units.are_areas else (NORMAL, self.effect_law)
+        of_subarea, of_group = self._draw(rng, *laws)
+        location = design.fitted(nested.coefficients) + of_group[design.sample.group]
+        scores = location + np.sqrt(nested.scale) * self.error_law.draw(rng, len(location))
+        return World(self._world(of_subarea, epoch=-1), scores)
+
+    def _draw(
+        self, rng: np.random.Generator, area_law: Law, group_law: Law
+    ) -> tuple[Floats, Floats]:
+        """`Effects.draw`, with these laws."""
+        fit, geography, sample = self.nested, self.design.population.geography, self.design.sample
+        variances = rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors)
+        area_sd, group_sd = np.sqrt(np.abs(variances))
+        of_area = area_sd * area_law.draw(rng, len(geography.areas))
+        of_subarea = (
+            group_sd * geography.has_subareas * group_law.draw(rng, len(geography.subareas))
+        )
+        of_cluster = group_sd * group_law.draw(rng, sample.groups)
+        known = sample.group_subarea != UNKNOWN
+        of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
+        return (
+            of_area[geography.subarea_area] + of_subarea,
+            of_area[sample.nesting.group_area] + of_group,
+        )

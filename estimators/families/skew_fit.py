@@ -1,0 +1,160 @@
+"""Maximum likelihood for the skew-normal model, by quasi-Newton steps from the normal fit."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy import linalg
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.families.skew_law import MOST_SKEWNESS, SkewNormal
+from povertymap.estimators.families.skew_likelihood import Rules, SkewLikelihood, SkewParameters
+from povertymap.estimators.families.units import Units
+from povertymap.estimators.nested import NestedFit
+
+MOST_STEPS = 100
+LEAST_RATIO = 1e-5  # of an effect's variance to the households'; it stands for zero
+SHAPE_TERMS = 5  # the fields of SkewParameters, which follow the coefficients
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float  # the search stops when a Newton step would gain less deviance than this
+    one_fold: Rules
+    two_fold: Rules
+
+
+FULL = Effort(1e-4, Rules(knots=25, inner=1), Rules(knots=7, inner=11))
+# A replicate needs only to come well within a standard error of its maximum.
+REPLICATE = Effort(5e-2, Rules(knots=11, inner=1), Rules(knots=3, inner=7))
+
+
+class SkewFit:
+    """Parameters are the coefficients and then the fields of SkewParameters."""
+
+    def __init__(
+        self,
+        design: Design,
+        scores: Floats,
+        normal: NestedFit,
+        near: SkewParameters | None = None,
+    ) -> None:
+        self.units, self._x, self._y = Units(design.sample), design.matrix(), scores
+        effort = REPLICATE if near else FULL
+        self._rules = effort.two_fold if self.units.two_fold else effort.one_fold
+        self._least = LEAST_RATIO * normal.scale
+        inner = (self._least, np.inf) if self.units.two_fold else (0, 0)
+        skewness = (-MOST_SKEWNESS, MOST_SKEWNESS)
+        bounds = [(-np.inf, np.inf)] * len(normal.coefficients)
+        bounds += [(self._least, np.inf), inner, (normal.scale / 100, np.inf), skewness, skewness]
+        self._lower, self._upper = np.array(bounds).T
+
+        start = np.clip(self._start(normal, near), self._lower, self._upper)
+        self._information = self._rough_information(normal, start[-1])
+        self.converged = self._climb(start, effort.tolerance)
+
+    @property
+    def coefficients(self) -> Floats:
+        return self._point[:-SHAPE_TERMS]
+
+    def reported(self, variance: float) -> float:
+        return variance if variance > self._least else 0.0
+
+    def _start(self, normal: NestedFit, near: SkewParameters | None) -> Floats:
+        if near:
+            skewness = [near.effect_skewness, near.error_skewness]
+        else:
+            residuals = self._y - self._x @ normal.coefficients
+            errors = residuals - (normal.shrinkage * normal.residual)[self.units.sample.group]
+            errors -= errors.mean()
+            skewness = [0, np.clip(np.mean(errors**3) / errors.std() ** 3, -0.8, 0.8)]
+        return np.array(
+            [*normal.coefficients, *self.units.variances(normal), normal.scale, *skewness]
+        )
+
+    def _rough_information(self, normal: NestedFit, error_skewness: float) -> Floats:
+        """The normal model's for coefficients and effects, and a plain sample's for the errors."""
+        variance = self.units.variances(normal)[0]
+        reliability = variance / (variance + self.units.mean_residuals(normal)[1])
+        errors = normal.variance_errors[:: 1 if self.units.are_areas else -1]
+        information = linalg.block_diag(
+            normal.factor @ normal.factor.T / normal.scale,
+            np.diag([*np.where(errors > 0, errors, 1) ** -2.0, 0, 1 + sum(reliability**3) / 6, 0]),
+        )
+        per_unit = np.array([1 / normal.scale, 1])
+        household = SkewNormal(error_skewness).information()[1:, 1:] * np.outer(per_unit, per_unit)
+        degrees = max(len(self._y) - normal.shrinkage.sum(), 1)
+        information[np.ix_([-3, -1], [-3, -1])] = degrees * household
+        return information
+
+    def _at(self, point: Floats) -> tuple[SkewLikelihood, Floats]:
+        residuals = self._y - self._x @ point[:-SHAPE_TERMS]
+        at = SkewParameters(*point[-SHAPE_TERMS:].tolist())
+        found = SkewLikelihood(self.units, residuals, at, self._rules)
+        return found, np.concatenate([-found.residual_scores @ self._x, astuple(found.scores)])
+
+    def _climb(self, start: Floats, tolerance: float) -> bool:
+        """Find where the scores vanish, learning the information on the way (BFGS)."""
+        self._point, (self.likelihood, self._slope) = start, self._at(start)
+        information = self._information.copy()
+        for _ in range(MOST_STEPS):
+            step = self._newton_step(information)
+            if self._slope @ step < tolerance:
+                return True
+            for _ in range(20):
+                point = np.clip(self._point + step, self._lower, self._upper)
+                likelihood, slope = self._at(point)
+                # Near the top the scores are a finer guide than the value, which has its own
+                # error of quadrature.
+                gain = likelihood.value - self.likelihood.value
+                if gain > 0 or (gain > -1 and (slope + self._slope) @ step > 0):
+                    break
+                step /= 3
+            else:
+                return False
+            information = _updated(information, point - self._point, self._slope - slope)
+            self._point, self.likelihood, self._slope = point, likelihood, slope
+        return False
+
+    def _newton_step(self, information: Floats) -> Floats:
+        """The top of the local quadratic, holding at its bound whatever would pass one."""
+        low, high = self._lower - self._point, self._upper - self._point
+        free = ~(((low >= 0) & (self._slope <= 0)) | ((high <= 0) & (self._slope >= 0)))
+        step = np.zeros_like(low)
+        while True:
+            pull = (self._slope - information @ np.where(free, 0, step))[free]
+            step[free] = np.linalg.solve(information[np.ix_(free, free)], pull)
+            beyond = np.flatnonzero((step < low) | (step > high))
+            if not len(beyond):
+                return step
+            allowed = np.clip(step, low, high)
+            first = beyond[np.argmin(allowed[beyond] / step[beyond])]
+            step[first], free[first] = allowed[first], False
+
+    def coefficient_information(self) -> Floats:
+        """The inverse of the coefficients' covariance, from differences of the scores.
+
+        Parameters at a bound count as known. If the likelihood is not curved downwards in every
+        other direction, this is the normal model's information.
+        """
+        p = len(self.coefficients)
+        steps = 0.05 / np.sqrt(np.diag(self._information))
+        free = (self._point - steps > self._lower) & (self._point + steps < self._upper)
+        rows = [self._slope - self._at(self._point + step)[1] for step in np.diag(steps)[free]]
+        observed = np.array(rows)[:, free] / steps[free, None]
+        try:
+            factor = np.linalg.cholesky((observed + observed.T)[::-1, ::-1] / 2)[-p:, -p:]
+        except np.linalg.LinAlgError:
+            return self._information[:p, :p]
+        return (factor @ factor.T)[::-1, ::-1]
+
+
+def _updated(information: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS update, with Powell's damping to keep it positive definite."""
+    expected = information @ step
+    foreseen, seen = step @ expected, step @ change
+    if seen < 0.2 * foreseen:
+        share = 0.8 * foreseen / (foreseen - seen)
+        change = share * change + (1 - share) * expected
+    learnt = np.outer(change, change) / (step @ change)
+    return information + learnt - np.outer(expected, expected) / foreseen

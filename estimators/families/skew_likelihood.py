@@ -1,0 +1,160 @@
+"""The likelihood of the skew-normal nested-error model, by adaptive quadrature.
+
+Diallo and Rao (2014) write it with a normal probability in as many dimensions as an area has
+households. But given the effects the households are independent, so it is an integral over the
+unit's standardised effect a, of integrals over its groups' standardised normal effects b:
+
+    L = integral of p(a) * product over groups of
+            integral of phi(b) * product over households of f((r - sd_u * a - sd_v * b) / sd_e).
+
+A normal approximation to the posterior places the points. The inner rule is Gauss-Hermite. The
+log likelihood of a is smooth, so a few knots carry it to a lattice fine enough for a steep p(a).
+Scores are posterior means of the scores given the effects (Fisher's identity).
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.families.atoms import Atoms, normalised, standard_normal
+from povertymap.estimators.families.skew_law import DensityTable, SkewNormal
+from povertymap.estimators.families.units import Units
+
+LATTICE = np.linspace(-7, 7, 57)  # in standard deviations of a, given the sample
+ADAPTATIONS = 3
+BLOCK = 20_000  # values of the density at a time, to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How many points the two integrals take."""
+
+    knots: int
+    inner: int
+
+
+@dataclass(frozen=True)
+class SkewParameters:
+    """All but the coefficients."""
+
+    effect_variance: float
+    inner_variance: float
+    error_variance: float
+    effect_skewness: float
+    error_skewness: float
+
+
+@cache
+def _knots(count: int) -> tuple[Floats, Floats]:
+    """Knots, and the (lattice, knots) matrix of a spline that goes on as a parabola at each end."""
+    knots = np.linspace(-1, 1, count) * min(standard_normal(count).points[-1], 4.5)
+    basis = np.eye(count)
+    matrix = CubicSpline(knots, basis)(LATTICE)
+    for beyond, end in ((knots[0] > LATTICE, slice(3)), (knots[-1] < LATTICE, slice(-3, None))):
+        matrix[beyond] = CubicSpline(knots[end], basis[end])(LATTICE[beyond])
+    return knots, matrix
+
+
+class SkewLikelihood:
+    """The model at one set of parameters. Inside, everything is in units of sd_e."""
+
+    def __init__(self, units: Units, residuals: Floats, at: SkewParameters, rules: Rules) -> None:
+        self.units, self.at, self.rules = units, at, rules
+        self.sd = float(np.sqrt(at.error_variance))
+        self.sd_u, self.sd_v = np.sqrt([at.effect_variance, at.inner_variance]) / self.sd
+        self.z = residuals / self.sd
+        reach = np.abs(self.z).max() + 3 * (self.sd_u + self.sd_v) + 2
+        self._error = DensityTable(SkewNormal(at.error_skewness), reach)
+        self._effect = DensityTable(SkewNormal(at.effect_skewness), 10)
+        self._adapt()
+        self._integrate()
+
+    def _adapt(self) -> None:
+        """Replace each group's log likelihood, and log p(a), by shift * x - precision * x^2 / 2.
+
+        Each parabola matches the slope one posterior standard deviation either side of the mean.
+        """
+        sample, unit, sides = self.units.sample, self.units.of_group, np.array([-1.0, 1.0])
+        self.precision, self.shift = sample.count, sample.total(self.z)
+        prior: tuple[Floats | float, Floats | float] = 1.0, 0.0
+        for _ in range(ADAPTATIONS):
+            self._approximate(*prior)
+            spread = np.hypot(self.left * self.sd_u * self.spread[unit], self.sd_v * self.left**0.5)
+            mean = self.left * (self.sd_u * self.centre[unit] + self.sd_v**2 * self.shift)
+            points = mean[:, None] + np.maximum(spread, 0.01)[:, None] * sides
+            slopes = -(sample.by_group @ self._error.at(self.z[:, None] - points[sample.group])[1])
+            self.precision, self.shift = _parabola(points, slopes)
+            points = self.centre[:, None] + np.maximum(self.spread, 0.01)[:, None] * sides
+            prior = _parabola(points, self._effect.at(points.copy())[1])
+        self._approximate(*prior)
+
+    def _approximate(self, precision: Floats | float, shift: Floats | float) -> None:
+        self.left = 1 / (1 + self.sd_v**2 * self.precision)
+        total = precision + self.sd_u**2 * self.units.total(self.left * self.precision)
+        self.centre = (shift + self.sd_u * self.units.total(self.left * self.shift)) / total
+        self.spread = total**-0.5
+
+    def _inner(self, a: Floats) -> tuple[Atoms, Floats, Floats, Floats]:
+        """For (G, J) values of a: b's posterior, the log likelihood, and households' scores."""
+        sample, rule = self.units.sample, standard_normal(self.rules.inner)
+        pull = self.shift[:, None] - self.precision[:, None] * self.sd_u * a
+        spread = np.sqrt(self.left)[:, None, None]
+        b = (self.sd_v * self.left[:, None] * pull)[..., None] + spread * rule.points
+        effects = (self.sd_u * a[..., None] + self.sd_v * b).reshape(len(a), -1)
+        values, slopes, scores = np.empty((3, len(self.z), effects.shape[1]))
+        size = max(BLOCK // effects.shape[1], 1)
+        for first in range(0, len(self.z), size):
+            rows = slice(first, first + size)
+            errors = self.z[rows, None] - effects[sample.group[rows]]
+            values[rows], slopes[rows], scores[rows] = self._error.at(errors)
+        log_weights = np.log(rule.weights * spread) + (rule.points**2 - b**2) / 2
+        weights, logs = normalised(log_weights + (sample.by_group @ values).reshape(b.shape))
+        return Atoms(b, weights), logs, slopes, scores
+
+    def _integrate(self) -> None:
+        units, sample, unit = self.units, self.units.sample, self.units.of_group
+        knots, spline = _knots(self.rules.knots)
+        a = (self.centre[:, None] + self.spread[:, None] * knots)[unit]
+        inner, logs, slopes, scores = self._inner(a)
+
+        lattice = self.centre[:, None] + self.spread[:, None] * LATTICE
+        log_prior, _, prior_scores = self._effect.at(lattice.copy())
+        posterior, log_totals = normalised(log_prior + _by_unit(units) @ logs @ spline.T)
+        log_totals += np.log(self.spread * (LATTICE[1] - LATTICE[0]))
+        self.value = float(log_totals[:-1].sum() - len(self.z) * np.log(self.sd))
+        self.effect = Atoms(self.sd * self.sd_u * lattice, posterior)
+
+        weights = ((posterior @ spline)[unit, :, None] * inner.weights).reshape(len(a), -1)
+        by_household = np.vecdot(weights[sample.group], slopes)
+        by_point = (weights * (sample.by_group @ slopes)).reshape(inner.points.shape)
+        along_a, along_b = np.vdot(by_point.sum(axis=2), a), np.vdot(by_point, inner.points)
+        along_z = by_household @ self.z - self.sd_u * along_a - self.sd_v * along_b
+        twice_variance = 2 * self.at.error_variance
+        self.residual_scores = by_household / self.sd
+        self.scores = SkewParameters(
+            effect_variance=-along_a / (twice_variance * self.sd_u),
+            inner_variance=-along_b / (twice_variance * self.sd_v) if self.sd_v else 0.0,
+            error_variance=-(len(self.z) + along_z) / twice_variance,
+            effect_skewness=float(np.vdot(posterior[:-1], prior_scores[:-1])),
+            error_skewness=float(np.vdot(weights, sample.by_group @ scores)),
+        )
+
+    def group_posterior(self, effect: Floats) -> Atoms:
+        """(G, J, points) v given the sample, at (G, J) values of u; both in the scores' units."""
+        return self._inner(effect / (self.sd * self.sd_u))[0].scaled(self.sd * self.sd_v)
+
+
+def _parabola(points: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """The precision and shift of the parabola with these slopes at each pair of points."""
+    precision = (slopes[:, 0] - slopes[:, 1]) / (points[:, 1] - points[:, 0])
+    return precision, slopes[:, 0] + precision * points[:, 0]
+
+
+def _by_unit(units: Units) -> sparse.csr_array:
+    groups = len(units.of_group)
+    entries = (np.ones(groups), (units.of_group, np.arange(groups)))
+    return sparse.csr_array(entries, shape=(units.sampled + 1, groups))

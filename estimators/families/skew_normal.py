@@ -1,0 +1,94 @@
+"""Skew-normal EB (Diallo and Rao 2014): the marginal best predictor and the conditional ones."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.families.atoms import Atoms
+from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.shaped import ShapedModel
+from povertymap.estimators.families.skew_fit import SkewFit
+from povertymap.estimators.families.skew_law import SkewNormal
+from povertymap.estimators.families.skew_likelihood import SkewLikelihood
+from povertymap.estimators.fitters import Fitter
+from povertymap.estimators.nested import NestedFit
+
+
+class SkewNormalModel(ShapedModel):
+    """`predictor` is a value of model.predictor; `fitter` gives the search its start."""
+
+    likelihood: SkewLikelihood
+
+    def __init__(
+        self,
+        design: Design,
+        scores: Floats,
+        fitter: Fitter,
+        predictor: str = "best",
+        near: "SkewNormalModel | None" = None,
+    ) -> None:
+        self.design, self.fitter, self.predictor = design, fitter, predictor
+        self.conditions = predictor != "unconditional"
+        normal = fitter(design, scores, None, near.nested if near else None)
+        fit = SkewFit(design, scores, normal, near.likelihood.at if near else None)
+        self.units, self.likelihood = fit.units, fit.likelihood
+        self.effect_law = SkewNormal(self.likelihood.at.effect_skewness).law()
+        self.error_law = SkewNormal(self.likelihood.at.error_skewness).law()
+        self.nested = self._as_nested(fit, normal, scores)
+        if near is None:
+            factor = linalg.cholesky(self.nested.scale * fit.coefficient_information(), lower=True)
+            self.nested = replace(self.nested, factor=factor)
+
+    def _as_nested(self, fit: SkewFit, normal: NestedFit, scores: Floats) -> NestedFit:
+        """The estimates in the normal fit's terms. Groups' effects are linear predictions."""
+        at, sample, effect = self.likelihood.at, self.design.sample, self.likelihood.effect
+        variances = fit.reported(at.effect_variance), fit.reported(at.inner_variance)
+        area_variance, group_variance = variances if self.units.are_areas else variances[::-1]
+        if self.units.are_areas:
+            effect = effect[self.units.of_places(self.design.population.geography)]
+            normal = replace(normal, area_mean=effect.mean, area_posterior_variance=effect.variance)
+        return replace(
+            normal,
+            coefficients=fit.coefficients,
+            area_variance=area_variance,
+            group_variance=group_variance,
+            scale=at.error_variance,
+            residual=sample.total(scores - self.design.fitted(fit.coefficients)) / sample.count,
+            shrinkage=group_variance / (group_variance + at.error_variance / sample.count),
+            deviance=-2 * self.likelihood.value,
+            converged=fit.converged,
+        )
+
+    def effect_posterior(self) -> Atoms:
+        """The conditional predictors take a sampled unit's effect as known, at its prediction."""
+        posterior = self.likelihood.effect
+        if self.predictor == "conditional":
+            predicted = posterior.mean[:-1]
+        elif self.predictor == "conditional_blup":
+            measured, noise = self.units.mean_residuals(self.nested)
+            variance = self.units.variances(self.nested)[0]
+            predicted = variance / (variance + noise) * measured
+        else:
+            return posterior
+        known = Atoms(predicted[:, None], np.ones((len(predicted), 1)))
+        return known.followed_by(posterior[np.array([-1])])
+
+    def group_posterior(self, effect: Floats) -> Atoms:
+        return self.likelihood.group_posterior(effect)
+
+    def refit(self, design: Design, scores: Floats) -> HouseholdModel:
+        return SkewNormalModel(design, scores, self.fitter, self.predictor, near=self)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        at = self.likelihood.at
+        of_effect = at.effect_skewness if self.units.variances(self.nested)[0] else 0.0
+        found = {}
+        for level, skewness in ((self.units.level, of_effect), ("household", at.error_skewness)):
+            found[f"{level}_skewness"] = skewness
+            found[f"{level}_shape"] = SkewNormal(skewness).shape
+        return found | {"log_likelihood": self.likelihood.value}
