@@ -1,0 +1,216 @@
+"""Models of direct estimates: of areas (Fay and Herriot 1979), or sub-areas (Torabi and Rao 2014).
+
+Each indicator has its own covariates and its own fit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Floats
+from povertymap.estimators.indicators import Average
+from povertymap.estimators.methods import place_design
+from povertymap.estimators.methods.area_errors import area_errors, variance_is_doubtful
+from povertymap.estimators.methods.known_noise import Solution
+from povertymap.estimators.methods.links import Arcsine, Link, Plain
+from povertymap.estimators.methods.place_design import PlaceDesign
+from povertymap.estimators.methods.sampling_variances import Cells
+from povertymap.estimators.nested import GroupMeans
+from povertymap.estimators.problem import Fitted, Problem, Replicate
+from povertymap.estimators.results import FittedSample, ModelSummary
+from povertymap.estimators.uncertainty import Z95, Errors
+from povertymap.inputs.errors import InputError, Note, examples
+
+
+class PlaceModel:
+    """The model of one indicator."""
+
+    def __init__(self, problem: Problem, i: int, candidates: PlaceDesign, cells: Cells) -> None:
+        plan, indicator = problem.plan, problem.indicators[i]
+        self.name, self.adds_up = indicator.name, isinstance(indicator, Average)
+        self._is_rate, self._axis, self._how = indicator.is_rate, problem.axis, plan.fit
+        arcsine = plan.transform == "arcsine" and indicator.is_rate and self.adds_up
+        self.link: Link = Arcsine() if arcsine else Plain()
+        self.observed = observed = cells.observe(i, arcsine)
+        if not np.isfinite(observed.direct).all():
+            names = problem.population.geography.areas.names
+            lacking = examples(names[a] for a in cells.area[~np.isfinite(observed.direct)])
+            raise InputError(
+                f"The Fay-Herriot model needs a direct estimate of {self.name!r} in every sampled "
+                f'area, and there is none in {lacking}. Use model.method = "eb" for it.'
+            )
+        response = self.link.response(observed.direct)
+        self.design, self.dropped = candidates.select(plan.selection, response, observed.noise)
+        self._candidates, self._region, self._weight = (
+            len(candidates.columns),
+            cells.region,
+            cells.weight,
+        )
+        self._wider = problem.direct.estimate[i, self._axis.areas :]
+        self._wider_se = problem.direct.se[i, self._axis.areas :]
+        # Where an area is not divided, it holds many clusters, and their effects average out.
+        self._unshared = not problem.population.geography.has_subareas
+        self.solution = self._fit(observed.direct)
+
+    def _fit(self, direct: Floats, near: Solution | None = None) -> Solution:
+        data = GroupMeans(self.design.by_group, direct, self.observed.noise)
+        return self.link.fit(data, self.design.nesting, self._how, near.fit if near else None)
+
+    def _bounded(self, values: Floats) -> Floats:
+        return np.clip(values, 0, 1) if self._is_rate else values
+
+    def by_place(self, solution: Solution, epoch: int) -> Floats:
+        posterior = solution.posterior(self.design.targets(epoch))
+        return self.link.mean(posterior.mean, posterior.variance)
+
+    def _gather(self, by_place: Floats, wider: Floats) -> Floats:
+        """(P,) What does not add up over areas takes the `wider` places' direct estimates."""
+        design, axis = self.design, self._axis
+        totals = np.bincount(design.place_area, design.people * by_place, axis.areas)
+        values = axis.aggregate(self._bounded(totals / axis.area_people))
+        if not self.adds_up:
+            values[axis.areas :] = np.where(np.isnan(wider), values[axis.areas :], wider)
+        return values
+
+    def predict(self, solution: Solution, wider: Floats | None = None) -> Floats:
+        """(T, P)"""
+        wider, epochs = self._wider if wider is None else wider, len(self.design.by_place)
+        return np.stack([self._gather(self.by_place(solution, t), wider) for t in range(epochs)])
+
+    def errors(self) -> Errors:
+        """(P,) analytic errors, which only a model of areas has."""
+        axis, estimate = self._axis, self.predict(self.solution)[-1]
+        if self.design.nesting.group_effect or len(self.design.people) > axis.areas:
+            return Errors(*np.full((3, len(axis)), np.nan))
+        targets = self.design.targets(-1)
+        found = area_errors(self.solution, targets, self._how, self.link, axis, estimate)
+        if self.adds_up:
+            return found
+        rmse = np.append(found.rmse[: axis.areas], self._wider_se)
+        rmse = np.where(np.isnan(rmse), found.rmse, rmse)
+        return Errors(rmse, estimate - Z95 * rmse, estimate + Z95 * rmse)
+
+    def replicate(self, rng: np.random.Generator) -> Replicate:
+        """As in the household models, the variances are drawn about their estimates."""
+        design, fit, regions = self.design, self.solution.fit, self._axis.regions
+        variances = np.abs(rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors))
+        of_area = rng.normal(0, np.sqrt(variances[0]), self._axis.areas)
+        of_group = rng.normal(0, np.sqrt(variances[1]), len(design.by_group))
+        linear = design.by_place[-1] @ fit.coefficients + of_area[design.place_area]
+        if self._unshared:
+            truth = self.link.mean(linear, np.full_like(linear, variances[1]))
+        else:
+            fresh = rng.normal(0, np.sqrt(variances[1]), len(linear))
+            sampled = design.place_group != UNKNOWN
+            truth = self.link.back(linear + np.where(sampled, of_group[design.place_group], fresh))
+
+        linear = design.by_group @ fit.coefficients + of_area[design.nesting.group_area] + of_group
+        direct = self.link.observe(linear, self.observed.noise, rng)
+        refit = self._fit(direct, self.solution)
+        total = np.bincount(self._region, self._weight, regions)
+        regional = np.bincount(self._region, self._weight * direct, regions)
+        wider = self._wider + self._wider_se * rng.standard_normal(len(self._wider))
+        return Replicate(
+            self.predict(refit, wider),
+            self._gather(truth, np.where(np.isnan(wider), np.nan, self._wider)),
+            regional / np.where(total > 0, total, np.nan),
+            refit.fit.converged,
+        )
+
+    def summary(self) -> ModelSummary:
+        design, fit, nesting = self.design, self.solution.fit, self.design.nesting
+        variances = {"area": fit.area_variance} if nesting.area_effect else {}
+        variances |= {"subarea": fit.group_variance} if nesting.group_effect else {}
+        sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
+        sample = FittedSample(
+            response=self.solution.data.y,
+            design=design.by_group + design.centre,
+            area=nesting.group_area,
+            group=np.arange(len(design.by_group)),
+            area_effects=np.where(sampled, fit.area_mean, np.nan),
+            group_effects=fit.shrinkage * (fit.residual - fit.area_mean[nesting.group_area]),
+        )
+        terms = design.terms(self.solution)
+        return ModelSummary(
+            terms, variances, {}, self._candidates, self.dropped, fit.converged, sample
+        )
+
+
+class FayHerriot(Fitted):
+    def __init__(self, problem: Problem) -> None:
+        plan = problem.plan
+        in_subareas = [
+            plan.method == "subarea_fay_herriot" and isinstance(indicator, Average)
+            for indicator in problem.indicators
+        ]
+        builders = {False: place_design.by_area, True: place_design.by_subarea}
+        designs = {key: builders[key](problem) for key in sorted(set(in_subareas))}
+        self._models = [
+            PlaceModel(problem, i, *designs[key][:2]) for i, key in enumerate(in_subareas)
+        ]
+        self.estimate = np.stack([m.predict(m.solution) for m in self._models], axis=1)
+        errors = [model.errors() for model in self._models]
+        self.stated_errors = Errors(*np.stack([(e.rmse, e.lower, e.upper) for e in errors], axis=1))
+        repeated = plan.benchmark != "none" and plan.benchmark_mse == "bootstrap"
+        self.replicates = repeated or bool(np.isnan(self.stated_errors.rmse).any())
+        if any(in_subareas) and problem.population.geography.has_subareas:
+            self.subareas = np.full((len(in_subareas), len(problem.population.people)), np.nan)
+            for i in np.flatnonzero(in_subareas):
+                values = self._models[i].by_place(self._models[i].solution, -1)
+                self.subareas[i] = (
+                    np.clip(values, 0, 1) if problem.indicators[i].is_rate else values
+                )
+        converged = all(model.solution.fit.converged for model in self._models)
+        self.model = replace(self._models[0].summary(), converged=converged)
+        self.notes = (*designs[in_subareas[0]][2], *_notes(problem, self._models))
+
+    def replicate(self, rng: np.random.Generator) -> Replicate:
+        # Every indicator gets the same stream, so that none depends on which others are asked for.
+        seed = rng.integers(2**63)
+        drawn = [model.replicate(np.random.default_rng(seed)) for model in self._models]
+        return Replicate(
+            np.stack([each.estimate for each in drawn], axis=1),
+            np.stack([each.truth for each in drawn]),
+            np.stack([each.direct for each in drawn]),
+            all(each.converged for each in drawn),
+        )
+
+
+def _notes(problem: Problem, models: list[PlaceModel]) -> list[Note]:
+    first, notes = models[0], []
+    if len(models) > 1:
+        message = f"Each indicator has its own Fay-Herriot model; the one shown is {first.name}'s."
+        notes.append(Note("model", message, "info"))
+    given = {name for name in first.dropped if "(" not in name}
+    for why in dict.fromkeys(first.dropped[name] for name in sorted(given)):
+        names = [name for name in first.dropped if name in given and first.dropped[name] == why]
+        notes.append(Note("covariates", f"Left out as {why}: {examples(names, 12)}.", "info"))
+    if others := [model.name for model in models if not model.adds_up]:
+        message = (
+            f"{examples(others, 12)}: modelled by area, and direct for regions and the nation. The "
+            'direct estimates of small samples are biased for these; model.method = "eb" is not.'
+        )
+        notes.append(Note("model", message))
+    for indicator, model in zip(problem.indicators, models, strict=True):
+        replaced, name = model.observed.replaced, model.name
+        by_area = not np.isnan(model.errors().rmse[0])
+        if replaced.any() and (by_area or problem.plan.sampling_variance != "smoothed"):
+            message = (
+                f"{replaced.sum():,} of {len(replaced):,} direct estimates of {name} are 0 or 1 or "
+                "rest on one cluster. The Fay-Herriot model gives them smoothed variances."
+            )
+            notes.append(Note("model", message, "info"))
+        if by_area and variance_is_doubtful(model.solution):
+            message = (
+                f"The Fay-Herriot area variance of {name} is less than its standard error, so the "
+                "estimates rest mostly on covariates. Their errors allow for a larger variance."
+            )
+            notes.append(Note("model", message, "info"))
+        values = model.by_place(model.solution, -1)
+        if indicator.is_rate and by_area and (outside := int(((values < 0) | (values > 1)).sum())):
+            message = (
+                f"The linear Fay-Herriot model put {name} outside 0 to 1 in {outside:,} areas, which "
+                'are set to the bound. model.transform = "arcsine" avoids that.'
+            )
+            notes.append(Note("model", message))
+    return notes

@@ -1,0 +1,148 @@
+"""Direct estimates of areas or sub-areas, with variances steady enough to be taken as known.
+
+A place's own clustered variance rests on few clusters, does not exist with one, and is zero at a
+rate of 0 or 1. The smoothed variance is that of a weighted mean of clustered households,
+
+    unit variance * (a * sum(household share^2) + b * sum(cluster share^2)),
+
+with a and b pooled over the survey by analysis of variance. The unit variance of a rate is
+p(1 - p), and 1 otherwise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
+from povertymap.estimators.direct import Domains
+from povertymap.estimators.indicators import Average
+from povertymap.estimators.problem import Problem
+from povertymap.inputs.errors import InputError
+
+# For what is not a rate, the pooled variance counts as this many of a place's own clusters.
+POOLED_DEGREES = 20
+
+
+@dataclass(frozen=True)
+class Observed:
+    direct: Floats  # (G,)
+    noise: Floats  # (G,) on the model's scale
+    replaced: Flags  # (G,) where the place's own variance was unusable
+
+
+class Cells:
+    """The sampled places of a model, numbered from 0, and the clusters within them."""
+
+    def __init__(self, problem: Problem, rows: Ints, place: Ints) -> None:
+        survey = problem.survey
+        self.problem, self.rows, self.place = problem, rows, place
+        self.area = np.zeros(place.max() + 1, dtype=np.intp)
+        self.area[place] = survey.area[rows]
+        self.region = problem.axis.area_region[self.area]
+        weight = (survey.weight * survey.size)[rows]
+        self.weight = np.bincount(place, weight)
+        self._share = weight / self.weight[place]
+        keys = place * (survey.cluster.max() + 1) + survey.cluster[rows]
+        _, first, self._cluster = np.unique(keys, return_index=True, return_inverse=True)
+        self._cluster_place, self._count = place[first], np.bincount(self._cluster)
+        self.households, self.clusters = np.bincount(place), np.bincount(place[first])
+        self._by_household = np.bincount(place, self._share**2)
+        self._by_cluster = np.bincount(place[first], np.bincount(self._cluster, self._share) ** 2)
+
+    def observe(self, i: int, arcsine: bool) -> Observed:
+        """Indicator `i`. One that is not an average needs the places to be areas."""
+        problem, indicator = self.problem, self.problem.indicators[i]
+        if not isinstance(indicator, Average):
+            return self._statistic(i)
+        survey, asked = problem.survey, problem.plan.sampling_variance
+        everyone = indicator.of(
+            survey.welfare, problem.axis.household_lines(indicator.line, survey)
+        )
+        values = everyone[self.rows]
+        direct = np.bincount(self.place, self._share * values).astype(float)
+        own = self._own_variance(everyone, asked)
+        usable = own > 1e-20 * np.mean(values**2)
+        if not indicator.is_rate:
+            smoothed = self._blend(self._relative_variance(values, False), self._between(values))
+        else:
+            direct = np.where(direct > 1 - 1e-12, 1.0, direct)
+            usable &= (direct > 0) & (direct < 1)
+            relative = self._relative_variance(values, True)
+            smoothed = relative / 4 if arcsine else relative * self._unit_variance(direct, relative)
+            own = own / np.where(usable & arcsine, 4 * direct * (1 - direct), 1)
+        noise = smoothed if asked == "smoothed" else np.where(usable, own, smoothed)
+        return Observed(direct, noise, ~usable)
+
+    def _own_variance(self, values: Floats, asked: str) -> Floats:
+        survey = self.problem.survey
+        place = np.full(len(values), UNKNOWN)
+        place[self.rows] = self.place
+        domains = Domains(survey, place, len(self.area))
+        if asked != "horvitz_thompson":
+            return domains.clustered_se(values) ** 2
+        if not survey.weighted:
+            raise InputError(
+                'model.sampling_variance = "horvitz_thompson" needs survey weights. Give the '
+                'round a weight column, or use "smoothed".'
+            )
+        return domains.horvitz_thompson_se(values) ** 2
+
+    def _relative_variance(self, values: Floats, is_rate: bool) -> Floats:
+        """Each direct estimate's variance over the unit variance: 1 / effective sample size."""
+        count, households, clusters = self._count, self.households, self.clusters
+        cluster_mean = np.bincount(self._cluster, values) / count
+        mean = np.bincount(self.place, values) / households
+        within = np.sum((values - cluster_mean[self._cluster]) ** 2)
+        between = count @ (cluster_mean - mean[self._cluster_place]) ** 2
+        concentration = np.bincount(self._cluster_place, count**2) / households**2
+        seen = mean * (1 - mean) if is_rate else np.ones_like(mean)
+        if within + between <= 1e-20 * (values @ values) or not seen.any():
+            return self._by_household * (1.0 if is_rate else values.var())
+        unit = seen
+        for _ in range(20 if is_rate else 1):
+            inside, across = (
+                unit @ (households - clusters),
+                unit @ (households * (1 - concentration)),
+            )
+            a = within / inside if inside > 0 else 0.0
+            b = max(between - a * unit @ (clusters - 1), 0) / across if across > 0 else 0.0
+            # A sample's p(1 - p) falls short of its place's by the variance of its p.
+            unit = seen / np.maximum(1 - a / households - b * concentration, 0.25)
+        relative = a * self._by_household + b * self._by_cluster
+        return np.minimum(relative, 1) if is_rate else relative
+
+    def _unit_variance(self, direct: Floats, relative: Floats) -> Floats:
+        """p(1 - p) at the region's rate: at its own, a place would weigh more for being low."""
+        poor, size = (
+            np.bincount(self.region, direct / relative),
+            np.bincount(self.region, 1 / relative),
+        )
+        rate = ((poor + 0.5) / (size + 1))[self.region]
+        return rate * (1 - rate)
+
+    def _between(self, values: Floats) -> Floats:
+        """Each place's variance from its own clusters alone; zero with one."""
+        mean = np.bincount(self.place, self._share * values)
+        totals = np.bincount(self._cluster, self._share * (values - mean[self.place]))
+        squares = np.bincount(self._cluster_place, totals**2)
+        return squares * self.clusters / np.maximum(self.clusters - 1, 1)
+
+    def _blend(self, pooled: Floats, own: Floats) -> Floats:
+        degrees = np.where(own > 0, self.clusters - 1, 0)
+        return (POOLED_DEGREES * pooled + degrees * own) / (POOLED_DEGREES + degrees)
+
+    def _statistic(self, i: int) -> Observed:
+        problem = self.problem
+        direct, own = problem.direct.estimate[i, self.area], problem.direct.se[i, self.area] ** 2
+        usable, name = own > 0, problem.indicators[i].name
+        if problem.plan.sampling_variance == "horvitz_thompson" or not usable.any():
+            raise InputError(
+                f"The Fay-Herriot model of {name!r} needs clustered errors of its direct "
+                "estimates: areas with two clusters or more, and model.sampling_variance = "
+                '"smoothed" or "clustered". Change these, or use model.method = "eb".'
+            )
+        own, degrees = np.where(usable, own, 0), usable * (self.clusters - 1)
+        pooled = self._by_household * (degrees @ (own / self._by_household)) / degrees.sum()
+        if problem.plan.sampling_variance == "smoothed":
+            return Observed(direct, self._blend(pooled, own), ~usable)
+        return Observed(direct, np.where(usable, own, pooled), ~usable)
