@@ -7,6 +7,7 @@ condensed to a Gauss rule for each sub-area, so the predictor sees a few shifted
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -114,16 +115,18 @@ class ShapedModel(HouseholdModel):
     def _normal_effects(self) -> Effects:
         return Effects(self.nested, self.design.sample, self.design.population.geography)
 
-    def _world(self, shared: Floats, epoch: int) -> Component:
+    @cached_property
+    def _linear(self) -> list[Floats]:
         design = self.design
-        location = design.linear(self.nested.coefficients, epoch) + design.on_rows(shared)
-        return Component(location, *self._own_error)
+        return [design.linear(self.nested.coefficients, epoch) for epoch in range(design.epochs)]
+
+    def _world(self, shared: Floats, epoch: int) -> Component:
+        return Component(self._linear[epoch] + self.design.on_rows(shared), *self._own_error)
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
-        design, rules, (scale, law) = self.design, self._by_subarea, self._own_error
-        linear = design.linear(self.nested.coefficients, epoch)
+        rules = self._by_subarea
         for points, weights in zip(rules.points.T, rules.weights.T, strict=True):
-            yield Component(linear + design.on_rows(points), scale, law, design.on_rows(weights))
+            yield replace(self._world(points, epoch), weight=self.design.on_rows(weights))
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         """Effects fall on the points of their Gauss rules, which serves any expectation."""

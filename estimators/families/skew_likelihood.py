@@ -74,29 +74,39 @@ class SkewLikelihood:
         self._integrate()
 
     def _adapt(self) -> None:
-        """Replace each group's log likelihood, and log p(a), by shift * x - precision * x^2 / 2.
+        """Replace each group's log likelihood of w = u + v by shift * w - precision * w^2 / 2.
 
-        Each parabola matches the slope one posterior standard deviation either side of the mean.
+        The parabola matches the slopes one posterior standard deviation either side of the mean.
         """
-        sample, unit, sides = self.units.sample, self.units.of_group, np.array([-1.0, 1.0])
+        sample, unit = self.units.sample, self.units.of_group
         self.precision, self.shift = sample.count, sample.total(self.z)
-        prior: tuple[Floats | float, Floats | float] = 1.0, 0.0
+        self._locate(first=True)
         for _ in range(ADAPTATIONS):
-            self._approximate(*prior)
             spread = np.hypot(self.left * self.sd_u * self.spread[unit], self.sd_v * self.left**0.5)
+            spread = np.maximum(spread, 0.01)
             mean = self.left * (self.sd_u * self.centre[unit] + self.sd_v**2 * self.shift)
-            points = mean[:, None] + np.maximum(spread, 0.01)[:, None] * sides
-            slopes = -(sample.by_group @ self._error.at(self.z[:, None] - points[sample.group])[1])
-            self.precision, self.shift = _parabola(points, slopes)
-            points = self.centre[:, None] + np.maximum(self.spread, 0.01)[:, None] * sides
-            prior = _parabola(points, self._effect.at(points.copy())[1])
-        self._approximate(*prior)
+            under, above = (
+                -sample.total(self._error.at(self.z - w[sample.group])[1])
+                for w in (mean - spread, mean + spread)
+            )
+            self.precision = (under - above) / (2 * spread)
+            self.shift = (under + above) / 2 + self.precision * mean
+            self._locate()
 
-    def _approximate(self, precision: Floats | float, shift: Floats | float) -> None:
+    def _locate(self, first: bool = False) -> None:
+        """The posterior mean and spread of a, under the parabolas and at `first` a normal p(a)."""
         self.left = 1 / (1 + self.sd_v**2 * self.precision)
-        total = precision + self.sd_u**2 * self.units.total(self.left * self.precision)
-        self.centre = (shift + self.sd_u * self.units.total(self.left * self.shift)) / total
-        self.spread = total**-0.5
+        precision = self.sd_u**2 * self.units.total(self.left * self.precision)
+        shift = self.sd_u * self.units.total(self.left * self.shift)
+        if first:
+            self.centre, self.spread = shift / (1 + precision), (1 + precision) ** -0.5
+            return
+        a = self.centre[:, None] + self.spread[:, None] * LATTICE[::2]
+        logs = a * (shift[:, None] - precision[:, None] * a / 2) + self._effect.at(a.copy())[0]
+        posterior = Atoms(a, normalised(logs)[0])
+        self.centre = posterior.mean
+        # A posterior that lies off the lattice looks narrower than it is.
+        self.spread = np.maximum(np.sqrt(posterior.variance), self.spread / 2)
 
     def _inner(self, a: Floats) -> tuple[Atoms, Floats, Floats, Floats]:
         """For (G, J) values of a: b's posterior, the log likelihood, and households' scores."""
@@ -146,12 +156,6 @@ class SkewLikelihood:
     def group_posterior(self, effect: Floats) -> Atoms:
         """(G, J, points) v given the sample, at (G, J) values of u; both in the scores' units."""
         return self._inner(effect / (self.sd * self.sd_u))[0].scaled(self.sd * self.sd_v)
-
-
-def _parabola(points: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """The precision and shift of the parabola with these slopes at each pair of points."""
-    precision = (slopes[:, 0] - slopes[:, 1]) / (points[:, 1] - points[:, 0])
-    return precision, slopes[:, 0] + precision * points[:, 0]
 
 
 def _by_unit(units: Units) -> sparse.csr_array:
