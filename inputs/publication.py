@@ -12,7 +12,7 @@ class ReportSettings(Section):
     publisher: str | None = None
     caution_cv: float = Field(default=0.166, gt=0, allow_inf_nan=False)
     unreliable_cv: float = Field(default=0.333, gt=0, allow_inf_nan=False)
-    low_rate: float = Field(default=0.1, ge=0, le=1)
+    low_rate: float = Field(default=0.05, ge=0, le=1)
     min_households: int = Field(default=5, ge=0)
     subareas: bool = False
 

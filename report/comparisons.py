@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from povertymap.estimators.data import Floats
-from povertymap.report.exhibit import Cell, Exhibit, Number, counted
+from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.results import Estimates
+from povertymap.report.exhibit import Cell, Exhibit, Number, counted, listed
 from povertymap.report.indicators import Indicator
 from povertymap.report.precision import Method, gain, methods
 from povertymap.report.publication import Publication
-from povertymap.report.quality import grade, low_value
+from povertymap.report.quality import grade, low_value, usable_error
 
 PRECISION_HEADER = ("Places", "Typical error", "Median CV", "Mean CV", "Reliable")
 LARGE_ADJUSTMENT = 3  # standard errors of the region's direct estimate
@@ -93,7 +94,7 @@ def _gain(publication: Publication, indicator: Indicator) -> Exhibit | None:
         warnings.append(
             "On this measure the model is less precise than the survey alone. Clustered errors "
             "run low where areas have few clusters; otherwise try more covariates or "
-            'method = "fay_herriot".'
+            '`method = "fay_herriot"`.'
         )
     header = ("Survey's errors", "Areas", "Gain", "Equivalent households")
     return Exhibit("gain", "Equivalent gain in sample size", reading, header, rows, warnings)
@@ -103,10 +104,10 @@ def _against_regions(
     publication: Publication, indicator: Indicator, published: Method
 ) -> Exhibit | None:
     regions = publication.shown.indicators[indicator.key].levels["region"]
-    survey = Method("", "Regions, survey alone", regions.direct, regions.direct_se)
+    survey = Method("", "Regions (survey)", regions.direct, regions.direct_se)
     if not survey.known.any() or not published.known.any():
         return None
-    areas = Method("", "Areas, as published", published.estimate, published.error)
+    areas = Method("", "Areas", published.estimate, published.error)
     reading = (
         "The survey was designed to give regional figures. Area estimates that come near their "
         "precision meet the standard of what is already published."
@@ -156,17 +157,26 @@ def _benchmark(publication: Publication, indicator: Indicator) -> Exhibit | None
         "The model's own figure should mostly lie inside the survey's 95% interval; large gaps "
         "mean that the model misses something about a region."
     )
-    distance = np.abs(values.unbenchmarked - values.direct)
-    far = int(((distance > LARGE_ADJUSTMENT * values.direct_se) & (values.direct_se > 0)).sum())
+    far = [publication.geography.regions.names[r] for r in _far_from_survey(values, indicator)]
     warnings = []
     if far and not publication.result.projected:
+        where = listed(far) if len(far) <= 3 else counted(len(far), "region")
         warnings.append(
-            f"In {counted(far, 'region')} the model is more than {LARGE_ADJUSTMENT} standard "
+            f"In {where} the model is more than {LARGE_ADJUSTMENT} standard "
             "errors from the survey. Check the population figures there, and try another "
-            '`transform`, weighting = "pseudo_eb" or method = "fay_herriot".'
+            '`transform`, `weighting = "pseudo_eb"` or `method = "fay_herriot"`.'
         )
     header = ("Region", "Model", "Survey", "Survey's error", "Published", "Adjustment")
     return Exhibit("benchmark", "Benchmark adjustment by region", reading, header, rows, warnings)
+
+
+def _far_from_survey(values: Estimates, indicator: Indicator) -> Ints:
+    """A rate that falls low by chance has a low error too, so take the error at the model's."""
+    error = usable_error(values.direct, values.direct_se)
+    if indicator.percent:
+        ours, theirs = (rate * (1 - rate) for rate in (values.unbenchmarked, values.direct))
+        error = error * np.sqrt(np.fmax(ours / np.where(theirs > 0, theirs, np.nan), 1))
+    return np.flatnonzero(np.abs(values.unbenchmarked - values.direct) > LARGE_ADJUSTMENT * error)
 
 
 def _mean(values: Floats) -> float:

@@ -82,10 +82,10 @@ def _normality(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
             warnings.append(f"{names[key]} {fault}. {advice}")
     reading = (
         "Normal errors have skewness 0 and kurtosis 3, and lie on the diagonal of a Q-Q plot. On "
-        "thousands of values Shapiro-Wilk rejects even harmless departures, so judge by their "
-        "size. Points are means of neighbouring values, never single households."
+        "thousands of values Shapiro-Wilk (W, p) rejects even harmless departures, so judge by "
+        "their size. Points are means of neighbouring values, never single households."
     )
-    header = ("Term", "Count", "Skewness", "Kurtosis", "Shapiro-Wilk W", "p")
+    header = ("Term", "Count", "Skewness", "Kurtosis", "W", "p")
     return Exhibit("normality", "Normality of the errors", reading, header, rows, warnings)
 
 
@@ -102,13 +102,13 @@ def _normality_advice(key: str, found: Diagnostics, settings: Mapping[str, Any])
     if key != "residual":
         return (
             "Intervals for unusual places may be too narrow. Check the most influential areas, "
-            'and try a covariate that sets them apart or errors = "mixture".'
+            'and try a covariate that sets them apart or `errors = "mixture"`.'
         )
     if settings.get("errors") in ("mixture", "skew_normal") or settings.get("method") == "ell":
         return ""
     if settings.get("transform") != "ordered_quantile":
-        return 'Try transform = "ordered_quantile" or errors = "mixture".'
-    return 'Try errors = "mixture" or errors = "skew_normal".'
+        return 'Try `transform = "ordered_quantile"` or `errors = "mixture"`.'
+    return 'Try `errors = "mixture"` or `errors = "skew_normal"`.'
 
 
 def _residuals(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | None:
@@ -125,7 +125,7 @@ def _residuals(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
         )
     uneven = bins.spread.max() > bins.spread.min() * max(UNEVEN, np.exp(1.5 * noise.max()))
     if uneven and found.of_households and settings.get("variance") in (None, "constant"):
-        warnings.append('The spread of the residuals is uneven. Try variance = "random".')
+        warnings.append('The spread of the residuals is uneven. Try `variance = "random"`.')
     rows = "households" if found.of_households else "places"
     reading = (
         f"Each point is the mean residual of a group of {rows} with like fitted values, and the "

@@ -41,7 +41,8 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
         )
         rows = [[name, Number(value, 3)] for name, value in publication.loadings.items()]
         exhibits.append(Exhibit("loadings", "Asset index", reading, ("Item", "Loading"), rows))
-    settings = [[key, setting_text(value)] for key, value in publication.result.settings.items()]
+    resolved = publication.result.settings.items()
+    settings = [[key, setting_text(value)] for key, value in resolved if value is not None]
     reading = "The `[model]` keys as they were resolved for this release."
     return [*exhibits, Exhibit("settings", "Settings", reading, ("Key", "Value"), settings)]
 
@@ -60,7 +61,7 @@ def p_value(p: float) -> Cell:
 
 def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
     rows: list[list[Cell]] = []
-    for term in model.terms:
+    for term in sorted(model.terms, key=lambda term: list(LEVEL_NAMES).index(term.level)):
         z = term.coefficient / term.standard_error if term.standard_error > 0 else float("nan")
         rows.append(
             [
@@ -89,7 +90,7 @@ def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
     if not model.converged:
         warnings.append(
             "The fit did not converge, so these estimates may be wrong. Try a simpler model, such "
-            'as effects = "area", errors = "normal" or variance = "constant".'
+            'as `effects = "area"`, `errors = "normal"` or `variance = "constant"`.'
         )
     header = ("Covariate", "Level", "Coefficient", "Standard error", "z", "p")
     return Exhibit("coefficients", "Coefficients", reading, header, rows, warnings)
@@ -113,7 +114,7 @@ def _variances(model: ModelSummary) -> Exhibit:
     if "area" in model.variances and model.variances["area"] <= 1e-6 * max(total, 1e-3):
         warnings.append(
             "The variance between areas is estimated at zero, so intervals may be too narrow. "
-            'Try fewer covariates, or method = "hb", which allows for its uncertainty.'
+            'Try fewer covariates, or `method = "hb"`, which allows for its uncertainty.'
         )
     header = ("Level", "Variance", "Share")
     return Exhibit("variances", "Variance components", reading, header, rows, warnings)

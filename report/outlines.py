@@ -36,8 +36,8 @@ def subarea_shapes(table: gpd.GeoDataFrame, geography: Geography) -> gpd.GeoSeri
 
 def area_shapes(subareas: SubAreas, geography: Geography) -> gpd.GeoSeries:
     """Exact borders in the boundaries' own CRS, with one more shape for the uninhabited areas."""
-    uncut = getattr(subareas, "uncut", None)
-    table, count = subareas.table if uncut is None else uncut, len(geography.areas)
+    table = subareas.table if subareas.uncut is None else subareas.uncut
+    count = len(geography.areas)
     area = pd.Index(geography.areas.ids).get_indexer(pd.Index(table["area"]))
     merged = dissolve(table.geometry.to_numpy(), np.where(area < 0, count, area), count + 1)
     return gpd.GeoSeries(merged, crs=table.crs)

@@ -51,7 +51,7 @@ def write_maps(
 ) -> None:
     """Each path's suffix chooses its format."""
     heading = _printable(publication.title)
-    subject = _printable(f"{indicator.label}, round {publication.round}")
+    subject = _printable(f"{indicator.label} · Round {publication.round}")
     footer = [_printable(line) for line in _footer(publication)]
     fonts = [*families_for("".join([heading, subject, *footer])), "sans-serif"]
     with rc_context(STYLE | {"font.family": fonts}), warnings.catch_warnings():
@@ -136,12 +136,13 @@ def _draw(
 
     handles: list[Artist] = []
     for index, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
-        look = {"facecolor": colour, "edgecolor": "#9a8f80", "linewidth": thin / 2}
+        edge = "#ffe9d1" if is_dark(colour) else "#8a7456"
+        look: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": thin * 0.6}
         hatched = doubtful & graded
         paint(borders.areas[(classes == index) & ~hatched], **look)
         hatching = {"hatch": "//////", "hatchcolor": "white" if is_dark(colour) else MUTED}
         paint(borders.areas[(classes == index) & hatched], **look, **hatching)
-        handles.insert(0, Patch(label=label, **look))  # type: ignore[arg-type]
+        handles.insert(0, Patch(label=label, **look))
     blank = np.concatenate([borders.areas[classes < 0], borders.uninhabited])
     paint(blank, facecolor=NO_VALUE, edgecolor="white", linewidth=thin / 2)
     paint(borders.regions, fill=False, edgecolor="#4a4036", linewidth=0.55)

@@ -15,6 +15,7 @@ from povertymap.report.indicators import Indicator
 WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
 COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
 NO_VALUE = "#d9dce1"
+K_MEANS_STEPS = 10  # stopping early keeps a lone outlier from taking a class
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,12 @@ def is_dark(colour: str) -> bool:
 
 
 def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
-    """Round numbers near the quantiles, so that classes hold about equally many areas."""
+    """Round numbers near the natural breaks."""
     known = np.sort(values[np.isfinite(values)])
     classes = min(classes, len(known))
     if classes < 2:
         return ()
-    marks = np.quantile(known, np.linspace(0, 1, classes + 1))
+    marks = _natural_breaks(known, classes)
     finest = (known[-1] - known[0]) / 1000
     breaks = set()
     for below, mark, above in zip(marks, marks[1:], marks[2:], strict=False):
@@ -61,6 +62,21 @@ def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
             step = power * (5 if room >= 5 * power else 1)
             breaks.add(float(f"{round(mark / step) * step:z.12g}"))
     return tuple(sorted(value for value in breaks if known[0] < value <= known[-1]))
+
+
+def _natural_breaks(ordered: Floats, classes: int) -> Floats:
+    """The ends, and the cuts that k-means reaches from the quantiles.
+
+    Quantiles alone would put every area from 10% to 70% in one class where most rates are low.
+    """
+    marks = np.quantile(ordered, np.linspace(0, 1, classes + 1))
+    for _ in range(K_MEANS_STEPS):
+        member = np.searchsorted(marks[1:-1], ordered, "right")
+        counts = np.bincount(member, minlength=classes)
+        middles = (marks[:-1] + marks[1:]) / 2
+        means = np.divide(np.bincount(member, ordered, classes), counts, middles, where=counts > 0)
+        marks[1:-1] = (means[:-1] + means[1:]) / 2
+    return marks
 
 
 def _scale(values: Floats, palette: Sequence[str], percent: bool, unit: str) -> Scale:

@@ -62,7 +62,10 @@ def _extremes(publication: Publication, indicator: Indicator) -> str:
 
     def named(area: int) -> str:
         doubt = ", unreliable" if grades["quality"][int(area)] == "unreliable" else ""
-        return f"{isolated(names[area])} ({indicator.number(values[area])}{doubt})"
+        least = 10.0 ** -(indicator.decimals + 2)
+        tiny = indicator.percent and 0 < values[area] < least / 2
+        figure = f"under {indicator.number(least)}" if tiny else indicator.number(values[area])
+        return f"{isolated(names[area])} ({figure}{doubt})"
 
     first = [named(area) for area in order[: min(NAMED, len(order) - 1)]]
     if indicator.kind in ("inequality", "other"):

@@ -7,7 +7,7 @@ const GREY = "#98a2ad";
 const GUIDE = { color: "#55616e", width: 1, dash: "dot" };
 
 function axis(title, more = {}) {
-  const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, automargin: true };
+  const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 4 };
   return { ...look, title: { text: title, standoff: 8 }, ...more };
 }
 
@@ -87,7 +87,7 @@ const charts = {
     const name = "Survey, with 95% interval";
     const diamond = { color: ORANGE, size: 8, symbol: "diamond" };
     return {
-      height: 100 + 18 * order.length,
+      height: 100 + (state.printing ? 13 : 18) * order.length,
       traces: [
         dots(sorted(direct), rows, { color: "#55616e", size: 7 }, { name, error_x, ...hover }),
         dots(sorted(model), rows, diamond, { name: "Model alone", ...hover }),

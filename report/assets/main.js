@@ -8,10 +8,10 @@ async function loadPlotly() {
   document.head.append(element("script", await new Response(unpacked).text()));
 }
 
+const visibleCharts = () => [...document.querySelectorAll("[data-chart]")].filter((chart) => chart.offsetParent);
+
 function drawAll() {
-  if (!window.Plotly) return;
-  const visible = [...document.querySelectorAll("[data-chart]")].filter((chart) => chart.offsetParent);
-  return Promise.all(visible.map(draw));
+  if (window.Plotly) visibleCharts().forEach(draw);
 }
 
 function showIndicator() {
@@ -31,11 +31,10 @@ function showIndicator() {
   drawAll();
 }
 
-// On paper every table is unfolded, and the long table of areas is an annex.
+// On paper the long table of areas is an annex.
 function setPrinting(printing) {
   state.printing = printing;
   document.documentElement.classList.toggle("printing", printing);
-  for (const details of document.querySelectorAll("details")) details.open = printing;
   (printing ? document.querySelector("main") : byId("areas")).append(byId("listing"));
   fillTable();
   drawAll();
@@ -60,8 +59,14 @@ addEventListener("afterprint", () => setPrinting(false));
 addEventListener("scroll", hideTooltip, { passive: true });
 if (window.DecompressionStream) {
   await loadPlotly();
-  await drawAll();
-  if (data.map) setUpMap();
+  if (data.map) {
+    await draw(byId("map"));
+    setUpMap();
+  }
+  for (const chart of visibleCharts().filter((chart) => !chart.layout)) {
+    await new Promise((resume) => setTimeout(resume));
+    if (chart.offsetParent) await draw(chart);
+  }
   redrawOnResize();
 } else {
   byId("no-charts").hidden = false;

@@ -54,14 +54,16 @@ charts.map = (_, container) => {
   const { colours, dark, classes } = state.indicator.views[state.view];
   const ringsWhere = (test) => everyArea.filter(test).flatMap((area) => areaShapes[area]);
   const density = Math.min(1, (14 * camera.zoom) / Math.sqrt(everyArea.length));
-  const filled = (rings, fillcolor, more) =>
-    outlineTrace(rings, "rgba(70, 55, 40, 0.4)", 0.6 * density, { fill: "toself", fillcolor, ...more });
+  const filled = (rings, fillcolor, isDark, more) => {
+    const border = isDark ? "rgba(255, 255, 255, 0.55)" : "rgba(70, 55, 40, 0.4)";
+    return outlineTrace(rings, border, 0.6 * density, { fill: "toself", fillcolor, ...more });
+  };
   const fills = colours.flatMap((colour, shade) => {
     const fgcolor = dark[shade] ? "#ffffff" : "#55616e";
     const fillpattern = { shape: "/", size: 5, solidity: 0.16, bgcolor: colour, fgcolor, fgopacity: 0.8 };
     return [
-      filled(ringsWhere((area) => classes[area] === shade && !isHatched(area)), colour),
-      filled(ringsWhere((area) => classes[area] === shade && isHatched(area)), colour, { fillpattern }),
+      filled(ringsWhere((area) => classes[area] === shade && !isHatched(area)), colour, dark[shade]),
+      filled(ringsWhere((area) => classes[area] === shade && isHatched(area)), colour, dark[shade], { fillpattern }),
     ];
   });
   const unsampled = everyArea.filter((area) => !areas.households[area]).map((area) => data.map.centres[area]);
@@ -117,6 +119,14 @@ function pointOnMap({ clientX, clientY }) {
   ];
 }
 
+function highlight(area) {
+  const loop = ({ x, y }) => `M${x.map((value, i) => `${value},${y[i]}`).join("L")}Z`;
+  const path = areaShapes[area]?.map(loop).join("");
+  if (path === byId("map").layout.shapes?.[0]?.path) return;
+  const outline = { type: "path", path, line: { color: "#14304f", width: 2.2 } };
+  Plotly.relayout(byId("map"), { shapes: path ? [outline] : [] });
+}
+
 function zoomMap(factor, towards) {
   const { xaxis, yaxis } = byId("map").layout;
   camera.zoom = Math.min(MOST_ZOOM, Math.max(1, camera.zoom * factor));
@@ -129,12 +139,17 @@ function setUpMap() {
   const map = byId("map");
   const point = (event) => {
     const area = areaAt(...pointOnMap(event));
+    if (!event.buttons) highlight(area);
     if (area < 0) hideTooltip();
     else showArea(event, area);
   };
   map.addEventListener("pointermove", (event) => event.pointerType === "mouse" && point(event));
   map.addEventListener("pointerdown", point);
-  map.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && hideTooltip());
+  map.addEventListener("pointerleave", (event) => {
+    if (event.pointerType !== "mouse") return;
+    hideTooltip();
+    if (!event.buttons) highlight(-1);
+  });
   map.addEventListener("dblclick", (event) => zoomMap(2, pointOnMap(event)));
   map.on("plotly_relayout", () => {
     camera.centre = [map.layout.xaxis, map.layout.yaxis].map(({ range }) => (range[0] + range[1]) / 2);
