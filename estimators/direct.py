@@ -1,13 +1,16 @@
 """Direct estimates from the survey alone, with their design-based errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Survey
-from povertymap.estimators.indicators import Average, Indicator
+from povertymap.estimators.indicators import Average, Indicator, Statistic, one_if_equal
+from povertymap.estimators.measures import Measure
 from povertymap.estimators.places import PlaceAxis
+
+JACKKNIFE_GROUPS = 40
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,12 @@ class Domains:
     def _over_total(self, values: Floats) -> Floats:
         return values / np.where(self.total > 0, self.total, np.nan)
 
+    def members(self, welfare: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each sampled place, with its households' positions in the survey from the poorest up."""
+        rows = np.flatnonzero(self.known)[np.lexsort((welfare[self.known], self.place))]
+        parts = enumerate(np.split(rows, np.cumsum(self.households)[:-1]))
+        return ((place, part) for place, part in parts if len(part))
+
     def mean(self, values: Floats) -> Floats:
         return self._over_total(self._sum(self.weight * values[self.known]))
 
@@ -78,18 +87,65 @@ class Domains:
         return self.total**2 / np.maximum(self._sum(self.weight**2), np.finfo(float).tiny)
 
 
+def _average(indicator: Average, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    values = indicator.of(survey.welfare, lines)
+    return np.array(
+        [level.mean(values), level.clustered_se(values), level.horvitz_thompson_se(values)]
+    )
+
+
+def _measure(measure: Measure, survey: Survey, level: Domains) -> Floats:
+    estimate, influence = np.full(level.places, np.nan), np.zeros(len(survey.welfare))
+    people = survey.weight * survey.size
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for place, rows in level.members(survey.welfare):
+            welfare, weights = survey.welfare[rows], people[rows] / level.total[place]
+            if np.isfinite(value := measure.value(welfare, weights)):
+                estimate[place], values = value, measure.influence(welfare, weights)
+                influence[rows] = values - weights @ values
+    errors = np.array([level.clustered_se(influence), level.horvitz_thompson_se(influence)])
+    # Linearisation sees no error at all in two households, or in identical ones.
+    usable = np.isfinite(estimate) & (level.households > 2) & (errors > 1e-12 * np.abs(estimate))
+    return np.vstack([estimate, np.where(usable, errors, np.nan)])
+
+
+def _own_function(indicator: Statistic, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    """The error is a jackknife that deals a place's clusters, stratum by stratum, into groups."""
+
+    def value(rows: Ints) -> float:
+        weights = survey.weight[rows] * survey.size[rows]
+        return indicator.of(survey.welfare[rows], weights, one_if_equal(lines[rows]))
+
+    found = np.full((3, level.places), np.nan)
+    key = survey.stratum * (survey.cluster.max() + 1) + survey.cluster
+    for place, rows in level.members(survey.welfare):
+        found[0, place] = value(rows)
+        group = np.unique(key[rows], return_inverse=True)[1] % JACKKNIFE_GROUPS
+        if others := int(group.max()):
+            without = np.array([value(rows[group != k]) for k in range(others + 1)])
+            if np.isfinite(without).all():
+                found[1, place] = np.sqrt(others * without.var())
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _by_level(indicator: Indicator, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    """(3, places) the estimate, its clustered error and its Horvitz-Thompson error."""
+    if isinstance(indicator, Average):
+        return _average(indicator, survey, lines, level)
+    if isinstance(indicator.of, Measure):
+        return _measure(indicator.of, survey, level)
+    return _own_function(indicator, survey, lines, level)
+
+
 def direct_estimates(survey: Survey, indicators: Sequence[Indicator], axis: PlaceAxis) -> Direct:
     levels = [
         Domains(survey, place, axis.levels[level].stop - axis.levels[level].start)
         for level, place in axis.of_households(survey).items()
     ]
-    estimate, se, se_ht = np.full((3, len(indicators), len(axis)), np.nan)
+    estimate, se, se_ht = found = np.empty((3, len(indicators), len(axis)))
     for i, indicator in enumerate(indicators):
-        if isinstance(indicator, Average):
-            values = indicator.of(survey.welfare, axis.household_lines(indicator.line, survey))
-            estimate[i] = np.concatenate([level.mean(values) for level in levels])
-            se[i] = np.concatenate([level.clustered_se(values) for level in levels])
-            se_ht[i] = np.concatenate([level.horvitz_thompson_se(values) for level in levels])
+        lines = axis.household_lines(indicator.line, survey)
+        found[:, i] = np.hstack([_by_level(indicator, survey, lines, level) for level in levels])
     return Direct(
         estimate,
         se,

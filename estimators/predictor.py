@@ -5,78 +5,148 @@ from collections.abc import Iterable
 import numpy as np
 
 from povertymap.estimators.data import Floats
-from povertymap.estimators.indicators import Average
+from povertymap.estimators.indicators import Average, Statistic
 from povertymap.estimators.laws import Component
 from povertymap.estimators.payoffs import payoff_of
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.rows import Rows
 from povertymap.estimators.sample import Sample
+from povertymap.estimators.second_survey import SecondSurvey
+from povertymap.estimators.simulator import Draw, Simulator
 from povertymap.estimators.transforms.base import Transform
+from povertymap.inputs.errors import Note, examples
+
+# The mean of L worlds adds at most 1 / L to a mean squared error.
+REPLICATE_DRAWS = 50
+DRAWS = (200, 1000)  # the default's range, for the largest populations and the smallest
+ROWS_DRAWN = 2e8
 
 
 class Predictor:
-    """Handles the indicators that are averages over people; others are left as NaN."""
+    """Every result is (I, P). `scores` are the sample's in a replicate, and None for the real ones.
+
+    Census households that are linked to the survey keep their own score, which is full EB.
+    """
 
     def __init__(self, problem: Problem, sample: Sample, transform: Transform) -> None:
-        survey = problem.survey
-        self.rows = Rows.of(problem.population, survey)
+        survey, population = problem.survey, problem.population
+        self.rows = rows = Rows.of(population, survey)
         self._axis, self._indicators, self._area = problem.axis, problem.indicators, sample.area
-        self._subareas = len(problem.population.people)
-        scores = transform.forward(survey.welfare[sample.rows])
+        self._subareas = len(population.people)
+        self._scores = scores = transform.forward(survey.welfare[sample.rows])
+        self._positive = transform.positive
         self._payoffs = {
-            i: payoff_of(indicator, transform, self.rows.area, scores)
+            i: payoff_of(indicator, transform, rows.area, scores)
             for i, indicator in enumerate(problem.indicators)
             if isinstance(indicator, Average)
         }
         self._region = survey.region[sample.rows]
         self._weight = (survey.weight * survey.size)[sample.rows]
+        self._noise = rows.share**2 / rows.households
+        sampled = population.census is not None and population.census.weight is not None
+        self._second_survey = SecondSurvey(population, rows) if sampled else None
 
-    def _by_row(self, parts: Iterable[Component]) -> dict[int, Floats]:
+        others = {i: each for i, each in enumerate(self._indicators) if isinstance(each, Statistic)}
+        self._others = list(others)
+        self._simulator = Simulator(others, rows, self._axis, transform, scores) if others else None
+        self._draws = problem.plan.draws or int(np.clip(ROWS_DRAWN / len(rows.area), *DRAWS))
+        floored = [each.name for each in others.values() if np.isfinite(each.floor)]
+        self.notes = () if transform.positive or not floored else (_floor_note(floored),)
+
+    def _blank(self) -> Floats:
+        return np.full((len(self._indicators), len(self._axis)), np.nan)
+
+    def _known(self, scores: Floats | None) -> Floats:
+        return (self._scores if scores is None else scores)[self.rows.link]
+
+    def _by_row(self, parts: Iterable[Component], scores: Floats | None) -> dict[int, Floats]:
         means: dict[int, Floats] = {}
-        for part in parts:
+        for part in parts if self._payoffs else ():
+            whole = np.ndim(part.weight) == 0 and part.weight == 1
             for i, payoff in self._payoffs.items():
-                means[i] = means.get(i, 0) + part.weight * payoff.mean(part)
+                term = payoff.mean(part) if whole else part.weight * payoff.mean(part)
+                means[i] = means[i] + term if i in means else term
+        if len(linked := self.rows.linked):
+            for i, payoff in self._payoffs.items():
+                means[i][linked] = payoff.at(self._known(scores), self.rows.area[linked])
         return means
 
-    def expected(self, parts: Iterable[Component]) -> Floats:
-        """(I, P) the best predictor: each indicator's mean under the mixture `parts`."""
-        values = np.full((len(self._indicators), len(self._axis)), np.nan)
-        for i, means in self._by_row(parts).items():
+    def expected(self, parts: Iterable[Component], scores: Floats | None = None) -> Floats:
+        """Each average's mean under the mixture `parts`; NaN for the other indicators."""
+        values = self._blank()
+        for i, means in self._by_row(parts, scores).items():
             values[i] = self._axis.aggregate(self.rows.area_means(means))
         return values
 
-    def expected_by_subarea(self, parts: Iterable[Component]) -> Floats:
-        """(I, S); NaN where a census has nobody."""
+    def best(
+        self,
+        parts: Iterable[Component],
+        draw: Draw,
+        rng: np.random.Generator,
+        scores: Floats | None = None,
+        quick: bool = False,
+    ) -> Floats:
+        """The best predictor: averages from `parts`, and the rest from the worlds of `draw`.
+
+        A replicate's predictor is `quick`: it takes fewer worlds.
+        """
+        values = self.expected(parts, scores)
+        if self._simulator:
+            draws = min(self._draws, REPLICATE_DRAWS) if quick else self._draws
+            values[self._others] = self._simulator.expected(draw, rng, self._known(scores), draws)
+        return values
+
+    def expected_by_subarea(
+        self, parts: Iterable[Component], scores: Floats | None = None
+    ) -> Floats:
+        """(I, S); NaN where a census has nobody, and for indicators that are not averages."""
         rows, values = self.rows, np.full((len(self._indicators), self._subareas), np.nan)
         weight = rows.share + 1e-300
         total = np.bincount(rows.subarea, weight, self._subareas)
-        for i, means in self._by_row(parts).items():
+        for i, means in self._by_row(parts, scores).items():
             sums = np.bincount(rows.subarea, weight * means, self._subareas)
             values[i] = sums / np.where(total > 0, total, np.nan)
         return values
 
-    def realised(self, world: Component, rng: np.random.Generator) -> Floats:
-        """(I, P) the true values in one finite population drawn from `world`.
+    def realised(
+        self, world: Component, rng: np.random.Generator, scores: Floats | None = None
+    ) -> Floats:
+        """The true values in one finite population drawn from `world`.
 
         Given the shared effects, households are independent. So an area's average is drawn at
         once, from its exact mean and variance, and no household is simulated.
         """
-        rows = self.rows
-        values = np.full((len(self._indicators), len(self._axis)), np.nan)
-        luck = rng.standard_normal(rows.areas)
-        for i, payoff in self._payoffs.items():
-            means = payoff.mean(world)
-            mean = rows.area_means(means)
-            variances = payoff.variance(world, means) / rows.households
-            if rows.sampled:
-                variances += (means - mean[rows.area]) ** 2
-            drawn = mean + luck * np.sqrt(rows.area_sums(rows.share**2 * variances))
-            bounded = np.clip(drawn, 0, 1) if self._indicators[i].is_rate else drawn
-            values[i] = self._axis.aggregate(bounded)
+        rows, values = self.rows, self._blank()
+        mix = self._second_survey.draw_mix(rng) if self._second_survey else None
+        for i, means in self._by_row([world], scores).items():
+            variances = self._payoffs[i].variance(world, means)
+            variances[rows.linked] = 0
+            variances *= self._noise
+            mean = rows.area_means(means if mix is None else mix * means)
+            drawn = self._draw(mean, rows.area_sums(variances), self._indicators[i].is_rate, rng)
+            values[i] = self._axis.aggregate(drawn)
+        if self._simulator:
+            values[self._others] = self._simulator.realised(world, rng, self._known(scores), mix)
         return values
 
+    def _draw(
+        self, mean: Floats, variance: Floats, is_rate: bool, rng: np.random.Generator
+    ) -> Floats:
+        """From a beta, gamma or normal law, so as to keep both moments and stay in range."""
+        if not (is_rate or self._positive):
+            return rng.normal(mean, np.sqrt(variance))
+        room = mean * (1 - mean) if is_rate else mean**2
+        varies = (variance > 1e-20 * room) & (room > 1e-100)
+        size, centre, drawn = room[varies] / variance[varies], mean[varies], mean.copy()
+        if is_rate:
+            size = np.maximum(size - 1, 1e-3)
+            drawn[varies] = rng.beta(centre * size, (1 - centre) * size)
+            return np.clip(drawn, 0, 1)
+        drawn[varies] = rng.gamma(size, centre / size)
+        return drawn
+
     def regional_direct(self, scores: Floats) -> Floats:
-        """(I, R) the direct estimates from a sample with these scores."""
+        """(I, R) the direct estimates of averages from a sample with these scores."""
         regions = self._axis.regions
         total = np.bincount(self._region, self._weight, regions)
         values = np.full((len(self._indicators), regions), np.nan)
@@ -84,3 +154,11 @@ class Predictor:
             sums = np.bincount(self._region, self._weight * payoff.at(scores, self._area), regions)
             values[i] = sums / np.where(total > 0, total, np.nan)
         return values
+
+
+def _floor_note(names: list[str]) -> Note:
+    message = (
+        f"This transform lets simulated welfare reach zero or less. For {examples(names)} it is "
+        "held at the least that the survey shows and the measure allows."
+    )
+    return Note("indicators", message, "info")

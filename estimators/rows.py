@@ -1,10 +1,11 @@
 """The population as rows: census households, or else whole sub-areas."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from povertymap.estimators.data import Floats, Ints, Population, Survey
+from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population, Survey
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,8 @@ class Rows:
     share: Floats  # of the area's people
     households: Floats  # how many independent households of equal size the row is worth
     areas: int
-    sampled: bool  # the rows are a second survey, so their mix is uncertain too
+    linked: Ints  # the rows that are surveyed households
+    link: Ints  # where each of those stands among the households whose area is known
 
     @classmethod
     def of(cls, population: Population, survey: Survey) -> "Rows":
@@ -25,16 +27,29 @@ class Rows:
             counted = people / size if population.households is None else population.households
             # Unequal sizes make a share of people noisier than a share of households.
             households = counted * size**2 / np.average(survey.size**2, weights=survey.weight)
+            households = np.maximum(households, 1)
+        elif census.weight is None:
+            subarea, people = census.subarea, census.size
+            households = np.broadcast_to(1.0, len(people))
         else:
-            households = np.ones(len(census.size)) if census.weight is None else census.weight
-            subarea, people = census.subarea, census.size * households
+            subarea, people = census.subarea, census.size * census.weight
+            households = np.maximum(census.weight, 1)
         area, areas = geography.subarea_area[subarea], len(geography.areas)
         share = people / np.bincount(area, people, areas)[area]
-        sampled = census is not None and census.weight is not None
-        return cls(subarea, area, share, np.maximum(households, 1), areas, sampled)
+        row = np.empty(0, dtype=np.intp)
+        if survey.census_row is not None:
+            row = survey.census_row[survey.area != UNKNOWN]
+        link = np.flatnonzero(row != UNKNOWN)
+        return cls(subarea, area, share, households, areas, row[link], link)
+
+    @cached_property
+    def _runs(self) -> Ints:
+        """Where each stretch of rows in one area starts."""
+        return np.flatnonzero(np.diff(self.area, prepend=-1))
 
     def area_sums(self, values: Floats) -> Floats:
-        return np.bincount(self.area, values, self.areas).astype(float, copy=False)
+        runs = np.add.reduceat(values, self._runs)
+        return np.bincount(self.area[self._runs], runs, self.areas).astype(float, copy=False)
 
     def area_means(self, values: Floats) -> Floats:
         return self.area_sums(self.share * values)

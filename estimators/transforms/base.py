@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from povertymap.estimators.data import Floats
+from povertymap.inputs.errors import Note
 
 
 class Transform(ABC):
     """An increasing map from welfare to the scale on which the model is fitted."""
+
+    notes: tuple[Note, ...] = ()
 
     @abstractmethod
     def forward(self, welfare: Floats) -> Floats: ...
@@ -19,6 +22,11 @@ class Transform(ABC):
     def threshold(self, lines: Floats) -> Floats:
         """The score below which a household is strictly under each line."""
         return self.forward(lines)
+
+    @property
+    def positive(self) -> bool:
+        """Whether every score stands for positive welfare."""
+        return False
 
     @property
     def parameters(self) -> Mapping[str, float]:

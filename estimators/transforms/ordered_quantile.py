@@ -41,6 +41,10 @@ class OrderedQuantile(Transform):
         if counts[-1] > max(1, TAIL_SHARE * n):
             self._high_slope = 0.0
 
+    @property
+    def positive(self) -> bool:
+        return self._positive
+
     def _level(self, welfare: Floats) -> Floats:
         return np.log(np.maximum(welfare, 1e-300)) if self._positive else welfare
 

@@ -31,7 +31,11 @@ class Log(Transform):
             return np.log(np.maximum(welfare + self.shift, 0))
 
     def inverse(self, scores: Floats) -> Floats:
-        return np.exp(np.minimum(scores, LARGEST_LOG)) - self.shift
+        return np.exp(np.clip(scores, -LARGEST_LOG, LARGEST_LOG)) - self.shift
+
+    @property
+    def positive(self) -> bool:
+        return self.shift <= 0
 
 
 def require_positive(welfare: Floats) -> None:

@@ -1,0 +1,204 @@
+"""Indicators that are not averages, from the worlds that a model draws.
+
+Only the shared effects are always drawn. Households are simulated one by one in small areas, where
+their number matters to a Gini or a quantile; elsewhere their errors are integrated out.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from povertymap.estimators.data import Flags, Floats, Ints
+from povertymap.estimators.histograms import Lattice
+from povertymap.estimators.indicators import Statistic, one_if_equal
+from povertymap.estimators.laws import Component
+from povertymap.estimators.measures import Measure
+from povertymap.estimators.payoffs import FARTHEST
+from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.rows import Rows
+from povertymap.estimators.transforms.base import Transform
+from povertymap.inputs.errors import InputError
+
+Draw = Callable[[np.random.Generator], Component]
+
+SMALL_AREA = 200  # households; above it, taking an area as infinite biases a Gini by under 0.5%
+TRUE_HOUSEHOLDS = 1000  # simulated in an area for a true value, unless a census lists them
+CELLS_PER_SCALE = 10
+TRUE_CELLS = 2**21  # in all areas' histograms, for a true value
+TURNS = 10  # successive worlds take a large census's rows in this many turns
+ROWS_PER_TURN = 500  # at least, in each area
+GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some of the population's rows, perhaps repeated, with their shares of their areas."""
+
+    rows: Ints
+    area: Ints
+    share: Floats
+
+    def of(self, world: Component) -> Component:
+        scale = world.scale[self.rows] if isinstance(world.scale, np.ndarray) else world.scale
+        return Component(world.location[self.rows], scale, world.law, self.share)
+
+    def weighted(self, factor: Floats) -> "_Part":
+        share = self.share * factor
+        return _Part(self.rows[share > 0], self.area[share > 0], share[share > 0])
+
+
+class Simulator:
+    """`known` holds the scores of the rows that are linked to the survey."""
+
+    def __init__(
+        self,
+        statistics: Mapping[int, Statistic],
+        rows: Rows,
+        axis: PlaceAxis,
+        transform: Transform,
+        scores: Floats,
+    ) -> None:
+        self._statistics, self._rows, self._axis = statistics, rows, axis
+        self._transform, self._sd = transform, float(scores.std())
+        self._limits = scores.mean() + FARTHEST * self._sd * np.array([-1, 1])
+        entries = (axis.share_of_region, (axis.area_region, np.arange(axis.areas)))
+        nation = axis.area_people[None] / axis.people[-1]
+        self._merge = sparse.vstack([sparse.csr_array(entries), sparse.csr_array(nation)]).tocsr()
+        above = np.split(self._merge.indices, self._merge.indptr[1:-1])
+        self._members = [*np.arange(axis.areas)[:, None], *above]
+        self._households = 1 / rows.area_sums(rows.share**2 / rows.households)
+
+    def _part(self, which: Flags) -> _Part:
+        chosen = which & (self._rows.share > 0)
+        chosen[self._rows.linked] = False
+        rows = np.flatnonzero(chosen)
+        return _Part(rows, self._rows.area[rows], self._rows.share[rows])
+
+    def _one_by_one(self, part: _Part) -> tuple[_Part, Floats]:
+        """The households of `part`, and by area the ratio of the real ones' variance to theirs."""
+        real, areas = self._rows.households[part.rows], self._axis.areas
+        fraction = np.minimum(TRUE_HOUSEHOLDS / self._households, 1)[part.area]
+        count = np.maximum(np.rint(real * fraction), 1).astype(np.intp)
+        wanted, got = (np.bincount(part.area, part.share**2 / n, areas) for n in (real, count))
+        ratio = np.divide(wanted, got, out=np.ones(areas), where=got > wanted)
+        columns = (part.rows, part.area, part.share / count)
+        return _Part(*(np.repeat(column, count) for column in columns)), ratio
+
+    @cached_property
+    def _small(self) -> _Part:
+        return self._one_by_one(self._part(self._households[self._rows.area] <= SMALL_AREA))[0]
+
+    @cached_property
+    def _turns(self) -> list[_Part]:
+        """The large areas' rows. Each turn has a systematic sample, and together they have all."""
+        part, areas = self._part(self._households[self._rows.area] > SMALL_AREA), self._axis.areas
+        total = np.bincount(part.area, part.share, areas)
+        worth = total**2 / np.maximum(np.bincount(part.area, part.share**2, areas), 1e-300)
+        strides = np.flatnonzero(TURNS % np.arange(1, TURNS + 1) == 0) + 1
+        stride = strides[np.searchsorted(strides[1:], worth / ROWS_PER_TURN)][part.area]
+        if (stride == 1).all():
+            return [part]
+        turns = (part.weighted((part.rows - turn) % stride == 0) for turn in range(TURNS))
+        return [
+            turn.weighted(total[turn.area] / np.bincount(turn.area, turn.share)[turn.area])
+            for turn in turns
+        ]
+
+    @cached_property
+    def _whole(self) -> tuple[_Part, _Part]:
+        """The rows to spread and the households to simulate for a true value.
+
+        Fewer households than the real ones are too noisy. Mixing their histogram with the
+        noiseless one, in the square root of the ratio of variances, leaves just the real noise.
+        """
+        part = self._part(np.ones(len(self._rows.area), dtype=bool))
+        households, ratio = self._one_by_one(part)
+        mix = np.sqrt(ratio)
+        return part.weighted(1 - mix[part.area]), households.weighted(mix[households.area])
+
+    def expected(self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int) -> Floats:
+        """(statistics, P) means over `draws` worlds."""
+        total = np.zeros((len(self._statistics), len(self._axis)))
+        step, phase = 0.0, rng.random()
+        for number in range(draws):
+            world = draw(rng)
+            step = step or self._step(world)
+            parts = (self._turns[number % len(self._turns)], self._small)
+            # The lattice slides from world to world, so that rounding to its cells cancels out.
+            total += self._values(world, rng, known, *parts, step, (phase + number * GOLDEN) % 1)
+        return total / draws
+
+    def realised(
+        self, world: Component, rng: np.random.Generator, known: Floats, mix: Floats | None
+    ) -> Floats:
+        """(statistics, P) in one finite population, whose rows' shares are multiplied by `mix`."""
+        spread, simulated = (p if mix is None else p.weighted(mix[p.rows]) for p in self._whole)
+        step, phase = self._step(world), rng.random()
+        return self._values(world, rng, known, spread, simulated, step, phase, fine=True)
+
+    def _step(self, world: Component) -> float:
+        return max(float(np.mean(world.scale)), self._sd / 8) / CELLS_PER_SCALE
+
+    def _values(
+        self,
+        world: Component,
+        rng: np.random.Generator,
+        known: Floats,
+        spread: _Part,
+        simulated: _Part,
+        step: float,
+        phase: float,
+        fine: bool = False,
+    ) -> Floats:
+        rows, areas = self._rows, self._axis.areas
+        smooth, own = spread.of(world), simulated.of(world)
+        scores = own.location + own.scale * own.law.draw(rng, len(own.location))
+        reach = world.law.reach * smooth.scale
+        low = min(part.min(initial=np.inf) for part in (scores, known, smooth.location - reach))
+        high = max(part.max(initial=-np.inf) for part in (scores, known, smooth.location + reach))
+        coarse = Lattice.over(*np.clip([low, high], *self._limits), step=step, phase=phase)
+        parts = int(np.clip(TRUE_CELLS // (areas * coarse.cells), 1, 16)) if fine else 1
+        lattice = coarse.finer(parts)
+
+        if len(spread.rows):
+            shares = coarse.spread(smooth, spread.area, areas)
+            shares = np.repeat(shares / parts, parts, axis=1) if parts > 1 else shares
+        else:
+            shares = np.zeros((areas, lattice.cells))
+        if len(scores):
+            shares += lattice.count(scores, simulated.share, simulated.area, areas)
+        if len(known):
+            shares += lattice.count(known, rows.share[rows.linked], rows.area[rows.linked], areas)
+        shares = np.vstack([shares, self._merge @ shares])
+        welfare = self._transform.inverse(lattice.scores)
+        return np.array([self._one(each, welfare, shares) for each in self._statistics.values()])
+
+    def _one(self, statistic: Statistic, welfare: Floats, shares: Floats) -> Floats:
+        if not self._transform.positive:
+            welfare = np.maximum(welfare, statistic.floor)
+        if isinstance(statistic.of, Measure):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = statistic.of.value(welfare, shares)
+            # Where a handful of households all have nothing, there is no inequality.
+            relative = np.isfinite(statistic.floor)
+            return np.where(shares @ welfare > 0, values, 0) if relative else values
+        values = np.array([self._own(statistic, welfare, shares, p) for p in range(len(shares))])
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"The indicator {statistic.name!r} gave no finite number for a simulated place. "
+                "It must have a value for any welfare, even where nobody is poor."
+            )
+        return values
+
+    def _own(self, statistic: Statistic, welfare: Floats, shares: Floats, place: int) -> float:
+        areas, people = self._members[place], self._axis.people
+        line = one_if_equal(statistic.line[areas])
+        if isinstance(line, float):
+            held = shares[place] > 0
+            return statistic.of(welfare[held], people[place] * shares[place, held], line)
+        cell, area = np.nonzero(shares[areas].T > 0)
+        weights = (people[areas, None] * shares[areas])[area, cell]
+        return statistic.of(welfare[cell], weights, line[area])
