@@ -57,7 +57,7 @@ def _series(column: pd.Series) -> pl.Series:
     is_number = pd.api.types.is_numeric_dtype(column.dtype)
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
-    return pl.from_pandas(column if is_number else column.astype("string"))
+    return pl.Series(column if is_number else column.astype("string"))
 
 
 def subareas_of(boundaries: Any, keys: dict[str, Any]) -> "SubAreas":

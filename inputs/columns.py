@@ -17,7 +17,6 @@ Kind = Literal["number", "text", "place", "category", "variable"]
 
 SINGLE_PRECISION_ROWS = 1_000_000
 
-_EXACT_WHOLE = {pl.Float32: 2**24, pl.Float64: 2**53}
 # Excel shows a number this way from 12 digits up, and saves in a CSV what it shows.
 _ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+(1[1-9]|[2-9][0-9])$|^[0-9]\.[0-9]+e\+(1[5-9]|[2-9][0-9])$"
 
@@ -72,12 +71,14 @@ class ColumnReader:
 
     def finish(self) -> pl.Series:
         if self.bad_cells:
-            remedy = "list them under `missing`"
-            remedy += ", or list the column under `categorical`" if self.is_guessed else ""
+            remedy = (
+                "If they are categories, list the column under `categorical`." * self.is_guessed
+            )
             raise InputError(
                 f"{self.parser.where} has {count(self.bad_cells, 'cell')} that cannot be read as "
                 f"a finite number: {examples(self.bad_examples)}, first at row "
-                f"{min(self.bad_examples.values()):,}. Correct them, set `decimal`, or {remedy}."
+                f"{min(self.bad_examples.values()):,}. Correct them, set `decimal`, or list them "
+                f"under `missing`. {remedy}".strip()
             )
         dtype = self.parts[-1].dtype if self.parts[-1].dtype != pl.Null else pl.Float64
         parts, self.parts = self.parts, []
@@ -103,7 +104,7 @@ class ColumnReader:
 
     def _text(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
         if cells.dtype.is_float():
-            exact_to = _EXACT_WHOLE.get(type(cells.dtype), 2**11)
+            exact_to = 2**53 if cells.dtype == pl.Float64 else 2**24
             self._refuse_rounded(cells.fill_nan(None).abs() > exact_to, rows)
         text = as_text(cells)
         if cells.dtype == pl.String and self.kind != "category":

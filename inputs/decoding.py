@@ -20,6 +20,23 @@ _CODE_PAGES = (
 )
 
 
+# Files that were edited or pasted together on several systems.
+MIXED = "utf-8 with stray cp1252 bytes"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("povertymap.cp1252", _as_cp1252)
+
+
+def codec(encoding: str) -> tuple[str, str]:
+    """The `encoding` and `errors` arguments that decode what `guess_encoding` found."""
+    return ("utf-8", "povertymap.cp1252") if encoding == MIXED else (encoding, "strict")
+
+
 def marked_encoding(head: bytes) -> str | None:
     """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
     for mark, encoding in _MARKS.items():
@@ -37,7 +54,11 @@ def guess_encoding(sample: bytes) -> str:
         sample.decode("utf-8")
     except UnicodeDecodeError:
         lines = [line for line in sample.splitlines() if not line.isascii()]
-        return _code_page(b"\n".join(lines[:2000]))
+        sample = b"\n".join(lines[:2000])
+        text = sample.decode("utf-8", errors="replace")
+        invalid = text.count("\ufffd")
+        is_mixed = sum(not letter.isascii() for letter in text) - invalid >= 3 * invalid
+        return MIXED if is_mixed else _code_page(sample)
     return "utf-8"
 
 
@@ -74,5 +95,6 @@ def _is_western(text: str) -> bool:
 def guessed_note(file: str, encoding: str) -> Note:
     return Note(
         "encoding",
-        f"{file} is not UTF-8 and was read as {encoding}. If names look wrong, set `encoding`.",
+        f"{file} is not plain UTF-8, and was read as {encoding}. If names look wrong, set "
+        "`encoding`.",
     )

@@ -19,26 +19,28 @@ import pyarrow.csv
 
 from povertymap.inputs import limits
 from povertymap.inputs.archives import Content
-from povertymap.inputs.decoding import guess_encoding, guessed_note, marked_encoding
+from povertymap.inputs.decoding import MIXED, codec, guess_encoding, guessed_note, marked_encoding
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, text_frame
+from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, is_remark, text_frame
 from povertymap.inputs.problems import count
 from povertymap.inputs.raw import ROW, RawTable, limit_columns
 from povertymap.inputs.sources import TableFormat
 
 BLOCK_CHARACTERS = 2**23
 _DELIMITERS = ",;\t|"
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\1*\n', re.IGNORECASE)
 
 
 def open_delimited(content: Content, form: TableFormat, expected: Collection[str]) -> RawTable:
     name, notes = content.name, list[Note]()
-    encoding = marked_encoding(content.head(4096)) or form.encoding
-    if encoding is None and (encoding := _unmarked_encoding(content)) != "utf-8":
+    stated = marked_encoding(content.head(4096)) or form.encoding
+    encoding = stated or _unmarked_encoding(content)
+    if not stated and encoding != "utf-8":
         notes.append(guessed_note(name, encoding))
     with closing(_blocks(content, encoding)) as blocks:
         lines = next(blocks, "").split("\n", (form.header_row or 0) + HEAD_ROWS)[:-1]
-    if any("\0" in line for line in lines):
+    if len(_CONTROL.findall(head := "".join(lines))) > len(head) / 20:
         raise InputError(
             f"{name} is not a table that can be read. Save it as CSV, Excel, Stata, SPSS, SAS or "
             "Parquet."
@@ -62,16 +64,19 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
 
 
 def _unmarked_encoding(content: Content) -> str:
+    has_utf8 = False
     with content.open() as stream:
         while block := stream.read(2**22) + stream.readline(limits.MOST_LINE_BYTES):
-            if not block.isascii() and (encoding := guess_encoding(block)) != "utf-8":
-                return encoding
+            if not block.isascii():
+                if (encoding := guess_encoding(block)) != "utf-8":
+                    return MIXED if has_utf8 else encoding
+                has_utf8 = True
     return "utf-8"
 
 
 def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
     """The text in pieces that end with a line, and outside quotes where that can be told."""
-    with io.TextIOWrapper(content.open(), encoding) as text:
+    with io.TextIOWrapper(content.open(), *codec(encoding)) as text:
         lines = iter(partial(text.readline, limits.MOST_LINE_BYTES), "")
         try:
             while block := text.read(BLOCK_CHARACTERS):
@@ -85,7 +90,7 @@ def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
                     pieces.append(line)
                     if (quotes := quotes + line.count('"')) % 2 == 0:
                         break
-                yield "".join(pieces).rstrip("\x1a").removesuffix("\n") + "\n"
+                yield "".join(pieces).replace("\0", "").rstrip("\x1a").removesuffix("\n") + "\n"
         except UnicodeError:
             raise InputError(
                 f"{content.name} is not valid {encoding} text throughout. "
@@ -150,7 +155,7 @@ class _Parser:
     def _regular(self, block: str, line: int) -> pl.DataFrame | None:
         last_line = block[block.rfind("\n", 0, -1) + 1 :]
         is_padded = self.delimiter == " " or f'{self.delimiter} "' in block
-        if is_padded or last_line.count('"') % 2 or self.named < self.width:
+        if is_padded or last_line.count('"') % 2:
             return None
         names, data = [str(at) for at in range(self.width)], block.encode()
         try:
@@ -179,7 +184,7 @@ class _Parser:
             done = end
             if not any(row):
                 continue
-            if any(cell.strip() for cell in row[self.named :]) and not row[0].startswith("#"):
+            if len(row) > self.width and any(cell.strip() for cell in row[self.named :]):
                 self._refuse_long_row(row, number)
             if 1 < len(row) < self.named:
                 self.short_rows.append(number)
@@ -197,8 +202,7 @@ class _Parser:
             ) from None
 
     def _refuse_long_row(self, row: list[str], number: int) -> None:
-        is_prose = len(row) > 1 and " " in row[0].strip() and ":" in row[0]
-        if not is_prose:
+        if not is_remark(row[0]):
             raise InputError(
                 f"{self.name}, row {number:,}, has {len(row):,} cells but the header names "
                 f"{self.named:,}. Put quotes round any value that holds {self.delimiter!r}, name "

@@ -31,11 +31,12 @@ IdColumns = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_lengt
 
 
 def fold(text: str) -> str:
-    """`text` without differences of case, spacing, typography or Unicode form."""
+    """`text` without differences of case, spacing, typography, Unicode form or a full stop."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
-    return " ".join(text.casefold().split())
+    text = " ".join(text.casefold().split())
+    return text[:-1] if text.endswith(".") and text[-2:-1].isalpha() else text
 
 
 def id_key(text: str) -> str:

@@ -18,7 +18,7 @@ _TOTAL = re.compile(
     r"((grand|sub|national) ?)?(totals?|totale|totaal|totaux|sum|summe|gesamt|insgesamt|ensemble"
     r"|jumlah|toplam|итого|всего|合计|总计|المجموع)( g[eé]n?[eé]?ral| national| nacional)?:?"
 )
-_REMARK = re.compile(r"(sources?|notes?|fuente|fonte|notas?|quelle|источник) ?:|[#*]")
+_REMARK = re.compile(r"(sources?|notes?|fuente|fonte|notas?|quelle|источник) ?:|[#*]+ ")
 
 
 @dataclass(frozen=True, order=True)
@@ -102,13 +102,17 @@ def _without_footer(
     return tail.head(end)
 
 
+def is_remark(cell: str) -> bool:
+    return _REMARK.match(fold(cell)) is not None
+
+
 def _is_footer(cells: list[str], width: int) -> bool:
     if not cells or _TOTAL.fullmatch(cells[0]):
         return True
     is_prose = " " in cells[0] and any(letter.isalpha() for letter in cells[0])
     if len(cells) == 1 and width > 1:
-        return is_prose or bool(_REMARK.match(cells[0])) or width > 2
-    return bool(_REMARK.match(cells[0])) and (is_prose or len(cells) < width)
+        return is_prose or is_remark(cells[0]) or width > 2
+    return is_remark(cells[0]) and (is_prose or len(cells) < width)
 
 
 def find_column(name: str, headers: Sequence[str], wanted: str) -> int | None:

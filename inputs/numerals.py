@@ -4,6 +4,7 @@
 the column's other values, else by the file's other columns. Failing those, it is an error.
 """
 
+import numpy as np
 import polars as pl
 
 from povertymap.inputs.errors import InputError
@@ -17,9 +18,21 @@ _MISSING_NUMBER = (
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _CURRENCY = r"^([-+]?)\s*\p{Sc}\s*|\s*\p{Sc}$"
 _OTHER_DIGITS = {
-    chr(zero + at): str(at) for zero in (0x660, 0x6F0, 0x966, 0x9E6) for at in range(10)
+    chr(zero + at): str(at) for zero in (0x660, 0x6F0, 0x966, 0x9E6, 0xFF10) for at in range(10)
 }
-_SIGNS = {"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""}
+_SIGNS = {
+    "−": "-",
+    "–": "-",
+    "’": "'",
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\u2009": " ",
+    "\u200b": "",
+    "．": ".",
+    "，": ",",
+    "٫": ".",
+    "٬": ",",
+}
 
 
 def _grammar(point: str, group: str) -> str:
@@ -69,6 +82,16 @@ def file_mark(sample: pl.DataFrame | None) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def _looks_grouped(tidied: pl.Series, unclear: pl.Series, mark: str) -> bool:
+    """Whether `mark` rather groups thousands, as it does in 850, 990, 1.020, 1.300."""
+    whole = tidied.filter(tidied.str.contains("^[1-9][0-9]{1,2}$")).cast(pl.Float64)
+    marked = unclear.filter(unclear.str.contains(mark, literal=True))
+    fractions = marked.str.replace(",", ".").cast(pl.Float64, strict=False).drop_nulls()
+    if whole.is_empty() or fractions.is_empty():
+        return False
+    return bool(np.median(whole) > 10 * np.median(fractions.abs()))
+
+
 class NumberParser:
     """Parses one column, batch after batch, and holds it to one decimal mark."""
 
@@ -106,10 +129,10 @@ class NumberParser:
         unclear = tidied.filter(is_number(tidied) & tidied.str.contains("[.,]")).sort()
         if unclear.is_empty():
             return None
-        if self.of_file:
-            return self.of_file
-        if self.of_format and not unclear.str.contains(",").any():
-            return self.of_format
+        has_commas = unclear.str.contains(",").any()
+        likely = self.of_file or (None if has_commas else self.of_format)
+        if likely and not _looks_grouped(tidied, unclear, likely):
+            return likely
         shape = unclear.str.replace_all("[0-9]", "9")[0]
         raise InputError(
             f"{self.where} has numbers written like {shape}, where the mark could stand for "

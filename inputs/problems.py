@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import SupportsFloat
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.ids import fold
@@ -50,6 +51,6 @@ def suggestion(wrong: str, choices: list[str] | tuple[str, ...]) -> str:
     return f" Did you mean {by_fold[nearest[0]]!r}?" if nearest else ""
 
 
-def count(number: float, noun: str) -> str:
+def count(number: SupportsFloat, noun: str) -> str:
     """The number with its noun: 1 household, 2,500 households."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"

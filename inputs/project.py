@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from povertymap.inputs.boundaries import Boundaries
-from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.operations import Checks, Compute, Schedule
@@ -40,6 +40,7 @@ class Project(Section):
     compute: Compute = Field(default_factory=Compute)
 
     _path: Path = PrivateAttr(default=Path(FILE_NAME))
+    _notes: tuple[Note, ...] = PrivateAttr(default=())
 
     @property
     def path(self) -> Path:
@@ -48,6 +49,10 @@ class Project(Section):
     @property
     def folder(self) -> Path:
         return self._path.parent
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
 
     def round(self, name: str) -> Round:
         if name not in self.rounds:
@@ -95,7 +100,8 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
     """The project without its faulty sections, whose mistakes go to `problems`."""
     path = Path(path).absolute()
     path = path / FILE_NAME if path.is_dir() else path
-    settings = read_settings(path, overrides)
+    notes: list[Note] = []
+    settings = read_settings(path, overrides, notes)
     settings.setdefault("name", path.parent.name)
     is_sound = True
     while True:
@@ -112,7 +118,7 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
                 return None
             settings.setdefault("name", path.parent.name)
         else:
-            project._path = path
+            project._path, project._notes = path, tuple(notes)
             return project
 
 

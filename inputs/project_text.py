@@ -2,12 +2,13 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from povertymap.inputs.decoding import guess_encoding, marked_encoding
-from povertymap.inputs.errors import InputError
+from povertymap.inputs.decoding import MIXED, codec, guess_encoding, marked_encoding
+from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.limits import MOST_PROJECT_BYTES
 
 # Comments and other kinds of string are matched too, so that a quote inside one starts nothing.
@@ -15,8 +16,8 @@ _TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|'[^'\n]*'|"(?:[^"\\\n]|\\.)*"''')
 _ESCAPE = re.compile(r'\\(?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 
 
-def read_settings(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    text = _text(path)
+def read_settings(path: Path, overrides: Sequence[str], notes: list[Note]) -> dict[str, Any]:
+    text = _text(path, notes)
     try:
         settings = tomllib.loads(_TOKEN.sub(_keep_backslashes, text))
     except (ValueError, RecursionError) as error:
@@ -26,7 +27,7 @@ def read_settings(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     return settings
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, notes: list[Note]) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_PROJECT_BYTES + 1)
@@ -42,10 +43,17 @@ def _text(path: Path) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(data) > MOST_PROJECT_BYTES:
         raise InputError(f"{path.name} is over 1 MB, so it is not a project file.")
+    encoding = marked_encoding(data) or guess_encoding(data)
+    refusal = InputError(f"{path.name} is in an encoding that cannot be told. Save it as UTF-8.")
+    # A line or two of text is too little to tell one code page from another.
+    if not encoding.startswith(("utf", "cp1252")):
+        raise refusal
+    if encoding in (MIXED, "cp1252"):
+        notes.append(Note("encoding", f"{path.name} was read as {encoding}. Save it as UTF-8."))
     try:
-        text = data.decode(marked_encoding(data) or guess_encoding(data))
+        text = unicodedata.normalize("NFC", data.decode(*codec(encoding)))
     except UnicodeError:
-        raise InputError(f"{path.name} is not readable text. Save it as UTF-8.") from None
+        raise refusal from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
     return text.replace("\u00a0", " ")
 

@@ -6,7 +6,7 @@ from typing import IO, Any
 import polars as pl
 import pyreadstat
 
-from povertymap.inputs.decoding import guess_encoding, guessed_note
+from povertymap.inputs.decoding import codec, guess_encoding, guessed_note
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.ids import id_text
 from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_columns
@@ -109,7 +109,7 @@ class _Reader:
             self.guess = guess_encoding(b"\n".join(sorted(raw.values())))
         encoding = self.encoding or str(self.guess)
         try:
-            fixed = {text: data.decode(encoding) for text, data in raw.items()}
+            fixed = {text: data.decode(*codec(encoding)) for text, data in raw.items()}
         except UnicodeError:
             raise InputError(
                 f"{self.name} has text that is not {encoding}. Set `encoding`."

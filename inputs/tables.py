@@ -142,6 +142,9 @@ def _read(
             f"{raw.name}, column {headers[alias]!r},", column, labels.get(alias)
         )
     ]
+    for name in form.missing if isinstance(form.missing, dict) else ():
+        if header_key(name) not in map(header_key, raw.headers):
+            notes.append(Note("table", no_such_column(raw.name, raw.headers, name, "missing")))
     frame = pl.DataFrame(list(series.values()))
     return Table(raw.name, frame, rows, headers, labels, tuple(dict.fromkeys(notes)), raw.headers)
 

@@ -42,7 +42,7 @@ def open_workbook(
 
     def grids(step: int) -> Iterator[pl.DataFrame]:
         for start in range(at + 1, len(cells), step):
-            rows = _as_text(cells[start : start + step])
+            rows = _as_text(cells[start : start + step], form.decimal or ".")
             yield text_frame(rows, range(start + 1, start + 1 + len(rows)), len(headers))
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -82,20 +82,20 @@ def _choose_sheet(
     return best[0]
 
 
-def _as_text(rows: list[list[Any]]) -> list[list[str]]:
-    return [[_cell_text(cell) for cell in row] for row in rows]
+def _as_text(rows: list[list[Any]], mark: str = ".") -> list[list[str]]:
+    return [[_cell_text(cell, mark) for cell in row] for row in rows]
 
 
-def _cell_text(cell: Any) -> str:
-    """A cell as text that reads back to the same value, whatever the other cells' decimal mark."""
+def _cell_text(cell: Any, mark: str) -> str:
+    """A cell as text that reads back to the same value, and never as thousands."""
     if isinstance(cell, bool) or not isinstance(cell, int | float):
         return str(cell)
     if not abs(cell) < _EXACT_BELOW:
-        return f"{cell:.14E}"
+        return f"{cell:.14E}".replace(".", mark)
     if cell == int(cell):
         return str(int(cell))
-    text = repr(cell)
-    return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
+    text = repr(cell).replace(".", mark)
+    return f"{text}0" if text[-4:-3] == mark and "e" not in text else text
 
 
 def _limit_size(name: str, file: IO[bytes]) -> None:

@@ -29,7 +29,8 @@ def assemble(
     inputs = round_inputs(project, round_name)
     if subareas is not None:
         inputs = replace(inputs, map=as_map(subareas, project.round(round_name).buffer_km))
-    return join(replace(inputs, layers=covariates))
+    dataset = join(replace(inputs, layers=covariates))
+    return replace(dataset, notes=(*project.notes, *dataset.notes))
 
 
 def round_inputs(project: Project, round_name: str) -> Inputs:

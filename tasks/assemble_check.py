@@ -76,7 +76,10 @@ def _check_boundaries(project: Project, findings: Findings) -> "SubAreas | None"
     with findings.problems.gather():
         subareas = load_subareas(project.boundaries, project.population)
         areas, regions = (subareas.table[level].nunique() for level in ("area", "region"))
-        summary = f"{count(len(subareas), 'sub-area')} in {count(areas, 'area')} in {count(regions, 'region')}"
+        summary = (
+            f"{count(len(subareas), 'sub-area')} in {count(areas, 'area')} in "
+            f"{count(regions, 'region')}"
+        )
         findings.add("Boundaries", summary, subareas.notes)
         return subareas
     return None
@@ -131,7 +134,8 @@ def _summary(dataset: Dataset) -> str:
     survey, areas = dataset.survey, len(dataset.population.geography.areas)
     sampled = len(np.unique(survey.area[survey.area != UNKNOWN]))
     return (
-        f"{count(len(survey.welfare), 'household')} in {count(survey.cluster.max() + 1, 'cluster')}, "
+        f"{count(len(survey.welfare), 'household')} in "
+        f"{count(survey.cluster.max() + 1, 'cluster')}, "
         f"{dataset.linked_share:.1%} linked; {sampled:,} of {count(areas, 'area')} sampled; "
         f"population {dataset.population.people.sum():,.0f}"
     )

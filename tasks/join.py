@@ -19,7 +19,7 @@ from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyCo
 from povertymap.inputs.tables import Source, Table, no_such_column
 from povertymap.tasks.join_assets import asset_index
 from povertymap.tasks.join_census import join_census, read_census
-from povertymap.tasks.join_country import Country, Map, count_people
+from povertymap.tasks.join_country import NO_POPULATION, Country, Map, count_people
 from povertymap.tasks.join_counts import or_ones
 from povertymap.tasks.join_covariates import CovariateJoin
 from povertymap.tasks.join_design import clusters, strata
@@ -149,25 +149,26 @@ def _place(
         if (given := roles[name]) and all(level in table for level in place_columns(given[1]))
     }
     covering = [name for name in ("population", "census") if roles[name]]
-    if not covering and (inputs.map is None or inputs.map.people is None):
-        problems.add("Add [population] or [census]: estimates need to know where people live.")
-    if inputs.map:
-        whole, source = inputs.map.geography, "the boundaries"
-    else:
-        if not covering or set(covering) - set(sound):
-            problems.stop_if_any()
-        finest = max(
-            (sound[name] for name in covering), key=lambda it: ("area" in it, "subarea" in it)
-        )
-        with problems.gather():
+    has_counts = set(covering) <= set(sound) and all(
+        key in sound["population"]
+        for key in ("people", "households")
+        if inputs.population and getattr(inputs.population[1], key)
+    )
+    with problems.gather():
+        if inputs.map:
+            whole, source = inputs.map.geography, "the boundaries"
+        elif not covering:
+            raise InputError(NO_POPULATION)
+        else:
+            if set(covering) - set(sound):
+                problems.stop_if_any()
+            frames = [sound[name] for name in covering]
+            finest = max(frames, key=lambda it: ("area" in it, "subarea" in it, "region" in it))
             whole, source = from_table(finest, notes), finest.name
-        if "area" not in finest:
-            problems.stop_if_any()
-    if "survey" in sound:
-        placed = place_rows(sound["survey"], whole, source)
-        refuse_strangers(placed, inputs.survey[1], problems)
-    if set(covering) <= set(sound) and (covering or not problems.messages):
-        with problems.gather():
+        if "survey" in sound:
+            placed = place_rows(sound["survey"], whole, source)
+            refuse_strangers(placed, inputs.survey[1], problems)
+        if has_counts:
             country = count_people(whole, source, sound, inputs.map, notes)
     problems.stop_if_any()
     return country, placed
@@ -185,7 +186,8 @@ def _survey(
     is_zero_or_one = bool(np.isin(welfare, (0, 1)).all())
     if is_zero_or_one and roles.lines:
         raise InputError(
-            f"{table.where('welfare')} holds only 0 and 1. If 1 means poor, leave out `poverty_line`."
+            f"{table.where('welfare')} holds only 0 and 1. If 1 means poor, leave out "
+            "`poverty_line`."
         )
     households = Households(welfare, weight * size, sampled.area, sampled.region)
     listed = {name: country.by_area(f"line:{name}") for name in roles.lines}

@@ -43,7 +43,10 @@ def asset_index(
                 )
                 items[name] = centred / np.sqrt(np.average(centred**2, weights=people))
         if gaps.any():
-            message = f"{table.name} lacks the asset {variable.name!r} for {count(gaps.sum(), 'household')}"
+            message = (
+                f"{table.name} lacks the asset {variable.name!r} for "
+                f"{count(gaps.sum(), 'household')}"
+            )
             notes.append(Note("assets", f"{message}, which took its mean."))
     if constant:
         notes.append(Note("assets", f"Assets that never vary were left out: {examples(constant)}."))
@@ -60,7 +63,8 @@ def asset_index(
     message = (
         f"Welfare is the first principal component of {len(items)} asset items, which has "
         f"{variances[-1] / len(items):.0%} of their variance. It rises most with "
-        f"{max(loadings, key=loadings.__getitem__)!r}; if that marks the poor, set `assets_rise_with`."
+        f"{max(loadings, key=loadings.__getitem__)!r}; if that marks the poor, set "
+        "`assets_rise_with`."
     )
     notes.append(Note("assets", message, "info"))
     return sum((items[name] * loadings[name] for name in items), np.zeros(len(table))), loadings

@@ -77,9 +77,7 @@ def join_census(
     census = Census(
         subarea,
         or_ones(table, "size")[rows],
-        as_covariates(
-            table.name, theirs, rows, geography.subarea_area.astype(np.int32)[subarea], notes
-        ),
+        as_covariates(table.name, theirs, rows, geography.subarea_area[subarea], notes),
         or_ones(table, "weight")[rows] if "weight" in table else None,
     )
     sampled = as_covariates(survey.name, ours, np.arange(len(survey)), survey_places[1], notes)

@@ -14,6 +14,8 @@ from povertymap.tasks.join_lines import constant_by
 from povertymap.tasks.join_population import Located, locate_rows, population_counts
 from povertymap.tasks.join_survey import Locator
 
+NO_POPULATION = "Add [population] or [census]: estimates need to know where people live."
+
 
 @dataclass(frozen=True)
 class Map:
@@ -59,6 +61,7 @@ def count_people(
     people, households = (mapped.people, mapped.households) if mapped else (None, None)
     if "population" in tables:
         population = locate_rows(tables["population"], whole, source, notes)
+    if population and ("people" in population.table or "households" in population.table):
         size = _mean_size(tables.get("survey"))
         people, households = population_counts(population, whole, size, notes)
         by_area = population.by_area
@@ -68,7 +71,8 @@ def count_people(
         by_area, households = census.by_area, None
         places = len(whole.areas if by_area else whole.subareas)
         people = np.bincount(census.place + 1, minlength=places + 1)[1:].astype(float)
-    assert people is not None
+    if people is None:
+        raise InputError(NO_POPULATION)
     is_peopled = (people if by_area else np.bincount(whole.subarea_area, people)) > 0
     if not is_peopled.any():
         raise InputError("The population is zero everywhere. Check `people`.")

@@ -56,7 +56,8 @@ class CovariateJoin:
         items = {} if frame is None else self._items(frame, notes)
         if clashes := items.keys() & self.fixed.keys():
             raise InputError(
-                f"A layer and the population table both give {examples(sorted(clashes))}. Rename one."
+                f"A layer and the population table both give {examples(sorted(clashes))}. Rename "
+                "one."
             )
         items |= self.fixed
         if empty := [name for name, item in items.items() if np.isnan(item.values).all()]:

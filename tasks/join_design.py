@@ -86,7 +86,9 @@ def clusters(table: Table, stratum: Ints, places: dict[str, Ints], notes: list[N
                 f"{table.where('cluster')} uses the same id in more than one "
                 f"{WORDS.get(level, level)}. These were taken as different clusters."
             )
-            notes.append(Note("design", message, "info"))
+            # Numbering that restarts splits many clusters. A typing slip splits a few.
+            is_routine = split.max() > 1.2 * cluster.max()
+            notes.append(Note("design", message, "info" if is_routine else "warning"))
         cluster = split
     return cluster
 

@@ -1,5 +1,6 @@
 """The three levels of places, from boundaries or from a table that covers the country."""
 
+import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -53,13 +54,17 @@ def from_table(table: Table, notes: list[Note]) -> Geography:
 def _one_spelling(table: Table, ids: pl.Series, notes: list[Note]) -> pl.Series:
     """Merge "Linz" with "LINZ". Codes such as 01 and 1 stay apart, since both may be meant."""
     distinct = sorted(ids.unique())
-    first = {fold(text): text for text in reversed(distinct)}
+    uses = dict(table.frame[ids.name].value_counts(name="uses").iter_rows())
+    commonest_last = sorted(distinct, key=lambda text: (uses[text], text))
+    first = {fold(text): unicodedata.normalize("NFC", text) for text in commonest_last}
     spelling = {text: first[fold(text)] for text in distinct}
     where = table.where(ids.name)
-    if merged := [text for text in distinct if spelling[text] != text]:
+    if merged := [
+        text for text in distinct if spelling[text] != unicodedata.normalize("NFC", text)
+    ]:
         message = f"{where} spells some places in several ways, taken as one: {examples(merged)}."
         notes.append(Note("places", message, "info"))
-    by_key = {id_key(text): text for text in first.values()}
+    by_key = {id_key(text): text for text in sorted(first.values())}
     if alike := sorted(set(first.values()) - set(by_key.values())):
         pairs = examples(f"{text} and {by_key[id_key(text)]}" for text in alike)
         notes.append(

@@ -54,7 +54,8 @@ def poverty_lines(
             deflated = own[name] / deflator * reference
             if np.ptp(deflated) > 1e-3 * abs(deflated.mean()):
                 raise InputError(
-                    f"The poverty lines {rules[uneven[0]]!r} and {rules[name]!r} vary within areas, "
+                    f"The poverty lines {rules[uneven[0]]!r} and {rules[name]!r} vary within "
+                    "areas, "
                     "and not in proportion. Give each a round of its own."
                 )
             by_area[name] = np.full(areas, np.median(deflated))
@@ -100,8 +101,8 @@ def _one_line(rule: LineRule, welfare: Floats, people: Floats, notes: list[Note]
 def constant_by(group: Ints, values: Floats, groups: int) -> Floats:
     """Each group's one value: NaN where it has none, and infinity where its values differ."""
     frame = pl.DataFrame({"group": group, "value": values}, nan_to_null=True).drop_nulls()
-    ranges = frame.filter(pl.col("group") != UNKNOWN).group_by("group")
-    ranges = ranges.agg(low=pl.min("value"), high=pl.max("value"))
+    frame = frame.filter(pl.col("group") != UNKNOWN)
+    ranges = frame.group_by("group").agg(low=pl.min("value"), high=pl.max("value"))
     low, high = ranges["low"].to_numpy(), ranges["high"].to_numpy()
     result = np.full(groups, np.nan)
     result[ranges["group"].to_numpy()] = np.where(high - low <= _SAME * abs(high), low, np.inf)

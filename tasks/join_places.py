@@ -44,6 +44,11 @@ def place_rows(table: Table, geography: Geography, source: str) -> Placed:
     strangers, notes = [], list[Note]()
     for level in reversed(levels):
         if level == "region" and len(geography.regions) == 1:
+            if distinct[level].n_unique() > 1:
+                message = f"{table.where(level)} is not used, since there is one region in {source}"
+                notes.append(
+                    Note("places", f"{message}. Give `region` there to benchmark by region.")
+                )
             continue
         if level == "subarea" and "area" in table and _are_only_areas(geography):
             continue

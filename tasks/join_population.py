@@ -139,7 +139,8 @@ def _gap_notes(table: Table, no_people: Flags, no_households: Flags, size: float
     lacking = (no_people & ~no_households) | (~no_people & no_households & ("households" in table))
     if lacking.any():
         message = (
-            f"{table.name} gives only one of people and households in {count(lacking.sum(), 'row')}. "
+            f"{table.name} gives only one of people and households in "
+            f"{count(lacking.sum(), 'row')}. "
             f"The other was worked out at {size:.2f} people a household."
         )
         notes.append(Note("population", message, "info"))

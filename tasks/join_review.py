@@ -8,19 +8,8 @@ from povertymap.inputs.problems import count
 
 
 def sample_notes(survey: Survey, population: Population) -> list[Note]:
-    found = (check(survey, population) for check in (_lone_households, _oversampled, _weight_total))
+    found = (check(survey, population) for check in (_oversampled, _weight_total))
     return [note for note in found if note]
-
-
-def _lone_households(survey: Survey, population: Population) -> Note | None:
-    areas = population.geography.areas
-    lone = np.flatnonzero(np.bincount(survey.area[survey.area != UNKNOWN]) == 1)
-    message = (
-        f"Only one household was surveyed in {count(len(lone), 'area')}: "
-        f"{examples(areas.names[at] for at in lone)}. It enters the model, but gives no direct "
-        "standard error."
-    )
-    return Note("sample", message, "info") if len(lone) else None
 
 
 def _oversampled(survey: Survey, population: Population) -> Note | None:

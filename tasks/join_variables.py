@@ -76,7 +76,7 @@ def shared_variable(
     pairings = [
         (a, b) for a in (ours.label_keys, ours.keys) for b in (theirs.label_keys, theirs.keys)
     ]
-    # Among equals, codes win unless they contradict the labels: they keep one label's two codes apart.
+    # Codes win a tie unless the labels contradict them: they keep a label's two codes apart.
     if all(
         dict(zip(ours.keys, ours.label_keys, strict=True)).get(key, label) == label
         for key, label in zip(theirs.keys, theirs.label_keys, strict=True)
@@ -97,7 +97,8 @@ def shared_variable(
     if overlap < 1 - _MOST_UNSHARED:
         raise InputError(
             f"The covariate {name!r} has different categories in survey and census, for "
-            f"{1 - overlap:.0%} of households. {found} Code them alike, or take it out of `covariates`."
+            f"{1 - overlap:.0%} of households. {found} Code them alike, or take it out of "
+            "`covariates`."
         )
     commonest = max(sort_ids(shared), key=lambda key: theirs.share_in(their_keys, [key]))
     if found:
