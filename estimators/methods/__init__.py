@@ -1,15 +1,30 @@
 """The values of model.method. To add one, write its file and give it a line in METHODS."""
 
 from collections.abc import Callable
+from functools import partial
 
+from povertymap.estimators.methods.ell import TraditionalEll
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
 from povertymap.estimators.methods.fay_herriot import FayHerriot
+from povertymap.estimators.methods.hierarchical_bayes import HierarchicalBayes
+from povertymap.estimators.methods.modified_ell import modified_ell
+from povertymap.estimators.methods.probit import probit_best
+from povertymap.estimators.methods.simulated_census import SimulatedCensus
 from povertymap.estimators.methods.survey_only import SurveyOnly
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Fitted, Problem
 
+
+def _best(problem: Problem) -> Fitted:
+    return probit_best(problem) if problem.survey.binary else EmpiricalBest(problem)
+
+
 METHODS: dict[str, Callable[[Problem], Fitted]] = {
-    "eb": EmpiricalBest,
+    "eb": _best,
+    "hb": partial(SimulatedCensus, HierarchicalBayes),
+    "ell": partial(SimulatedCensus, TraditionalEll),
+    "ell_modified": partial(EmpiricalBest, family=modified_ell),
+    "ell_moments": partial(EmpiricalBest, family=modified_ell),
     "fay_herriot": FayHerriot,
     "subarea_fay_herriot": FayHerriot,
     "direct": SurveyOnly,
@@ -17,20 +32,60 @@ METHODS: dict[str, Callable[[Problem], Fitted]] = {
 
 WELFARE_TRANSFORMS = ("ordered_quantile", "log", "log_shift", "box_cox", "none")
 
-_OF_DIRECT_ESTIMATES = {
-    "errors": ("normal",),
-    "variance": ("constant",),
-    "transform": ("arcsine", "none"),
-    "transform_by": ("reml",),
-    "predictor": ("best",),
-    "weighting": ("none",),
-    "draws": (None,),
-}
 _FAY_HERRIOTS = ("fay_herriot", "subarea_fay_herriot")
+_MODIFIED_ELLS = ("ell_modified", "ell_moments")
+_ELLS = ("ell", *_MODIFIED_ELLS)
+_NOT_EB = {"errors": ("normal",), "predictor": ("best",), "weighting": ("none",)}
+_ONE_VARIANCE = {"variance": ("constant",)}
 
 RULES = (
     *(
-        Rule("method", name, _OF_DIRECT_ESTIMATES, "it models direct estimates, not households")
+        Rule("method", name, {"transform": WELFARE_TRANSFORMS}, "that is for Fay-Herriot's rates")
+        for name in ("eb", "hb", *_ELLS)
+    ),
+    *(
+        Rule("method", name, _NOT_EB, 'that choice belongs to model.method = "eb"')
+        for name in ("hb", *_ELLS, *_FAY_HERRIOTS)
+    ),
+    Rule("method", "eb", {"fit": ("reml", "ml", "henderson")}, "that is for Fay-Herriot and ELL"),
+    Rule(
+        "method",
+        "hb",
+        {"fit": ("reml",), **_ONE_VARIANCE},
+        "its exact posterior is the restricted likelihood's, with one household variance",
+    ),
+    Rule(
+        "method",
+        "ell",
+        {
+            "effects": ("area", "subarea"),
+            "variance": ("constant", "alpha"),
+            "fit": ("moments", "henderson", "reml", "ml"),
+        },
+        "it has one effect, and only the alpha model of variances",
+    ),
+    *(
+        Rule(
+            "method",
+            name,
+            {"effects": ("area",), "fit": ("moments",), **_ONE_VARIANCE},
+            "it keeps each area's own effect, from least squares residuals of one variance",
+        )
+        for name in _MODIFIED_ELLS
+    ),
+    Rule("residuals", "normal", {"method": _ELLS}, "only ELL draws residuals"),
+    *(
+        Rule("coefficients", name, {"method": ("ell",)}, "only traditional ELL draws coefficients")
+        for name in ("bootstrap", "fixed")
+    ),
+    *(
+        Rule(
+            "method",
+            name,
+            {"transform": ("arcsine", "none"), "transform_by": ("reml",), "draws": (None,)}
+            | _ONE_VARIANCE,
+            "it models direct estimates, not households",
+        )
         for name in _FAY_HERRIOTS
     ),
     Rule(
@@ -43,12 +98,6 @@ RULES = (
     *(
         Rule("sampling_variance", name, {"method": _FAY_HERRIOTS}, "only Fay-Herriot uses that")
         for name in ("clustered", "horvitz_thompson")
-    ),
-    Rule(
-        "method",
-        "eb",
-        {"transform": WELFARE_TRANSFORMS, "fit": ("reml", "ml", "henderson")},
-        "that choice is for the Fay-Herriot model of rates",
     ),
     Rule("method", "direct", {"benchmark": ("none",)}, "direct estimates are the benchmark"),
 )

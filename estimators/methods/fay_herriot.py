@@ -209,8 +209,8 @@ def _notes(problem: Problem, models: list[PlaceModel]) -> list[Note]:
         values = model.by_place(model.solution, -1)
         if indicator.is_rate and by_area and (outside := int(((values < 0) | (values > 1)).sum())):
             message = (
-                f"The linear Fay-Herriot model put {name} outside 0 to 1 in {outside:,} areas, which "
-                'are set to the bound. model.transform = "arcsine" avoids that.'
+                f"The linear Fay-Herriot model put {name} outside 0 to 1 in {outside:,} areas, "
+                'which are set to the bound. model.transform = "arcsine" avoids that.'
             )
             notes.append(Note("model", message))
     return notes

@@ -3,15 +3,17 @@
 A place's own clustered variance rests on few clusters, does not exist with one, and is zero at a
 rate of 0 or 1. The smoothed variance is that of a weighted mean of clustered households,
 
-    unit variance * (a * sum(household share^2) + b * sum(cluster share^2)),
+    unit variance * (a * sum(household share^2) + b * sum(cluster share^2) * unseen),
 
 with a and b pooled over the survey by analysis of variance. The unit variance of a rate is
-p(1 - p), and 1 otherwise.
+p(1 - p), and 1 otherwise; `unseen` is the finite population correction.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 from povertymap.estimators.direct import Domains
@@ -21,6 +23,8 @@ from povertymap.inputs.errors import InputError
 
 # For what is not a rate, the pooled variance counts as this many of a place's own clusters.
 POOLED_DEGREES = 20
+# Sub-areas are taken to be the survey's clusters up to this many clusters in a sampled sub-area.
+SAME_UNITS = 1.1
 
 
 @dataclass(frozen=True)
@@ -63,12 +67,13 @@ class Cells:
         own = self._own_variance(everyone, asked)
         usable = own > 1e-20 * np.mean(values**2)
         if not indicator.is_rate:
-            smoothed = self._blend(self._relative_variance(values, False), self._between(values))
+            smoothed = self._blend(self._relative_variance(values, None), self._between(values))
         else:
             direct = np.where(direct > 1 - 1e-12, 1.0, direct)
             usable &= (direct > 0) & (direct < 1)
-            relative = self._relative_variance(values, True)
-            smoothed = relative / 4 if arcsine else relative * self._unit_variance(direct, relative)
+            rate = self._regional_rate(direct)
+            relative = self._relative_variance(values, rate)
+            smoothed = relative * (1 / 4 if arcsine else rate * (1 - rate))
             own = own / np.where(usable & arcsine, 4 * direct * (1 - direct), 1)
         noise = smoothed if asked == "smoothed" else np.where(usable, own, smoothed)
         return Observed(direct, noise, ~usable)
@@ -87,38 +92,51 @@ class Cells:
             )
         return domains.horvitz_thompson_se(values) ** 2
 
-    def _relative_variance(self, values: Floats, is_rate: bool) -> Floats:
+    def _relative_variance(self, values: Floats, rate: Floats | None) -> Floats:
         """Each direct estimate's variance over the unit variance: 1 / effective sample size."""
         count, households, clusters = self._count, self.households, self.clusters
         cluster_mean = np.bincount(self._cluster, values) / count
         mean = np.bincount(self.place, values) / households
         within = np.sum((values - cluster_mean[self._cluster]) ** 2)
         between = count @ (cluster_mean - mean[self._cluster_place]) ** 2
+        if within + between <= 1e-20 * (values @ values):
+            return self._by_household * (values.var() if rate is None else 1.0)
+
         concentration = np.bincount(self._cluster_place, count**2) / households**2
-        seen = mean * (1 - mean) if is_rate else np.ones_like(mean)
-        if within + between <= 1e-20 * (values @ values) or not seen.any():
-            return self._by_household * (1.0 if is_rate else values.var())
-        unit = seen
-        for _ in range(20 if is_rate else 1):
-            inside, across = (
-                unit @ (households - clusters),
-                unit @ (households * (1 - concentration)),
-            )
+        unit = seen = np.ones_like(mean) if rate is None else mean * (1 - mean)
+        clustering = np.ones_like(mean) if rate is None else _clustering_at(rate)
+        for _ in range(1 if rate is None else 20):
+            inside = unit @ (households - clusters)
+            across = (unit * clustering) @ (households * (1 - concentration))
             a = within / inside if inside > 0 else 0.0
-            b = max(between - a * unit @ (clusters - 1), 0) / across if across > 0 else 0.0
+            left = max(between - a * unit @ (clusters - 1), 0)
+            b = clustering * (left / across if across > 0 else 0.0)
             # A sample's p(1 - p) falls short of its place's by the variance of its p.
             unit = seen / np.maximum(1 - a / households - b * concentration, 0.25)
-        relative = a * self._by_household + b * self._by_cluster
-        return np.minimum(relative, 1) if is_rate else relative
+        unseen = self._unseen if a > 0 else 1.0
+        relative = a * self._by_household + b * self._by_cluster * unseen
+        return relative if rate is None else np.minimum(relative, 1)
 
-    def _unit_variance(self, direct: Floats, relative: Floats) -> Floats:
-        """p(1 - p) at the region's rate: at its own, a place would weigh more for being low."""
-        poor, size = (
-            np.bincount(self.region, direct / relative),
-            np.bincount(self.region, 1 / relative),
-        )
-        rate = ((poor + 0.5) / (size + 1))[self.region]
-        return rate * (1 - rate)
+    def _regional_rate(self, direct: Floats) -> Floats:
+        """Stands for each place's p. With its own, a place would weigh more for being low."""
+        size = 1 / self._by_household
+        poor, total = np.bincount(self.region, size * direct), np.bincount(self.region, size)
+        return ((poor + 0.5) / (total + 1))[self.region]
+
+    @cached_property
+    def _unseen(self) -> Floats | float:
+        """The share of each place's people outside its sampled clusters, if those are sub-areas."""
+        survey, population = self.problem.survey, self.problem.population
+        subarea, geography = survey.subarea[self.rows], population.geography
+        known = subarea != UNKNOWN
+        pairs = np.unique(subarea[known] * len(self._count) + self._cluster[known])
+        sampled = np.unique(subarea[known])
+        divided = len(np.unique(self.area)) < len(self.area)
+        if divided or not geography.has_subareas or len(pairs) > SAME_UNITS * len(sampled):
+            return 1.0
+        areas = len(geography.areas)
+        seen = np.bincount(geography.subarea_area[sampled], population.people[sampled], areas)
+        return np.maximum(1 - seen / self.problem.axis.area_people, 0)[self.area]
 
     def _between(self, values: Floats) -> Floats:
         """Each place's variance from its own clusters alone; zero with one."""
@@ -146,3 +164,8 @@ class Cells:
         if problem.plan.sampling_variance == "smoothed":
             return Observed(direct, self._blend(pooled, own), ~usable)
         return Observed(direct, np.where(usable, own, pooled), ~usable)
+
+
+def _clustering_at(rate: Floats) -> Floats:
+    """How the correlation of poverty within clusters grows with the rate, for normal welfare."""
+    return np.exp(-(ndtri(rate) ** 2)) / (rate * (1 - rate))

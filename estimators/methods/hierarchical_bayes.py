@@ -1,0 +1,149 @@
+"""Hierarchical Bayes without MCMC (Molina, Nandram and Rao 2014), with one effect or two.
+
+The prior is flat in the coefficients, in the log of the household variance, and in the shares of
+the total variance that the effects have. The variance ratios' posterior is then the restricted
+likelihood times their prior, and is laid on a grid. Given them, the household variance is inverse
+gamma and the coefficients and effects are normal, so every draw is independent and exact.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.laws import Component
+from povertymap.estimators.methods.coefficients import at_coefficients, coefficient_error
+from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting, fit_nested, solve_at
+from povertymap.estimators.problem import Problem
+from povertymap.inputs.errors import Note
+
+HIGHEST = 0.9995  # the paper's 1 - epsilon
+NEGLIGIBLE = 12.0  # fall in log density beyond which the grid need not reach
+CELLS = {1: (24, 200), 2: (12, 28)}  # along an axis, by effects: to find the bounds, and at last
+PAIRS = 32  # of opposite draws behind the posterior mean
+PARAMETER_STREAM = 32
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells of ratio / (1 + ratio) for the area and the sub-area variance."""
+
+    centres: Floats  # (cells, 2)
+    widths: Floats  # (2,) zero for an effect that the model lacks
+    log_density: Floats  # (cells,) zero at its peak
+
+    @property
+    def weights(self) -> Floats:
+        return np.exp(self.log_density) / np.exp(self.log_density).sum()
+
+    @property
+    def ratios(self) -> Floats:
+        return self.centres / (1 - self.centres)
+
+    def ratios_at(self, quantile: float, jitter: Floats) -> Floats:
+        cell = np.searchsorted(np.cumsum(self.weights)[:-1], quantile)
+        position = self.centres[cell] + self.widths * (jitter - 0.5)
+        return position / (1 - position)
+
+
+def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
+    """Start about the REML estimate, widen until the edges are negligible, then trim and refine."""
+    present = np.array([nesting.area_effect, nesting.group_effect])
+    effects, reml = int(present.sum()), fit_nested(data, nesting)
+    ends = np.maximum(reml.ratios + np.array([[-6], [9]]) * reml.variance_errors / reml.scale, 0)
+    low, high = np.minimum(ends / (1 + ends), [[0.99], [HIGHEST]])
+
+    def lay(low: Floats, high: Floats, cells: int) -> Grid:
+        widths = (high - low) / cells * present
+        axes = [low[k] + widths[k] * (np.arange(cells if present[k] else 1) + 0.5) for k in (0, 1)]
+        centres = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        ratios = centres / (1 - centres)
+        density = -np.array([solve_at(data, nesting, pair).deviance for pair in ratios]) / 2
+        density += 2 * np.log1p(ratios).sum(axis=1) - (effects + 1) * np.log1p(ratios.sum(axis=1))
+        return Grid(centres, widths, density - density.max())
+
+    rough, fine = CELLS[effects]
+    while True:
+        grid = lay(low, high, rough)
+        held = grid.centres[grid.log_density > -NEGLIGIBLE]
+        first, last = held.min(axis=0), held.max(axis=0)
+        lower = present & (first - grid.widths < low) & (low > 0)
+        higher = present & (last + grid.widths > high) & (high < HIGHEST)
+        if not (lower | higher).any():
+            reach = 1.5 * grid.widths
+            return lay(np.maximum(first - reach, low), np.minimum(last + reach, high), fine)
+        span = high - low
+        low, high = np.maximum(low - lower * span, 0), np.minimum(high + higher * span, HIGHEST)
+
+
+class HierarchicalBayes:
+    notes: tuple[Note, ...] = ()
+
+    def __init__(self, problem: Problem, design: Design, scores: Floats) -> None:
+        self._design, self._nesting = design, design.sample.nesting
+        self._data, self._degrees = design.group_means(scores), len(scores) - len(design.centre)
+        self.grid = grid = posterior_grid(self._data, self._nesting)
+        self.nested = solve_at(self._data, self._nesting, grid.weights @ grid.ratios)
+        shares = grid.ratios / (1 + grid.ratios.sum(axis=1, keepdims=True))
+        mean = grid.weights @ shares
+        sd = np.sqrt(grid.weights @ (shares - mean) ** 2)
+        self.parameters: Mapping[str, float] = {
+            f"{name}_share{suffix}": float(values[k])
+            for k, name in enumerate(("area", "subarea"))
+            for suffix, values in (("", mean), ("_sd", sd))
+            if grid.widths[k] > 0
+        }
+
+        # Effects and errors are integrated exactly, so a few balanced draws of the rest suffice.
+        rng, self._balanced = problem.random(PARAMETER_STREAM), []
+        for quantile in (np.arange(PAIRS) + 0.5) / PAIRS:
+            fit = solve_at(self._data, self._nesting, grid.ratios_at(quantile, rng.random(2)))
+            level, normal = rng.random(), rng.standard_normal(len(design.centre))
+            self._balanced += [
+                self._given(fit, level, normal),
+                self._given(fit, 1 - level, -normal),
+            ]
+
+    def _given(self, fit: NestedFit, level: float, normal: Floats) -> NestedFit:
+        """`fit` at the household variance of that quantile, and coefficients drawn by `normal`."""
+        factor = self._degrees / (2 * gammaincinv(self._degrees / 2, level))
+        scaled = replace(
+            fit,
+            scale=fit.scale * factor,
+            area_variance=fit.area_variance * factor,
+            group_variance=fit.group_variance * factor,
+            area_posterior_variance=fit.area_posterior_variance * factor,
+        )
+        beta = fit.coefficients + coefficient_error(scaled, normal)
+        return at_coefficients(scaled, self._data, self._nesting, beta)
+
+    def draw(self, rng: np.random.Generator) -> NestedFit:
+        """Variances and coefficients from their joint posterior."""
+        fit = solve_at(self._data, self._nesting, self.grid.ratios_at(rng.random(), rng.random(2)))
+        return self._given(fit, rng.random(), rng.standard_normal(len(fit.coefficients)))
+
+    def _effects(self, fit: NestedFit) -> Effects:
+        return Effects(fit, self._design.sample, self._design.population.geography)
+
+    def predictive(self, epoch: int) -> Iterable[Component]:
+        design = self._design
+        for fit in self._balanced:
+            effects = self._effects(fit)
+            mean, doubt = effects.for_subareas()
+            location = design.linear(fit.coefficients, epoch) + design.on_rows(mean)
+            scale = np.sqrt(doubt + effects.unshared_variance + fit.scale)
+            yield Component(location, design.on_rows(scale), weight=1 / len(self._balanced))
+
+    def world(self, rng: np.random.Generator, epoch: int) -> Component:
+        design, fit = self._design, self.draw(rng)
+        effects = self._effects(fit)
+        shared = design.on_rows(effects.draw_given_sample(rng))
+        scale = float(np.sqrt(effects.unshared_variance + fit.scale))
+        return Component(design.linear(fit.coefficients, epoch) + shared, scale)
+
+    def doubted_world(self, rng: np.random.Generator) -> Component:
+        return self.world(rng, -1)

@@ -1,0 +1,91 @@
+"""Diallo and Rao's (2018) two forms of ELL, in which an area keeps its own estimated effect.
+
+`ell_modified` takes the area's mean OLS residual as that effect, and `ell_moments` shrinks it by
+Fuller and Battese's variances. Household errors follow the residuals that are left.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.families.alpha import effect_units, household_residuals
+from povertymap.estimators.families.base import HouseholdModel, World
+from povertymap.estimators.families.tabulated import Tabulated
+from povertymap.estimators.laws import NORMAL, Component, Law
+from povertymap.estimators.methods.coefficients import least_squares
+from povertymap.estimators.nested import fit_nested
+from povertymap.estimators.problem import Problem
+
+
+class ModifiedEll(HouseholdModel):
+    def __init__(self, design: Design, scores: Floats, shrunk: bool, empirical: bool) -> None:
+        self.design, self._scores, self._shrunk, self._empirical = design, scores, shrunk, empirical
+        fit, area = least_squares(design, scores, None, None), design.sample.area
+        total = scores - design.fitted(fit.coefficients)
+        count = np.bincount(area, minlength=len(fit.area_mean))
+        if not shrunk:
+            fit = replace(
+                fit, area_mean=np.bincount(area, total, len(count)) / np.maximum(count, 1)
+            )
+        self.nested, self._total, self._errors = fit, total, total - fit.area_mean[area]
+        self._error_law = self._law(self._errors)
+        self._subarea_area, self._sampled = design.population.geography.subarea_area, count > 0
+        self._linear: dict[int, Floats] = {}
+
+    def _law(self, residuals: Floats) -> Law:
+        return Tabulated.of_values(residuals) if self._empirical else NORMAL
+
+    def _location(self, by_subarea: Floats, epoch: int) -> Floats:
+        if epoch not in self._linear:
+            self._linear[epoch] = self.design.linear(self.nested.coefficients, epoch)
+        return self._linear[epoch] + self.design.on_rows(by_subarea)
+
+    def predictive(self, epoch: int = 0) -> Iterable[Component]:
+        """An area with no sample has no effect of its own, and takes the total residuals."""
+        location = self._location(self.nested.area_mean[self._subarea_area], epoch)
+        own = Component(location, float(self._errors.std()), self._error_law)
+        if self._sampled.all():
+            return [own]
+        weight = self.design.on_rows(self._sampled[self._subarea_area].astype(float))
+        other = Component(location, float(self._total.std()), self._law(self._total), 1 - weight)
+        return [replace(own, weight=weight), other]
+
+    def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
+        spread = np.sqrt(max(self._total.var() - self._errors.var(), 0))
+        effects = np.where(
+            self._sampled, self.nested.area_mean, rng.normal(0, spread, len(self._sampled))
+        )
+        location = self._location(effects[self._subarea_area], epoch)
+        return Component(location, float(self._errors.std()), self._error_law)
+
+    @cached_property
+    def _truth(self) -> tuple[Effects, Law]:
+        """What the bootstrap draws from. Without sub-area effects its errors would be too small."""
+        design, sample = self.design, self.design.sample
+        divided = self._sampled.sum() < sample.groups < len(sample.rows)
+        sample = replace(sample, nesting=replace(sample.nesting, group_effect=bool(divided)))
+        fit = fit_nested(design.group_means(self._scores), sample.nesting)
+        errors = household_residuals(self._total, effect_units(replace(design, sample=sample)))
+        return Effects(fit, sample, design.population.geography), self._law(
+            errors[~np.isnan(errors)]
+        )
+
+    def simulate(self, rng: np.random.Generator) -> World:
+        design, (effects, law) = self.design, self._truth
+        (of_subarea, of_group), sd = effects.draw(rng), float(np.sqrt(effects.fit.scale))
+        scores = design.fitted(self.nested.coefficients) + of_group[design.sample.group]
+        scores += sd * law.draw(rng, len(scores))
+        return World(Component(self._location(of_subarea, -1), sd, law), scores)
+
+    def refit(self, design: Design, scores: Floats) -> HouseholdModel:
+        return ModifiedEll(design, scores, self._shrunk, self._empirical)
+
+
+def modified_ell(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    plan = problem.plan
+    return ModifiedEll(design, scores, plan.method == "ell_moments", plan.residuals == "empirical")

@@ -1,0 +1,121 @@
+"""EB for an outcome that is already 0 or 1: a probit model with area and sub-area effects.
+
+A household is poor when an unseen score x'b + u + v + e is below zero, with e standard normal.
+That is the normal household model, seen only through the score's sign, so only the fit differs:
+it is by expectation propagation (Hall, Johnstone, Ormerod, Wand and Yu 2020).
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+from scipy.special import log_ndtr, ndtri
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.normal import NormalModel
+from povertymap.estimators.methods.empirical_best import EmpiricalBest
+from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
+from povertymap.estimators.methods.propagation import Moments, Sites, matching, propagate
+from povertymap.estimators.nested import NestedFit, Within
+from povertymap.estimators.preparation import prepare
+from povertymap.estimators.problem import Fitted, Problem
+from povertymap.estimators.transforms.base import Transform
+
+PRIOR_SD = 2.0
+
+
+class Sign(Transform):
+    """Being poor is a negative score."""
+
+    def forward(self, welfare: Floats) -> Floats:
+        return 1 - 2 * welfare
+
+    def inverse(self, scores: Floats) -> Floats:
+        return (scores < 0).astype(float)
+
+    def threshold(self, lines: Floats) -> Floats:
+        return np.zeros_like(lines)
+
+
+def tilted_by_sign(sign: Floats, mean: Floats, variance: Floats) -> Moments:
+    """Mean and variance of a normal variable, given the sign of its sum with a standard normal."""
+    sd = np.sqrt(1 + variance)
+    z = sign * mean / sd
+    mills = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+    step = variance / sd
+    return mean + sign * step * mills, variance - step**2 * mills * (z + mills)
+
+
+@dataclass(frozen=True)
+class Probit:
+    """A `Fitter` that looks only at the signs of the scores."""
+
+    how: str
+
+    def __call__(
+        self, design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None
+    ) -> NestedFit:
+        tilt = partial(tilted_by_sign, np.where(scores < 0, -1.0, 1.0))
+        if near is None or len(near.coefficients) != len(design.centre):
+            rate = (np.sum(scores < 0) + 0.5) / (len(scores) + 1)
+            mean, variance = np.full_like(scores, -ndtri(rate)), 0.1
+        else:
+            mean, variance = design.fitted(near.coefficients), 0.01 + near.ratios.sum()
+        cavity = (mean, np.full_like(scores, variance))
+        ranges = [np.ptp(part, axis=0) for part in (design.by_group, design.by_household)]
+        prior = Extra.prior(np.concatenate(ranges) / 2, 0.0, PRIOR_SD)
+        fit_to = partial(self._fit_to, design, prior)
+        return propagate(matching(cavity, tilt(*cavity)), fit_to, tilt, near)[0].fit
+
+    def _fit_to(
+        self, design: Design, prior: Extra, sites: Sites, start: NestedFit | None, tolerance: float
+    ) -> tuple[Solution, Moments]:
+        sample, own = design.sample, design.by_household.shape[1]
+        data = design.group_means(sites.value, sites.precision)
+        extra = prior + _as_rows(data.within, own) if own and data.within else prior
+        solution = solve(
+            replace(data, within=None), sample.nesting, self.how, extra, start, tolerance
+        )
+        groups = solution.posterior(
+            Targets(data.x, sample.nesting.group_area, np.arange(sample.groups))
+        )
+        mean, variance = groups.mean[sample.group], groups.variance[sample.group]
+        if own:
+            spread, whitening = (
+                design.by_household - data.x[sample.group, -own:],
+                solution.whitening[-own:],
+            )
+            mean += spread @ solution.fit.coefficients[-own:]
+            across = 2 * (groups.gradient @ whitening.T)[sample.group] + spread @ (
+                whitening @ whitening.T
+            )
+            variance += np.einsum("ij,ij->i", spread, across)
+        return solution, (mean, variance)
+
+
+def _as_rows(within: Within, own: int) -> Extra:
+    """Rows with the cross-products of the last `own` columns' deviations within groups."""
+    size = np.sqrt(np.maximum(np.diag(within.xx)[-own:], 1e-300))
+    values, vectors = linalg.eigh(within.xx[-own:, -own:] / np.outer(size, size))
+    kept = values > 1e-12
+    root, vectors = np.sqrt(values[kept]), vectors[:, kept]
+    rows = np.zeros((len(root), len(within.xy)))
+    rows[:, -own:] = root[:, None] * vectors.T * size
+    return Extra(rows, (within.xy[-own:] / size) @ vectors / root)
+
+
+def _family(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
+    return NormalModel(design, scores, Probit(problem.plan.fit))
+
+
+def probit_best(problem: Problem) -> Fitted:
+    """Covariates are selected on the linear model of the outcome."""
+    prepared = prepare(replace(problem, plan=replace(problem.plan, transform="none")))
+    signs = replace(prepared, transform=Sign(), scores=Sign().forward(prepared.scores))
+    fitted = EmpiricalBest(problem, _family, signs)
+    # Diagnostics of residuals say nothing about a score that is never seen.
+    fitted.model = fitted.model and replace(fitted.model, sample=None)
+    return fitted
