@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
+from povertymap.estimators.henderson import henderson
 from povertymap.estimators.nested import NestedFit, fit_nested
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Problem
+from povertymap.estimators.pseudo_eb import reweighted
+from povertymap.inputs.errors import InputError
 
 # (design, scores, households' precisions or None, an earlier fit to start from or None)
 Fitter = Callable[[Design, Floats, Floats | None, NestedFit | None], NestedFit]
@@ -31,11 +34,53 @@ class Likelihood:
         )
 
 
-FITTERS: dict[str, Fitter] = {"reml": Likelihood(reml=True), "ml": Likelihood(reml=False)}
+@dataclass(frozen=True)
+class SurveyWeighted:
+    fitter: Fitter
+    weight: Floats  # of every surveyed household
+
+    def __call__(
+        self, design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None
+    ) -> NestedFit:
+        fit = self.fitter(design, scores, precision, near)
+        return reweighted(fit, design, scores, self.weight[design.sample.rows], precision)
+
+
+FITTERS: dict[str, Fitter] = {
+    "reml": Likelihood(reml=True),
+    "ml": Likelihood(reml=False),
+    "henderson": henderson,
+}
 
 
 def choose_fitter(problem: Problem) -> Fitter:
-    return FITTERS[problem.plan.fit]
+    fitter, survey = FITTERS[problem.plan.fit], problem.survey
+    if problem.plan.weighting == "none":
+        return fitter
+    if not survey.weighted:
+        raise InputError(
+            'model.weighting = "pseudo_eb" needs survey weights. Name their column with `weight`.'
+        )
+    return SurveyWeighted(fitter, survey.weight)
 
 
-RULES: tuple[Rule, ...] = ()
+RULES: tuple[Rule, ...] = (
+    Rule(
+        "transform_by",
+        "skewness",
+        {"transform": ("log_shift", "box_cox")},
+        "only these transforms have a parameter to choose",
+    ),
+    Rule(
+        "predictor",
+        "eblup",
+        {
+            "method": ("eb",),
+            "errors": ("normal",),
+            "variance": ("constant",),
+            "transform": ("none",),
+            "draws": (None,),
+        },
+        "the EBLUP is linear in the values that it averages",
+    ),
+)

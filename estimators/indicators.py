@@ -173,7 +173,7 @@ def _floor_for(name: str, welfare: Floats) -> float:
         found = f"{unfit:,} of {len(welfare):,} households are {fault}" if unfit else "all is zero"
         raise InputError(
             f"The indicator {name!r} {cause}, which has no meaning here: {found}. Take it out of "
-            "model.indicators, or use a money measure. Percentiles such as p10 work for any welfare."
+            "model.indicators, or use a money measure. Percentiles such as p10 suit any welfare."
         )
     return min(float(welfare.min()), 0) if kind.takes_zero else float(welfare[welfare > 0].min())
 

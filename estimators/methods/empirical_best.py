@@ -1,6 +1,6 @@
 """EB for any household model, with the parametric bootstrap (González-Manteiga 2008).
 
-It is Molina and Rao's full EB for households that are linked to the census, and Census EB otherwise.
+It is Molina and Rao's full EB for households linked to the census, and Census EB otherwise.
 """
 
 from functools import partial

@@ -14,7 +14,9 @@ from povertymap.estimators.selection.base import (
     independent,
     screen,
 )
+from povertymap.estimators.selection.cv_lasso import CrossValidatedLasso
 from povertymap.estimators.selection.plugin_lasso import PluginLasso
+from povertymap.estimators.selection.stepwise import Stepwise
 
 
 class KeepAll:
@@ -27,6 +29,8 @@ class KeepAll:
 
 SELECTORS: dict[str, Callable[[Regression], Selector]] = {
     "plugin_lasso": PluginLasso,
+    "cv_lasso": CrossValidatedLasso,
+    "stepwise": Stepwise,
     "none": KeepAll,
 }
 

@@ -1,26 +1,19 @@
 """Transforms of welfare. To add one, write its file and give it a line in TRANSFORMS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from povertymap.estimators.data import Floats
-from povertymap.estimators.plan import Plan
 from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.evidence import Evidence
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
 from povertymap.estimators.transforms.plain import Identity, Log
+from povertymap.estimators.transforms.power import box_cox, log_shift
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """What a transform may choose its parameter from."""
-
-    welfare: Floats
-    plan: Plan
-    deviance: Callable[[Floats], float]  # the nested-error model's REML deviance for a response
-
+__all__ = ["TRANSFORMS", "Evidence"]
 
 TRANSFORMS: dict[str, Callable[[Evidence], Transform]] = {
     "ordered_quantile": lambda evidence: OrderedQuantile(evidence.welfare),
     "log": lambda evidence: Log(),
+    "log_shift": log_shift,
+    "box_cox": box_cox,
     "none": lambda evidence: Identity(),
 }

@@ -1,0 +1,154 @@
+"""The nested-error EBLUP of means (Battese, Harter and Fuller 1988).
+
+Each average gets a linear model of its own values: welfare for the mean, 0 or 1 for the headcount.
+An area's estimate is X'b + effects, plus the sample's own residuals over the area's population.
+That needs only the population's covariate means, and no link to the census.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from povertymap.estimators.data import Floats, Population
+from povertymap.estimators.design import Design, values_by_group
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.fitters import choose_fitter
+from povertymap.estimators.indicators import Average, Statistic
+from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.preparation import Prepared, prepare
+from povertymap.estimators.problem import Fitted, Problem, Replicate
+from povertymap.estimators.rows import Rows
+from povertymap.estimators.second_survey import SecondSurvey
+from povertymap.inputs.errors import InputError, Note, examples
+
+
+@dataclass(frozen=True)
+class _Model:
+    prepared: Prepared
+    fit: NestedFit
+    bounds: tuple[float, float]
+
+
+class Eblup(Fitted):
+    def __init__(self, problem: Problem) -> None:
+        survey, population = problem.survey, problem.population
+        if others := [each.name for each in problem.indicators if isinstance(each, Statistic)]:
+            raise InputError(
+                f'model.predictor = "eblup" estimates only averages, and not {examples(others)}. '
+                "Take those out of model.indicators, or leave model.predictor at its default."
+            )
+        self._fitter, self._axis = choose_fitter(problem), problem.axis
+        self._models = [
+            self._model(problem, each) for each in problem.indicators if isinstance(each, Average)
+        ]
+        first = self._models[0]
+        sample, area = first.prepared.design.sample, population.geography.subarea_area
+        self._rows = rows = Rows.of(population, survey)
+        self._subarea_share = population.people / self._axis.area_people[area]
+        self._census_means = _census_means(population)
+        sampled = population.census is not None and population.census.weight is not None
+        self._second_survey = SecondSurvey(population, rows) if sampled else None
+
+        size, self._region = survey.size[sample.rows], survey.region[sample.rows]
+        self._weight = size * survey.weight[sample.rows]
+        surveyed = np.bincount(sample.area, size, rows.areas)
+        self._own_share = size / np.maximum(self._axis.area_people, surveyed)[sample.area]
+        seen = np.bincount(sample.area, self._own_share**2, rows.areas)
+        self._unseen = np.maximum(rows.area_sums(rows.share**2 / rows.households) - seen, 0)
+
+        found = [self._predict(m.prepared.design, m.fit, m.prepared.scores) for m in self._models]
+        self.estimate = self._bounded(found)
+        self.subareas = np.array([self._by_subarea(model) for model in self._models])
+        self.model = first.prepared.summary(first.fit, {}, first.fit.converged)
+        self.notes = (*first.prepared.notes, *self._range_notes(problem, found))
+
+    def _model(self, problem: Problem, indicator: Average) -> _Model:
+        survey = problem.survey
+        values = indicator.of(survey.welfare, self._axis.household_lines(indicator.line, survey))
+        if np.ptp(values) == 0:
+            raise InputError(
+                f"Every surveyed household has the same {indicator.name}, so the EBLUP has nothing "
+                "to model. Check the poverty line, or leave model.predictor at its default."
+            )
+        prepared = prepare(replace(problem, survey=replace(survey, welfare=values)))
+        fit = self._fitter(prepared.design, prepared.scores, None, None)
+        return _Model(prepared, fit, (0, 1) if indicator.is_rate else (-np.inf, np.inf))
+
+    def _linear(self, design: Design, beta: Floats, epoch: int) -> Floats:
+        """(S,) the mean of x'b over each sub-area's people."""
+        own = beta[len(beta) - len(design.census_columns) :]
+        return design.subarea_part(beta, epoch) + self._census_means[:, design.census_columns] @ own
+
+    def _areas(self, design: Design, beta: Floats, effects: Floats, scores: Floats) -> Floats:
+        """(T, A) the model's means, with the surveyed households at their own values."""
+        sample, population, areas = design.sample, design.population, self._axis.areas
+        shared = values_by_group(effects, sample, population)[sample.group]
+        residual = scores - design.fitted(beta) - shared
+        own = np.bincount(sample.area, self._own_share * residual, areas)
+        area, share = population.geography.subarea_area, self._subarea_share
+        means = (self._linear(design, beta, epoch) + effects for epoch in range(design.epochs))
+        return np.array([own + np.bincount(area, share * mean, areas) for mean in means])
+
+    def _predict(self, design: Design, fit: NestedFit, scores: Floats) -> Floats:
+        effects = _effects(design, fit).for_subareas()[0]
+        return self._areas(design, fit.coefficients, effects, scores)
+
+    def _bounded(self, found: list[Floats]) -> Floats:
+        """A (T, A) for each indicator to (T, I, P)."""
+        clipped = [np.clip(f, *model.bounds) for f, model in zip(found, self._models, strict=True)]
+        places = [[self._axis.aggregate(areas) for areas in epochs] for epochs in clipped]
+        return np.array(places).swapaxes(0, 1)
+
+    def _by_subarea(self, model: _Model) -> Floats:
+        design, fit = model.prepared.design, model.fit
+        means = self._linear(design, fit.coefficients, -1) + _effects(design, fit).for_subareas()[0]
+        return np.clip(means, *model.bounds)
+
+    def _range_notes(self, problem: Problem, found: list[Floats]) -> list[Note]:
+        return [
+            Note(
+                "model",
+                f"The linear model puts {indicator.name} outside 0 to 1 in {count:,} areas, which "
+                "are set to the nearer end. The default model.predictor cannot leave that range.",
+            )
+            for indicator, areas in zip(problem.indicators, found, strict=True)
+            if indicator.is_rate and (count := int(((areas[-1] < 0) | (areas[-1] > 1)).sum()))
+        ]
+
+    def replicate(self, rng: np.random.Generator) -> Replicate:
+        estimates, truths, direct, converged = [], [], [], True
+        total = np.bincount(self._region, self._weight, self._axis.regions)
+        for model in self._models:
+            design, fit = model.prepared.design, model.fit
+            beta, effects = fit.coefficients, _effects(design, fit)
+            of_subarea, of_group = effects.draw(rng)
+            location = design.fitted(beta) + of_group[design.sample.group]
+            scores = rng.normal(location, np.sqrt(fit.scale))
+            truth = self._areas(design, beta, of_subarea, scores)[-1]
+            truth += rng.normal(0, np.sqrt(self._unseen * (fit.scale + effects.unshared_variance)))
+            if self._second_survey:
+                rows = design.linear(beta, -1) + design.on_rows(of_subarea)
+                truth += self._rows.area_means((self._second_survey.draw_mix(rng) - 1) * rows)
+            refit = self._fitter(design, scores, None, fit)
+            converged &= refit.converged
+            estimates.append(self._predict(design, refit, scores))
+            truths.append(truth[None])
+            sums = np.bincount(self._region, self._weight * scores, len(total))
+            direct.append(sums / np.where(total > 0, total, np.nan))
+        return Replicate(
+            self._bounded(estimates), self._bounded(truths)[0], np.array(direct), converged
+        )
+
+
+def _effects(design: Design, fit: NestedFit) -> Effects:
+    return Effects(fit, design.sample, design.population.geography)
+
+
+def _census_means(population: Population) -> Floats:
+    """(S, q) the means of the census's covariates over people."""
+    census, subareas = population.census, len(population.people)
+    if census is None or not census.covariates.names:
+        return np.empty((subareas, 0))
+    people = census.size if census.weight is None else census.size * census.weight
+    sums = [np.bincount(census.subarea, people * x, subareas) for x in census.covariates.values.T]
+    return np.array(sums).T / np.where(population.people > 0, population.people, 1)[:, None]
