@@ -12,6 +12,8 @@ from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Popul
 from povertymap.estimators.problem import Problem
 from povertymap.inputs.errors import InputError, Note
 
+SMALLEST_BLOCK = 5  # fewer coefficients than this say too little about a variance to shrink by
+
 ColumnLevel = Literal["household", "subarea", "area", "region"]
 
 
@@ -22,11 +24,12 @@ class Column:
     origins: tuple[str, ...]  # the names by which model.exclude reaches it
     given: bool = False  # the user's own column, not one derived from it
     forced: bool = False
+    spatial: bool = False
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Columns known by sub-area, the forced region contrasts first; then the census's columns."""
+    """Columns known by sub-area, the regions first; then the census's columns."""
 
     columns: tuple[Column, ...]
     by_subarea: Floats  # (T, S, k) the first k columns
@@ -86,7 +89,8 @@ def build_candidates(problem: Problem) -> Candidates:
             block.add([_derive(c, "neighbours", own_level) for c in local.columns], means)
         if "spatial" in plan.context:
             bumps = context.bumps(geography.centres_km, len(geography.areas))
-            block.add([Column(f"spatial({k + 1})", "area", ()) for k in range(len(bumps.T))], bumps)
+            names = [f"spatial({k + 1})" for k in range(len(bumps.T))]
+            block.add([Column(name, "area", (), spatial=True) for name in names], bumps)
     return Candidates(
         (*block.columns, *census_columns), block.values, tuple(census_keep), tuple(notes)
     )
@@ -159,22 +163,20 @@ def _add_derived(
 
 
 def _add_regions(block: _Block, problem: Problem) -> list[Note]:
-    """Sum-to-zero contrasts, so that a region with no sample gets the others' average."""
+    """A 0/1 column for each region. Unless they are shrunk, the first is the reference."""
     geography, area = problem.population.geography, problem.survey.area
-    areas = np.unique(area[area != UNKNOWN])
-    regions = np.unique(geography.area_region[areas])
-    if len(regions) < 2:
+    regions, areas = len(geography.regions), np.unique(area[area != UNKNOWN])
+    if regions < 2:
         return []
-    if len(areas) - len(regions) < max(3, len(regions) // 4):
-        message = (
-            f"The model has no region terms: {len(areas)} sampled areas in {len(regions)} regions "
-            "are too few to tell the two levels apart."
-        )
-        return [Note("model", message, "info")]
-    member = (geography.subarea_region[:, None] == regions).astype(float)
-    columns = [
-        Column(f"region({geography.regions.names[region]})", "region", (), forced=True)
-        for region in regions[:-1]
-    ]
-    block.add(columns, member[:, :-1] - member[:, -1:])
+    shrunk = problem.plan.shrinkage == "ridge" and regions >= SMALLEST_BLOCK
+    if not shrunk and len(np.unique(geography.area_region[areas])) < regions:
+        why = "a region has no sample, so differences between regions count as uncertain"
+        return [Note("model", f"The model has no region terms: {why}.", "info")]
+    if len(areas) - regions < max(3, regions // 4):
+        why = f"{len(areas)} sampled areas in {regions} regions cannot tell the two levels apart"
+        return [Note("model", f"The model has no region terms: {why}.", "info")]
+    kept = np.arange(0 if shrunk else 1, regions)
+    names = [f"region({geography.regions.names[region]})" for region in kept]
+    columns = [Column(name, "region", (), forced=True) for name in names]
+    block.add(columns, (geography.subarea_region[:, None] == kept).astype(float))
     return []

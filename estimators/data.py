@@ -72,6 +72,7 @@ class Census:
     size: Floats  # (N,) people in the household; ones when households are counted
     covariates: Covariates
     weight: Floats | None = None  # (N,) when a second survey stands in for the census
+    cluster: Ints | None = None  # (N,) that second survey's clusters
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from povertymap.estimators import context
 from povertymap.estimators.candidates import Candidates, Column
@@ -13,6 +14,14 @@ from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import Term
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.selection.base import Regression, Response
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Coefficients in one block share a variance, once their columns are put in common units."""
+
+    block: Ints  # (p,) 0 for a coefficient that is left free
+    unit: Floats  # (p,) each column's spread
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Design:
     by_group: Floats  # (G, 1 + k)
     by_household: Floats  # (n, q)
     census_columns: Ints  # (q,)
+    priors: Priors | None = None  # set where coefficients are shrunk
 
     @classmethod
     def of(cls, problem: Problem, sample: Sample, candidates: Candidates) -> "Design":
@@ -110,6 +120,17 @@ class Design:
             padded[self.census_columns] = beta[self._split :]
             rows += values @ padded
         return rows
+
+    def subarea_means(self, by_row: Floats) -> Floats:
+        """(S,) the mean over each sub-area's rows."""
+        return by_row if self.population.census is None else self._mean_of_rows @ by_row
+
+    @cached_property
+    def _mean_of_rows(self) -> sparse.csr_array:
+        census, subareas = self.population.census, len(self.population.people)
+        assert census is not None
+        weights = np.ones(len(census.size)) if census.weight is None else census.weight
+        return context.mean_within(census.subarea, weights, subareas)
 
     def group_means(self, y: Floats, precision: Floats | None = None) -> GroupMeans:
         """The sums that the fit needs, for household variances proportional to 1 / `precision`."""

@@ -1,10 +1,12 @@
 """Normal area and sub-area effects, laid out on the map."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography
+from povertymap.estimators.laws import NORMAL, Law
 from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.sample import Sample
 
@@ -51,15 +53,21 @@ class Effects:
         mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
         return mean, left**2 * fit.area_posterior_variance[area] + left * shared
 
-    def draw_given_sample(self, rng: np.random.Generator) -> Floats:
-        fit, area = self.fit, self.geography.subarea_area
-        left = 1 - self._on_subareas(fit.shrinkage)
-        shared = fit.group_variance - self.unshared_variance
-        of_area = rng.normal(0, np.sqrt(fit.area_posterior_variance))
-        mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
-        return mean + left * of_area[area] + rng.normal(0, np.sqrt(left * shared))
+    @cached_property
+    def _given_sample(self) -> tuple[Floats, Floats, Floats]:
+        left = 1 - self._on_subareas(self.fit.shrinkage)
+        shared = self.fit.group_variance - self.unshared_variance
+        return self.for_subareas()[0], left, np.sqrt(left * shared)
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def draw_given_sample(self, rng: np.random.Generator) -> Floats:
+        mean, left, own_sd = self._given_sample
+        of_area = rng.normal(0, np.sqrt(self.fit.area_posterior_variance))
+        shared = left * of_area[self.geography.subarea_area]
+        return mean + shared + own_sd * rng.standard_normal(len(mean))
+
+    def draw(
+        self, rng: np.random.Generator, area_law: Law = NORMAL, group_law: Law = NORMAL
+    ) -> tuple[Floats, Floats]:
         """Fresh effects for sub-areas and for groups.
 
         Their variances are drawn too, about the estimates. Otherwise an area variance that a
@@ -68,10 +76,10 @@ class Effects:
         fit, geography, sample = self.fit, self.geography, self.sample
         variances = rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors)
         area_sd, group_sd = np.sqrt(np.abs(variances))
-        of_area = area_sd * rng.standard_normal(len(geography.areas))
+        of_area = area_sd * area_law.draw(rng, len(geography.areas))
         subarea_sd = group_sd if geography.has_subareas else 0.0
-        of_subarea = subarea_sd * rng.standard_normal(len(geography.subareas))
-        of_cluster = group_sd * rng.standard_normal(sample.groups)
+        of_subarea = subarea_sd * group_law.draw(rng, len(geography.subareas))
+        of_cluster = group_sd * group_law.draw(rng, sample.groups)
         known = sample.group_subarea != UNKNOWN
         of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
         return (

@@ -93,11 +93,17 @@ class NestedFit:
         return self.scale * linalg.cho_solve((self.factor, True), np.eye(len(self.factor)))
 
 
-class _Point:
-    """The likelihood at one pair of variance ratios."""
+class Equations:
+    """The generalised least-squares equations at given variance ratios, for any response.
 
-    def __init__(self, data: GroupMeans, nesting: Nesting, reml: bool, ratios: Floats) -> None:
-        self.data, self.nesting, self.reml, self.ratios = data, nesting, reml, ratios
+    A positive `penalty` makes a coefficient random, with variance scale / penalty.
+    """
+
+    def __init__(
+        self, data: GroupMeans, nesting: Nesting, ratios: Floats, penalty: Floats | None = None
+    ) -> None:
+        self.nesting, self.ratios = nesting, ratios
+        self.penalty = np.zeros(data.x.shape[1]) if penalty is None else penalty
         self.w = 1 / (ratios[1] + data.noise)
         self.total = nesting.total(self.w)
         self.damping = 1 / (1 + ratios[0] * self.total)
@@ -107,73 +113,83 @@ class _Point:
         self.area_x = nesting.by_area @ weighted
         pooled = (self.c[:, None] * self.area_x)[nesting.group_area]
         self.solved_x = weighted - self.w[:, None] * pooled
-        xx, xy = data.x.T @ self.solved_x, data.y @ self.solved_x
-        if data.within:
-            xx, xy = xx + data.within.xx, xy + data.within.xy
+        self.xx = data.x.T @ self.solved_x + (data.within.xx if data.within else 0)
         try:
-            self.factor = linalg.cholesky(xx, lower=True, check_finite=False)
+            penalised = self.xx + np.diag(self.penalty)
+            self.factor = linalg.cholesky(penalised, lower=True, check_finite=False)
         except linalg.LinAlgError:
             raise InputError(
                 "The model's design is singular: its covariates are collinear in the sample. "
                 "Leave some out with model.exclude, or let the lasso select."
             ) from None
-        self.beta = self._solve_xx(xy)
-        self.residual = data.y - data.x @ self.beta
-        self.solved = self._solve(self.residual)
-        self.squares = float(self.residual @ self.solved)
 
-        self.scale, misfit = 1.0, self.squares
-        if data.within:
-            within = data.within
-            self.squares += within.yy - self.beta @ (2 * within.xy - within.xx @ self.beta)
-            self.squares = max(self.squares, np.finfo(float).tiny)
-            degrees = within.households - (len(xx) if reml else 0)
-            self.scale = self.squares / degrees
-            misfit = degrees * np.log(self.scale)
-        self.deviance = misfit - np.log(self.w).sum() - np.log(self.damping).sum()
-        if reml:
-            self.deviance += 2 * np.log(np.diag(self.factor)).sum()
+    def xy(self, data: GroupMeans) -> Floats:
+        return data.y @ self.solved_x + (data.within.xy if data.within else 0)
 
-    def _solve(self, values: Floats) -> Floats:
+    def solve(self, values: Floats) -> Floats:
+        """inverse(H) @ values."""
         pooled = self.c * self.nesting.total(self.w * values)
         return self.w * (values - pooled[self.nesting.group_area])
 
-    def _solve_xx(self, values: Floats) -> Floats:
+    def solve_xx(self, values: Floats) -> Floats:
         return linalg.cho_solve((self.factor, True), values, check_finite=False)
-
-    def slope_and_curvature(self) -> tuple[Floats, Floats]:
-        nesting, w = self.nesting, self.w
-        traces = np.array([self.total @ self.damping, w.sum() - self.c @ nesting.total(w * w)])
-        if self.reml:
-            inverse = self._solve_xx(np.eye(len(self.beta)))
-            for k, rows in enumerate((self.damping[:, None] * self.area_x, self.solved_x)):
-                traces[k] -= np.vdot(inverse, rows.T @ rows)
-        directions = np.array([nesting.total(self.solved)[nesting.group_area], self.solved])
-        explained = directions @ self.solved
-        along_x = directions @ self.solved_x
-        curvature = directions @ np.array([self._solve(row) for row in directions]).T
-        curvature -= along_x @ self._solve_xx(along_x.T)
-        if self.data.within:
-            curvature -= np.outer(explained, explained) / self.squares
-        return traces - explained / self.scale, curvature / self.scale
 
     def information(self) -> Floats:
         """Twice the expected information of each ratio, with everything else known."""
         diagonal = self.w * (1 - self.w * self.c[self.nesting.group_area])
         return np.array([((self.total * self.damping) ** 2).sum(), diagonal @ diagonal])
 
+
+class Solution:
+    """The equations solved for one response, and the likelihood there."""
+
+    def __init__(self, equations: Equations, data: GroupMeans, reml: bool) -> None:
+        self.equations, self.within, self.reml = equations, data.within, reml
+        self.beta = beta = equations.solve_xx(equations.xy(data))
+        self.residual = data.y - data.x @ beta
+        self.solved = equations.solve(self.residual)
+        self.squares = float(self.residual @ self.solved + equations.penalty @ beta**2)
+
+        self.scale, misfit = 1.0, self.squares
+        if within := data.within:
+            self.squares += within.yy - beta @ (2 * within.xy - within.xx @ beta)
+            self.squares = max(self.squares, np.finfo(float).tiny)
+            degrees = within.households - reml * int((equations.penalty == 0).sum())
+            self.scale = self.squares / degrees
+            misfit = degrees * np.log(self.scale)
+        self.deviance = misfit - np.log(equations.w).sum() - np.log(equations.damping).sum()
+        if reml:
+            self.deviance += 2 * np.log(np.diag(equations.factor)).sum()
+
+    def slope_and_curvature(self) -> tuple[Floats, Floats]:
+        at, nesting, w = self.equations, self.equations.nesting, self.equations.w
+        traces = np.array([at.total @ at.damping, w.sum() - at.c @ nesting.total(w * w)])
+        if self.reml:
+            inverse = at.solve_xx(np.eye(len(self.beta)))
+            for k, rows in enumerate((at.damping[:, None] * at.area_x, at.solved_x)):
+                traces[k] -= np.vdot(inverse, rows.T @ rows)
+        directions = np.array([nesting.total(self.solved)[nesting.group_area], self.solved])
+        explained = directions @ self.solved
+        along_x = directions @ at.solved_x
+        curvature = directions @ np.array([at.solve(row) for row in directions]).T
+        curvature -= along_x @ at.solve_xx(along_x.T)
+        if self.within:
+            curvature -= np.outer(explained, explained) / self.squares
+        return traces - explained / self.scale, curvature / self.scale
+
     def result(self, converged: bool) -> NestedFit:
+        at = self.equations
         return NestedFit(
             coefficients=self.beta,
-            factor=self.factor,
-            area_variance=float(self.ratios[0] * self.scale),
-            group_variance=float(self.ratios[1] * self.scale),
+            factor=at.factor,
+            area_variance=float(at.ratios[0] * self.scale),
+            group_variance=float(at.ratios[1] * self.scale),
             scale=float(self.scale),
-            variance_errors=self.scale * np.sqrt(2 / self.information()) * _present(self.nesting),
+            variance_errors=self.scale * np.sqrt(2 / at.information()) * _present(at.nesting),
             residual=self.residual,
-            shrinkage=self.ratios[1] * self.w,
-            area_mean=self.c * self.nesting.total(self.w * self.residual),
-            area_posterior_variance=self.scale * self.c,
+            shrinkage=at.ratios[1] * at.w,
+            area_mean=at.c * at.nesting.total(at.w * self.residual),
+            area_posterior_variance=self.scale * at.c,
             deviance=float(self.deviance),
             converged=converged,
         )
@@ -185,7 +201,8 @@ def _present(nesting: Nesting) -> Floats:
 
 def solve_at(data: GroupMeans, nesting: Nesting, ratios: Floats, reml: bool = True) -> NestedFit:
     """Generalised least squares at given (area, group) variances over the scale."""
-    return _Point(data, nesting, reml, np.asarray(ratios, dtype=float)).result(converged=True)
+    equations = Equations(data, nesting, np.asarray(ratios, dtype=float))
+    return Solution(equations, data, reml).result(converged=True)
 
 
 def fit_nested(
@@ -195,22 +212,25 @@ def fit_nested(
     reml: bool = True,
     start: Floats | None = None,
     tolerance: float = 1e-14,
+    penalty: Floats | None = None,
 ) -> NestedFit:
     """Maximise the likelihood until a Newton step would gain less than `tolerance` of deviance."""
     present = _present(nesting)
     ratios = np.full(2, np.median(data.noise)) if start is None else start
-    point = _Point(data, nesting, reml, ratios * present)
+    point = Solution(Equations(data, nesting, ratios * present, penalty), data, reml)
     for _ in range(MOST_STEPS):
         slope, curvature = point.slope_and_curvature()
         # The average information vanishes where the residuals do, or if u and v are confounded.
-        curvature += np.diag(1e-6 * point.information())
-        step = _projected_step(point.ratios, slope, curvature, present > 0)
+        curvature += np.diag(1e-6 * point.equations.information())
+        ratios = point.equations.ratios
+        step = _projected_step(ratios, slope, curvature, present > 0)
         gain = -slope @ step
         if gain < tolerance:
             return point.result(converged=True)
         rounding = 1e-13 * (1 + abs(point.deviance))
         for length in 0.5 ** np.arange(40):
-            trial = _Point(data, nesting, reml, np.maximum(point.ratios + length * step, 0))
+            moved = np.maximum(ratios + length * step, 0)
+            trial = Solution(Equations(data, nesting, moved, penalty), data, reml)
             if trial.deviance <= point.deviance - 0.1 * length * gain + rounding:
                 break
         else:

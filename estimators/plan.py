@@ -26,6 +26,7 @@ class Plan:
     fit: str
     weighting: str
     selection: str
+    shrinkage: str
     context: tuple[str, ...]
     include: tuple[str, ...]
     exclude: tuple[str, ...]
@@ -53,3 +54,4 @@ class Rule:
     value: Any
     allows: Mapping[str, tuple[Any, ...]]
     because: str
+    only_spelled: bool = False  # holds only where the user wrote `key`, not where it is a default

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from povertymap.estimators.candidates import build_candidates
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.effects import Effects
-from povertymap.estimators.nested import NestedFit, fit_nested
+from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.selection import Selection
+from povertymap.estimators.shrinkage import pooled_terms, with_priors
 from povertymap.estimators.transforms import TRANSFORMS, Evidence
 from povertymap.estimators.transforms.base import Transform
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
@@ -26,8 +27,7 @@ class Prepared:
     transform: Transform
     scores: Floats  # (n,) transformed welfare of the sample's rows
     design: Design  # the selected columns
-    candidates: Design  # all of them
-    selection: Selection
+    candidates: int
     dropped: Mapping[str, str]
     notes: tuple[Note, ...]
 
@@ -43,16 +43,18 @@ class Prepared:
         variances = {"area": fit.area_variance} if nesting.area_effect else {}
         variances |= {"subarea": fit.group_variance} if nesting.group_effect else {}
         sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
+        terms, matrix, shrunk = pooled_terms(design, fit)
         return ModelSummary(
-            terms=design.terms(fit.coefficients, fit.covariance),
+            terms=terms,
+            shrunk=shrunk,
             variances=variances | {"household": fit.scale},
             parameters={**self.transform.parameters, **parameters},
-            candidates=len(self.candidates.columns),
+            candidates=self.candidates,
             dropped=self.dropped,
             converged=converged,
             sample=FittedSample(
                 response=self.scores,
-                design=design.matrix() + design.centre,
+                design=matrix,
                 area=sample.area,
                 group=sample.group,
                 area_effects=np.where(sampled, fit.area_mean, np.nan),
@@ -70,32 +72,38 @@ def prepare(problem: Problem) -> Prepared:
     selection = Selection(plan.selection, regression, found.columns)
 
     welfare = survey.welfare[sample.rows]
-    deviance = partial(_deviance, candidates, selection, welfare, {})
-    transform = TRANSFORMS[plan.transform](Evidence(welfare, plan, deviance))
+
+    @cache
+    def by_ranks() -> Design:
+        """The columns selected from the ranks of welfare, which no transform changes."""
+        ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
+        return candidates.only(selection.select(ranks).columns)
+
+    transform = TRANSFORMS[plan.transform](Evidence(welfare, plan, by_ranks))
     scores = transform.forward(welfare)
     selected = selection.select(candidates.response(scores))
-    design = candidates.only(selected.columns)
+    shrunk = plan.shrinkage == "ridge"
+    design = with_priors(candidates, selected) if shrunk else candidates.only(selected.columns)
     _require_room(design)
-    notes = (*found.notes, *dropped_notes(selected.dropped, candidates))
-    return Prepared(transform, scores, design, candidates, selection, selected.dropped, notes)
+    dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
+    notes = (*found.notes, *dropped_notes(dropped, candidates), *getattr(transform, "notes", ()))
+    return Prepared(transform, scores, design, len(found.columns), dropped, notes)
 
 
-def _deviance(
-    candidates: Design, selection: Selection, welfare: Floats, kept: dict[str, Design], y: Floats
-) -> float:
-    """REML deviance of `y`, on columns selected once from the ranks, which no transform changes."""
-    if not kept:
-        ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
-        kept["design"] = candidates.only(selection.select(ranks).columns)
-    design = kept["design"]
-    return fit_nested(design.group_means(y), design.sample.nesting).deviance
+def _names(design: Design) -> set[str]:
+    return {column.name for column in design.columns}
 
 
 def _require_room(design: Design) -> None:
-    sample, shared = design.sample, design.by_group.shape[1]
-    if shared >= sample.groups or len(design.centre) >= len(sample.rows) - 1:
+    sample, free = design.sample, np.ones(len(design.centre), dtype=bool)
+    if design.priors:
+        free = design.priors.block == 0
+    if (
+        free[: design.by_group.shape[1]].sum() >= sample.groups
+        or free.sum() >= len(sample.rows) - 1
+    ):
         raise InputError(
-            f"The model's design is singular: {len(design.centre)} terms leave nothing to estimate "
+            f"The model's design is singular: {free.sum()} terms leave nothing to estimate "
             f"its variances from {len(sample.rows):,} households in {sample.groups:,} places. Use "
             'fewer covariates, model.selection = "plugin_lasso", or model.context = [].'
         )

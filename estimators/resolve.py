@@ -1,5 +1,6 @@
 """From the user's settings to a plan: defaults follow the method and the data."""
 
+import json
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators import families, fitters, methods
 from povertymap.estimators.data import UNKNOWN, Survey
-from povertymap.estimators.plan import Plan, Rule
+from povertymap.estimators.plan import Plan
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import Context, ModelSettings
 
@@ -15,7 +16,7 @@ DEFAULTS: dict[str, Any] = {
     "preset": None,
     "effects": "two_fold",
     "errors": "normal",
-    "variance": "constant",
+    "variance": "random",
     "transform": "ordered_quantile",
     "transform_by": "reml",
     "predictor": "best",
@@ -28,6 +29,7 @@ DEFAULTS: dict[str, Any] = {
     "fit": "reml",
     "weighting": "none",
     "selection": "plugin_lasso",
+    "shrinkage": "ridge",
     "context": get_args(Context),
     "benchmark": "logit",
     "benchmark_mse": "bootstrap",
@@ -39,6 +41,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "effects": "area",
         "variance": "constant",
         "fit": "ml",
+        "shrinkage": "none",
         "context": ("area_means", "regions"),
         "benchmark": "ratio",
         "benchmark_mse": "scaled",
@@ -47,33 +50,58 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+# Shrinkage is part of the normal EB model, and gives way to any other choice.
+SHRINKAGE_NEEDS = {
+    "outcome": ("welfare",),
+    "method": ("eb",),
+    "errors": ("normal",),
+    "variance": ("random", "constant"),
+    "predictor": ("best",),
+    "fit": ("reml",),
+    "weighting": ("none",),
+}
 RULES = (*methods.RULES, *families.RULES, *fitters.RULES)
 
 
 def resolve(settings: ModelSettings, survey: Survey) -> Plan:
     """Fill in what the user left out, and refuse by name what they spelled out in vain."""
     spelled = {key: value for key, value in settings if value is not None}
+    spelled["outcome"] = "binary" if survey.binary else "welfare"
     preset = PRESETS[settings.preset] if settings.preset else {}
     chosen = DEFAULTS | _from_data(survey, spelled) | preset | spelled
     # What the user spelled out settles the defaults before any default has its say.
-    rules = sorted(RULES, key=lambda rule: rule.key not in spelled)
+    rules = [rule for rule in RULES if rule.key in spelled]
+    rules += [rule for rule in RULES if rule.key not in spelled and not rule.only_spelled]
     ruled: dict[str, list[Any]] = {}
-    applied: list[Rule] = []
-    while due := [r for r in rules if chosen[r.key] == r.value and r not in applied]:
-        rule = due[0]
-        applied.append(rule)
+    while rule := next((rule for rule in rules if chosen[rule.key] == rule.value), None):
+        rules.remove(rule)
         for key, listed in rule.allows.items():
             ruled[key] = [value for value in ruled.get(key, listed) if value in listed]
             if chosen[key] in ruled[key]:
                 continue
             if key in spelled or not ruled[key]:
+                options = ", ".join(str(value or "left out") for value in listed)
                 raise InputError(
-                    f'model.{key} = "{chosen[key]}" cannot go with model.{rule.key} = '
-                    f'"{rule.value}": {rule.because}. With it, model.{key} can be: '
-                    f"{', '.join(map(str, listed))}."
+                    f"{_said(key, chosen)} cannot go with {_said(rule.key, chosen)}: "
+                    f"{rule.because}. With it, model.{key} can be: {options}."
                 )
             chosen[key] = ruled[key][0]
+    for key, allowed in SHRINKAGE_NEEDS.items():
+        if chosen[key] not in allowed:
+            if settings.shrinkage == "ridge":
+                raise InputError(
+                    f"{_said('shrinkage', chosen)} cannot go with {_said(key, chosen)}: it belongs "
+                    "to the unweighted normal EB model, fitted by REML. Leave model.shrinkage out."
+                )
+            chosen["shrinkage"] = "none"
+    del chosen["outcome"]
     return Plan(**chosen)
+
+
+def _said(key: str, chosen: Mapping[str, Any]) -> str:
+    if key == "outcome":
+        return "an outcome that is already 0 or 1" if chosen[key] == "binary" else "welfare"
+    return f"model.{key} = {json.dumps(chosen[key])}"
 
 
 def _from_data(survey: Survey, spelled: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,6 +113,9 @@ def _from_data(survey: Survey, spelled: Mapping[str, Any]) -> dict[str, Any]:
     areas = len(np.unique(survey.area[located]))
     if subareas <= areas and not areas < clusters < households:
         defaults["effects"] = "area"  # nothing lies between household and area
-    if spelled.get("selection") == "none":
-        defaults["context"] = ("regions",)  # the other candidates are too many to take whole
+    if max(subareas, areas) == households:
+        defaults["variance"] = "constant"  # no place shows a spread of its own
+    if spelled.get("selection") == "none" and spelled.get("shrinkage") != "ridge":
+        # The user's covariates as they are: the other candidates are too many to take whole.
+        defaults |= {"context": ("regions",), "shrinkage": "none"}
     return defaults

@@ -63,6 +63,7 @@ class FittedSample:
     group: Ints  # (m,) the sampled sub-area, numbered from 0
     area_effects: Floats  # (A,) predicted; NaN for unsampled areas
     group_effects: Floats  # (groups,) predicted; zeros without a sub-area effect
+    sampling_variance: Floats | None = None  # (m,) for the Fay-Herriot models
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class ModelSummary:
     candidates: int = 0
     dropped: Mapping[str, str] = field(default_factory=dict)  # column: why
     converged: bool = True
+    shrunk: tuple[Term, ...] = ()  # the columns behind those `terms` that pool many
     sample: FittedSample | None = field(default=None, repr=False)
 
 

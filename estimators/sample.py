@@ -54,3 +54,6 @@ class Sample:
 
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.group, values, self.groups).astype(float, copy=False)
+
+    def means(self, values: Floats) -> Floats:
+        return self.total(values) / self.count

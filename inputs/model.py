@@ -42,6 +42,7 @@ class ModelSettings(Section):
     fit: Literal["reml", "ml", "henderson", "moments"] | None = None
     weighting: Literal["none", "pseudo_eb"] | None = None
     selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
+    shrinkage: Literal["ridge", "none"] | None = None
     context: tuple[Context, ...] | None = None
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()

@@ -24,6 +24,7 @@ class SurveyDesign:
 
     clusters: Ints  # (R,)
     households: int  # in each cluster
+    shuffled: bool = True  # False keeps sub-areas in the order of their ids, which evens the spread
 
     @classmethod
     def like(
@@ -67,8 +68,8 @@ def draw_survey(
 ) -> Survey:
     """One survey, with the poverty lines of `template`.
 
-    Sub-areas are drawn systematically from a list in random order. A map without sub-areas has
-    no clusters to draw, so each region gets a simple random sample of the same size.
+    Sub-areas are drawn systematically from a list. A map without sub-areas has no clusters to
+    draw, so each region gets a simple random sample of the same size.
     """
     starts = np.searchsorted(census.subarea, np.arange(len(geography.subareas) + 1))
     sizes = np.diff(starts)
@@ -83,7 +84,7 @@ def draw_survey(
             rows += list(rng.choice(frame, (take, 1), replace=False))
             weights += [len(frame) / take] * take
             continue
-        units = rng.permutation(units)
+        units = rng.permutation(units) if design.shuffled else units
         chances = inclusion_probabilities(sizes[units].astype(float), design.clusters[region])
         hit = np.diff(np.floor(np.concatenate([[0], np.cumsum(chances)]) + rng.uniform())) > 0
         for unit, chance in zip(units[hit], chances[hit], strict=True):

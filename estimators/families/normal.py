@@ -1,6 +1,8 @@
 """Normal effects and errors with one household variance: Molina and Rao's (2010) model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,24 @@ from povertymap.estimators.families.base import HouseholdModel, World
 from povertymap.estimators.fitters import Fitter
 from povertymap.estimators.laws import Component
 from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.shrinkage import ShrunkFit, fit_shrunk
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """x'b over the population, in one epoch."""
+
+    design: Design
+    beta: Floats
+    epoch: int
+
+    @cached_property
+    def by_row(self) -> Floats:
+        return self.design.linear(self.beta, self.epoch)
+
+    @cached_property
+    def by_subarea(self) -> Floats:
+        return self.design.subarea_means(self.by_row)
 
 
 class NormalModel(HouseholdModel):
@@ -18,27 +38,49 @@ class NormalModel(HouseholdModel):
         self, design: Design, scores: Floats, fitter: Fitter, near: NestedFit | None = None
     ) -> None:
         self.design, self.fitter = design, fitter
-        self.nested = fitter(design, scores, None, near)
+        if design.priors:
+            self.nested = fit_shrunk(design, design.priors, scores, near)
+        else:
+            self.nested = fitter(design, scores, None, near)
         self.effects = Effects(self.nested, design.sample, design.population.geography)
+        self._by_epoch = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
 
-    def _component(self, shared: Floats, variance: Floats | float, epoch: int) -> Component:
-        design = self.design
-        scale = np.sqrt(variance + self.effects.unshared_variance + self.nested.scale)
-        location = design.linear(self.nested.coefficients, epoch) + design.on_rows(shared)
-        return Component(location, design.on_rows(scale) if np.ndim(scale) else float(scale))
+    def _fixed(self, epoch: int) -> Fixed:
+        return self._by_epoch[epoch]
+
+    def _component(
+        self, fixed: Fixed, effect: Floats, variance: Floats | float, weight: float = 1.0
+    ) -> Component:
+        on_rows, scale = self.design.on_rows, np.sqrt(variance + self.effects.unshared_variance)
+        location = fixed.by_row + on_rows(effect)
+        return Component(
+            location, on_rows(scale) if np.ndim(scale) else float(scale), weight=weight
+        )
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
-        return [self._component(*self.effects.for_subareas(), epoch)]
+        effect, doubt = self.effects.for_subareas()
+        return [self._component(self._fixed(epoch), effect, doubt + self.nested.scale)]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
-        return self._component(self.effects.draw_given_sample(rng), 0.0, epoch)
+        effect = self.effects.draw_given_sample(rng)
+        return self._component(self._fixed(epoch), effect, self.nested.scale)
+
+    def _draw_means(self, rng: np.random.Generator) -> tuple[Fixed, Floats, Floats]:
+        """A new world's x'b and sub-area effects, and the mean score of each sampled household."""
+        design, fixed = self.design, self._fixed(-1)
+        if isinstance(self.nested, ShrunkFit):
+            fixed = Fixed(design, self.nested.draw_coefficients(rng), epoch=-1)
+        of_subarea, of_group = self.effects.draw(rng)
+        return fixed, of_subarea, design.fitted(fixed.beta) + of_group[design.sample.group]
 
     def simulate(self, rng: np.random.Generator) -> World:
-        design, nested = self.design, self.nested
-        of_subarea, of_group = self.effects.draw(rng)
-        location = design.fitted(nested.coefficients) + of_group[design.sample.group]
-        scores = rng.normal(location, np.sqrt(nested.scale))
-        return World(self._component(of_subarea, 0.0, epoch=-1), scores)
+        fixed, effect, location = self._draw_means(rng)
+        scores = location + np.sqrt(self.nested.scale) * rng.standard_normal(len(location))
+        return World(self._component(fixed, effect, self.nested.scale), scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return NormalModel(design, scores, self.fitter, near=self.nested)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.nested.block_sds if isinstance(self.nested, ShrunkFit) else {}

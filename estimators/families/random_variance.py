@@ -1,5 +1,159 @@
-"""Normal errors whose variance differs from place to place."""
+"""Normal errors whose variance differs from place to place.
 
-from povertymap.estimators.families.normal import NormalModel
+The share of a village under a low line depends as much on its spread as on its mean, so one
+household variance makes areas look more alike, and more certain, than they are. Here
 
-RandomVarianceModel = NormalModel
+    log(variance) = a0 + a1 t + a2 t^2 + area effect + sub-area effect,
+
+where t is the sub-area's mean score, effects included. Under normality a group's sample variance
+is independent of its mean, and its log has a known bias and the variance trigamma(df / 2), so this
+second model is a two-fold fit with known sampling variances.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import digamma, gammaincinv, polygamma
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design
+from povertymap.estimators.effects import Effects
+from povertymap.estimators.families.base import HouseholdModel, World
+from povertymap.estimators.families.normal import Fixed, NormalModel
+from povertymap.estimators.fitters import REFIT_TOLERANCE, Fitter
+from povertymap.estimators.laws import Component
+from povertymap.estimators.nested import GroupMeans, fit_nested
+
+# Three Gauss-Hermite nodes for a standard normal variable.
+NODES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
+GROUPS_PER_TERM = 15
+NO_INFORMATION = 1e8  # the sampling variance given to a group of one household
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A polynomial in the mean score, held flat beyond the range of the sample."""
+
+    low: float
+    high: float
+    terms: int
+
+    def basis(self, mean: Floats) -> Floats:
+        return np.vander(self._position(mean), self.terms, increasing=True)
+
+    def _position(self, mean: Floats) -> Floats:
+        return np.clip((2 * mean - self.low - self.high) / max(self.high - self.low, 1e-300), -1, 1)
+
+    def at(self, mean: Floats, coefficients: Floats) -> Floats:
+        return np.polyval(coefficients[::-1], self._position(mean))
+
+
+@dataclass(frozen=True)
+class LogVariances:
+    """What turns each group's sum of squares into an unbiased log variance. All (G,)."""
+
+    degrees: Floats
+    bias: Floats
+    noise: Floats
+    floor: Floats  # the 0.1% point of a sum of squares over its variance: ties would give log 0
+
+    @classmethod
+    def of(cls, count: Floats) -> "LogVariances":
+        degrees = count - 1
+        half = np.maximum(degrees, 1) / 2
+        noise = np.where(degrees > 0, polygamma(1, half), NO_INFORMATION)
+        return cls(degrees, digamma(half) + np.log(2), noise, 2 * gammaincinv(half, 1e-3))
+
+    def estimate(self, squares: Floats, pooled: float) -> Floats:
+        return np.log(np.maximum(squares / pooled, self.floor)) - self.bias
+
+
+class RandomVarianceModel(NormalModel):
+    def __init__(
+        self,
+        design: Design,
+        scores: Floats,
+        fitter: Fitter,
+        near: "RandomVarianceModel | None" = None,
+    ) -> None:
+        super().__init__(design, scores, fitter, near.nested if near else None)
+        sample = design.sample
+        self._logs: LogVariances = near._logs if near else LogVariances.of(sample.count)
+        fitted = design.fitted(self.nested.coefficients)
+        residual = scores - fitted
+        squares = sample.total((residual - sample.means(residual)[sample.group]) ** 2)
+        mean = sample.means(fitted) + self.effects.for_groups()[0]
+
+        self._trend = _trend_for(mean)
+        logs = self._logs.estimate(squares, self.nested.scale)
+        data = GroupMeans(self._trend.basis(mean), logs, self._logs.noise)
+        start, tolerance = (
+            (near._spread.fit.ratios, REFIT_TOLERANCE) if near else (np.zeros(2), 1e-8)
+        )
+        spread = fit_nested(data, sample.nesting, start=start, tolerance=tolerance)
+        self._spread: Effects = Effects(spread, sample, design.population.geography)
+
+        # The level comes from the pooled variance, which does not rest on normality as logs do.
+        own, doubt = self._spread.for_groups()
+        relative = np.exp(data.x @ spread.coefficients + own + doubt / 2)
+        self._level = self.nested.scale / np.average(relative, weights=self._logs.degrees)
+
+    def _log_variance(self, mean: Floats) -> Floats:
+        return np.log(self._level) + self._trend.at(mean, self._spread.fit.coefficients)
+
+    def predictive(self, epoch: int = 0) -> Iterable[Component]:
+        """Quadrature over the log variance; given that, the mean's effect is again normal.
+
+        The two are correlated through the trend, which is taken as linear over the mean's doubt.
+        """
+        fixed = self._fixed(epoch)
+        effect, doubt = self.effects.for_subareas()
+        own, own_doubt = self._spread.for_subareas()
+        sd = np.sqrt(doubt)
+        above, under = (self._log_variance(fixed.by_subarea + effect + s * sd) for s in (1, -1))
+        slope = (above - under) / 2
+        log_sd = np.sqrt(own_doubt + self._spread.unshared_variance + slope**2)
+        shared = sd * slope / np.maximum(log_sd, 1e-300)
+        for node, weight in NODES:
+            variance = np.exp((above + under) / 2 + own + node * log_sd) + doubt - shared**2
+            yield self._component(fixed, effect + node * shared, variance, weight)
+
+    def _world(self, fixed: Fixed, effect: Floats, spread: Floats) -> Component:
+        logs = self._log_variance(fixed.by_subarea + effect) + spread
+        return self._component(fixed, effect, np.exp(logs + self._spread.unshared_variance / 2))
+
+    def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
+        effect = self.effects.draw_given_sample(rng)
+        return self._world(self._fixed(epoch), effect, self._spread.draw_given_sample(rng))
+
+    def simulate(self, rng: np.random.Generator) -> World:
+        sample = self.design.sample
+        fixed, effect, location = self._draw_means(rng)
+        spread, spread_of_group = self._spread.draw(rng)
+        sd = np.exp((self._log_variance(sample.means(location)) + spread_of_group) / 2)
+        scores = location + sd[sample.group] * rng.standard_normal(len(location))
+        return World(self._world(fixed, effect, spread), scores)
+
+    def refit(self, design: Design, scores: Floats) -> HouseholdModel:
+        return RandomVarianceModel(design, scores, self.fitter, near=self)
+
+    @property
+    def converged(self) -> bool:
+        return self.nested.converged and self._spread.fit.converged
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        fit = self._spread.fit
+        return {
+            **super().parameters,
+            "log_variance_area_sd": float(np.sqrt(fit.area_variance)),
+            "log_variance_subarea_sd": float(np.sqrt(fit.group_variance)),
+        }
+
+
+def _trend_for(means: Floats) -> Trend:
+    """Up to a quadratic, as far as the number and the spread of the groups' means allow."""
+    low, high = np.quantile(means, [0.002, 0.998])
+    distinct = len(np.unique(np.round((means - low) / max(high - low, 1e-9), 3)))
+    return Trend(float(low), float(high), int(np.clip(distinct // GROUPS_PER_TERM, 1, 3)))

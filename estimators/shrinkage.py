@@ -1,0 +1,160 @@
+"""Shrink coefficients instead of trusting a selection.
+
+A model of the selected columns alone overstates them, takes the rest for zero, and leaves too
+little variance to its area effects, so its intervals are short. Here every candidate stays in,
+with a random coefficient. The selected columns share one variance and the others a second; regions
+and spatial bumps have one each. REML estimates these variances together with the effects', by the
+Fellner-Schall iteration (Wood and Fasiolo 2017). The bootstrap draws coefficients from their
+posterior, so doubt about which columns matter reaches the intervals.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from povertymap.estimators.candidates import SMALLEST_BLOCK, Column
+from povertymap.estimators.data import Floats
+from povertymap.estimators.design import Design, Priors
+from povertymap.estimators.nested import Equations, NestedFit, Solution, fit_nested
+from povertymap.estimators.results import Term
+from povertymap.estimators.selection import Selected
+
+BLOCKS = ("free", "selected", "unselected", "region", "spatial")
+FREE, SELECTED, UNSELECTED, REGION, SPATIAL = range(len(BLOCKS))
+MOST_ROUNDS = 60
+SETTLED = 0.01  # change in the log of any block's variance over a round
+LIMITS = (1e-9, 1e6)  # of a block's variance over the household variance
+
+
+@dataclass(frozen=True)
+class ShrunkFit(NestedFit):
+    equations: Equations
+    block_sds: dict[str, float]
+
+    def draw_coefficients(self, rng: np.random.Generator) -> Floats:
+        noise = np.sqrt(self.scale) * rng.standard_normal(len(self.coefficients))
+        spread = linalg.solve_triangular(
+            self.factor, noise, lower=True, trans="T", check_finite=False
+        )
+        return self.coefficients + spread
+
+
+def with_priors(candidates: Design, selected: Selected) -> Design:
+    """Every usable candidate, each in its block."""
+    columns, chosen = candidates.columns, set(selected.columns)
+    block = np.array(
+        [_block_of(column, j in chosen) for j, column in enumerate(columns)], dtype=int
+    )
+    usable = np.array([column.name not in selected.dropped for column in columns], dtype=bool)
+    # A region or a bump without any sample still carries doubt.
+    usable |= np.isin(block, (REGION, SPATIAL))
+    for number in range(1, len(BLOCKS)):
+        members = usable & (block == number)
+        if members.sum() < SMALLEST_BLOCK:
+            block[members] = FREE
+            usable[members] = np.isin(np.flatnonzero(members), selected.columns)
+    design, block = candidates.only(np.flatnonzero(usable)), np.insert(block[usable], 0, FREE)
+    # A column that is quiet in the sample but not elsewhere must not get a huge coefficient.
+    local = np.maximum(design.by_group.std(axis=0), design.by_subarea[0].std(axis=0))
+    spread = np.concatenate([local, design.by_household.std(axis=0)])
+    unit = np.where(np.isin(block, (SELECTED, UNSELECTED)), spread, 1)
+    return replace(design, priors=Priors(block, unit))
+
+
+def _block_of(column: Column, chosen: bool) -> int:
+    if column.level == "region":
+        return REGION
+    if column.spatial:
+        return SPATIAL
+    # Household covariates are few against the households, and their own units matter.
+    if column.forced or (chosen and column.level == "household"):
+        return FREE
+    return SELECTED if chosen else UNSELECTED
+
+
+def fit_shrunk(design: Design, priors: Priors, scores: Floats, near: NestedFit | None) -> ShrunkFit:
+    """Given an earlier fit, keep its variance ratios: the bootstrap varies the true ones instead."""
+    data, nesting = design.group_means(scores), design.sample.nesting
+    if isinstance(near, ShrunkFit):
+        fit = Solution(near.equations, data, reml=True).result(converged=True)
+        return ShrunkFit(**vars(fit), equations=near.equations, block_sds=near.block_sds)
+
+    counts = np.bincount(priors.block, minlength=len(BLOCKS))
+    variances, ratios, settled = 0.2 / np.maximum(counts, 1), None, False
+    for _ in range(MOST_ROUNDS):
+        penalty = _penalty(priors, variances)
+        fit = fit_nested(data, nesting, start=ratios, tolerance=1e-2, penalty=penalty)
+        ratios = fit.ratios
+        equations = Equations(data, nesting, ratios, penalty)
+        before, variances = (
+            variances,
+            _update(priors, variances, equations, equations.xy(data), fit),
+        )
+        if settled := bool(np.abs(np.log(variances / before)).max() < SETTLED):
+            break
+    sds = {
+        f"{name}_coefficient_sd": float(np.sqrt(before[number] * fit.scale))
+        for number, name in enumerate(BLOCKS)
+        if number != FREE and counts[number]
+    }
+    fit = replace(fit, converged=fit.converged and settled)
+    return ShrunkFit(**vars(fit), equations=equations, block_sds=sds)
+
+
+def _penalty(priors: Priors, variances: Floats) -> Floats:
+    return np.where(priors.block == FREE, 0, priors.unit**2 / variances[priors.block])
+
+
+def _update(
+    priors: Priors, variances: Floats, equations: Equations, xy: Floats, fit: NestedFit
+) -> Floats:
+    """Several steps of variance = (sum of squared coefficients + variance) / degrees of freedom.
+
+    The second term is a weak prior (Chung et al. 2013) that keeps a block from being switched off
+    for good, and so from claiming that its columns certainly do not matter.
+    """
+    present = np.isin(np.arange(len(BLOCKS)), priors.block[priors.block != FREE])
+    for _ in range(8):
+        penalty = _penalty(priors, variances)
+        factor = linalg.cholesky(equations.xx + np.diag(penalty), lower=True, check_finite=False)
+        root = linalg.lapack.dtrtri(factor, lower=True)[0]
+        beta, doubt = root.T @ (root @ xy), (root**2).sum(axis=0)
+        degrees = np.bincount(priors.block, 1 - penalty * doubt, len(BLOCKS))
+        squares = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS)) / fit.scale
+        updated = np.clip((squares + variances) / np.maximum(degrees, 1e-9), *LIMITS)
+        variances = np.where(present, updated, variances)
+    return variances
+
+
+def pooled_terms(
+    design: Design, fit: NestedFit
+) -> tuple[tuple[Term, ...], Floats, tuple[Term, ...]]:
+    """Terms for readers, the sample's columns for them, and the terms that were pooled.
+
+    Unselected columns and bumps are pooled by level, each pool as one column with coefficient 1.
+    """
+    terms = design.terms(fit.coefficients, fit.covariance)
+    matrix = design.matrix() + design.centre
+    if design.priors is None:
+        return terms, matrix, ()
+    pools: dict[
+        tuple[str, Literal["intercept", "household", "subarea", "area", "region"]], list[int]
+    ] = {}
+    for j, (term, block) in enumerate(zip(terms, design.priors.block, strict=True)):
+        if block in (UNSELECTED, SPATIAL):
+            name = "spatial surface" if block == SPATIAL else f"other {term.level} covariates"
+            pools.setdefault((name, term.level), []).append(j)
+    pooled = [j for members in pools.values() for j in members]
+    own = np.setdiff1d(np.arange(len(terms)), pooled)
+    sums = [matrix[:, members] @ fit.coefficients[members] for members in pools.values()]
+    totals = [
+        Term(f"{name} ({len(js)}, shrunk)", level, 1.0, np.nan)
+        for (name, level), js in pools.items()
+    ]
+    return (
+        (*(terms[j] for j in own), *totals),
+        np.column_stack([matrix[:, own], *sums]),
+        tuple(terms[j] for j in pooled),
+    )
