@@ -10,7 +10,7 @@ import shapely
 from rasterio.transform import Affine
 from scipy import ndimage
 
-from povertymap.demo_land import Land, noise
+from povertymap.demo_land import DEGREES_WIDE, NORTH, WEST, Land, noise
 from povertymap.demo_people import Households
 from povertymap.geodata.projection import Floats
 
@@ -19,10 +19,11 @@ FOREST, GRASS, CROPS, BUILT, WATER = 10, 30, 40, 50, 80  # WorldCover's codes
 _METRES_IN_A_DEGREE = 111_000
 
 
-def _write(path: Path, values: np.ndarray, land: Land, nodata: float | None = None) -> None:
+def _write(path: Path, values: np.ndarray, nodata: float | None = None) -> None:
     path.parent.mkdir(exist_ok=True)
     height, width = values.shape
-    transform = land.transform * Affine.scale(land.village.shape[1] / width)
+    step = DEGREES_WIDE / width
+    transform = Affine(step, 0, WEST, 0, -step, NORTH)
     grid = {"height": height, "width": width, "transform": transform, "crs": "EPSG:4326"}
     storage = {"count": 1, "dtype": values.dtype, "nodata": nodata, "compress": "deflate"}
     with rasterio.open(path, "w", driver="GTiff", **grid, **storage) as file:
@@ -40,7 +41,7 @@ def write_lights(
     crowding = land.settled / land.settled[land.village >= 0].mean()
     glow = _coarsen(ndimage.gaussian_filter(crowding * np.exp(2 * households.prosperity), 1), 2)
     radiance = 0.4 * np.exp(2 * growth) * glow * random.lognormal(0, 0.3, glow.shape)
-    _write(path, np.where(radiance < 0.25, 0, radiance.round(2)).astype(np.float32), land)
+    _write(path, np.where(radiance < 0.25, 0, radiance.round(2)).astype(np.float32))
 
 
 def write_rainfall(
@@ -56,7 +57,7 @@ def write_rainfall(
             season = 0.7 * np.cos(2 * np.pi * (month - 1) / 12)
             rain = climate * np.exp(season + weather + 0.2 * noise(climate.shape, 3, random))
             rain = np.where(at_sea, -9999, rain.round()).astype(np.int16)
-            _write(folder / f"rain_{year}-{month:02}.tif", rain, land, -9999)
+            _write(folder / f"rain_{year}-{month:02}.tif", rain, -9999)
 
 
 def write_land_cover(
@@ -69,7 +70,7 @@ def write_land_cover(
         CROPS: households.prosperity + 0.15 * patches > 0.1,
         FOREST: households.wetness - patches > 0.6,
     }
-    _write(path, np.select(list(rules.values()), list(rules), GRASS).astype(np.uint8), land)
+    _write(path, np.select(list(rules.values()), list(rules), GRASS).astype(np.uint8))
 
 
 def write_buildings(

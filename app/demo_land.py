@@ -59,7 +59,7 @@ def noise(shape: tuple[int, ...], across: float, random: np.random.Generator) ->
 def make_land(size: Size, random: np.random.Generator) -> Land:
     shape, step = (size.pixels * 9 // 10, size.pixels), DEGREES_WIDE / size.pixels
     transform = Affine(step, 0, WEST, 0, -step, NORTH)
-    place = np.stack(np.indices(shape), axis=-1) / size.pixels
+    place = np.moveaxis(np.indices(shape), 0, -1) / size.pixels
     height = _relief(place, random)
     dry = height > 0
 

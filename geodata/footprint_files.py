@@ -121,7 +121,7 @@ def _rest_of_line(stream: io.BufferedIOBase, file: str) -> bytes:
 def _vector_partitions(location: str, layer: Layer) -> Iterator[Partition]:
     options = {"where": layer.where} if layer.where else {}
     is_osm = archives.suffix(location) in (".pbf", ".osm") and not layer.layer
-    source = vectors.one_layer(location, "multipolygons" if is_osm else layer.layer)
+    source = vectors.one_layer(location, "multipolygons" if is_osm else layer.layer, streamed=True)
     if is_osm:  # a query spares GDAL from holding the other layers in memory
         options = {"sql": _OSM_BUILDINGS + (f" AND ({layer.where})" if layer.where else "")}
     if source.geometry and layer.where:

@@ -58,6 +58,11 @@ class Cells:
         return row + (self.window.row + 0.5), column + (self.window.column + 0.5)
 
 
+def totals(group: Ints, values: Floats | None = None, groups: int = 0) -> Floats:
+    """The sum of `values` in each group, or else the count."""
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
 def as_runs(zone: Ints, row: Ints, column: Ints, length: Ints | int, weight: Floats) -> Runs:
     runs = np.empty(len(zone), RUN)
     for key, values in zip(RUN.names or (), (zone, row, column, length, weight), strict=True):
@@ -87,7 +92,7 @@ def cover(polygons: Shapes, zones: Ints, window: Window) -> Runs:
     key, cell = np.unique(key, return_inverse=True)
     line, column = np.divmod(key, stride)
     column -= 1
-    fall, short = np.bincount(cell, fall), np.bincount(cell, short)
+    fall, short = totals(cell, fall), totals(cell, short)
     carried = np.cumsum(fall)
     opens = np.flatnonzero(np.diff(line, prepend=-1))
     carried -= np.repeat((carried - fall)[opens], np.diff(opens, append=len(line)))

@@ -66,11 +66,15 @@ class Screen:
             Note(
                 "layers",
                 f"{labels[0]}{f' and {len(labels) - 1} more' * (len(labels) > 1)}: the undeclared "
-                f"fill value {value:.10g} was left out as a gap. Confirm it with "
-                f'nodata = {value:.10g}, or set nodata = "none" if it is real.',
+                f"fill value {_written(value)} was left out as a gap. Confirm it with "
+                f'nodata = {_written(value)}, or set nodata = "none" if it is real.',
             )
             for value, labels in files.items()
         ]
+
+
+def _written(value: float) -> str:
+    return repr(value).removesuffix(".0")
 
 
 def _range(values: Floats) -> tuple[float, float]:

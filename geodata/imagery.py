@@ -4,7 +4,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from itertools import islice, takewhile
 from pathlib import Path
 from typing import Literal
@@ -88,7 +88,8 @@ def _addresses(pattern: str, layer: Layer) -> list[LayerFile]:
     if not names or layer.dates is None:
         return [LayerFile(pattern)]
     finest = {"day": "day", "doy": "day", "date": "day", "dekad": "dekad", "month": "month"}
-    step = layer.step or next((step for name, step in finest.items() if name in names), "year")
+    implied = next((step for name, step in finest.items() if name in names), "year")
+    step = layer.step or implied
     last = layer.dates.end
     periods = takewhile(lambda period: period.start <= last, dates.steps(layer.dates.start, step))
     files = [LayerFile(_fill(pattern, p.start), p) for p in islice(periods, _MOST_ADDRESSES + 1)]
@@ -169,15 +170,16 @@ def _choose(
         inside = _year_around(nearest, have) if is_series else [nearest]
     if not latest:
         return set(inside)
-    # A year's lights are not compared with one month's, nor a wet season with a dry one.
-    months = {image.start.month for image in inside}
-    seasonal = is_series or len(inside) > 1
-    alike = [image for image in have if not seasonal or image.start.month in months]
-    if not seasonal:
-        return set(alike[-1:])
-    years = (inside[-1].start - inside[0].start) // timedelta(365) + 1
-    since = dates.add_months(alike[-1].start, 1 - 12 * years)
-    return {image for image in alike if image.start >= since}
+    if not is_series and len(inside) == 1:
+        return set(have[-1:])
+    # A wet season is not to be compared with a dry one, so each month moves on by whole years.
+    newest = set()
+    for month in {image.start.month for image in inside}:
+        count = len({image.start.year for image in inside if image.start.month == month})
+        alike = [image for image in have if image.start.month == month]
+        years = sorted({image.start.year for image in alike})[-count:]
+        newest |= {image for image in alike if image.start.year in years}
+    return newest
 
 
 def _year_around(nearest: Period, have: list[Period]) -> list[Period]:

@@ -58,7 +58,7 @@ def compute_layer(
     ids = pl.Series("subarea", subareas.table["subarea"].tolist(), pl.String)
     covered = values.covered
     if covered is None:
-        covered = ~np.isnan(list(values.columns.values())).all(axis=0)
+        covered = np.logical_or.reduce([~np.isnan(x) for x in values.columns.values()])
     return LayerValues(
         pl.DataFrame([ids, *columns]),
         float(np.average(covered, weights=subareas.table.get("people"))),

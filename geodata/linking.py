@@ -99,9 +99,12 @@ class _Linker:
 
         x, y = move_points(longitude, latitude, LONLAT, zones.plane)
         placed = np.isfinite(x) & np.isfinite(y)
-        points = np.where(placed, shapely.points(np.nan_to_num(x), np.nan_to_num(y)), None)
+        points = np.full(len(x), None)
+        points[placed] = shapely.points(x[placed], y[placed])
         reach = max(self.buffer, 1000 * REACH_KM)
-        point, zone = self._candidates(np.where(agrees, None, points), stated, reach)
+        astray = points.copy()
+        astray[agrees] = None
+        point, zone = self._candidates(astray, stated, reach)
         _keep_best(found, point, zone, shapely.distance(points[point], zones.on_plane[zone]))
         if self.buffer:
             point, zone = self._candidates(points, stated, self.buffer)

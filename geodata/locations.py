@@ -11,38 +11,21 @@ from povertymap.geodata.archives import split_archive
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
 
-_SIDECARS = [
-    ".shx",
-    ".dbf",
-    ".prj",
-    ".cpg",
-    ".tfw",
-    ".tifw",
-    ".wld",
-    ".j2w",
-    ".hdr",
-    ".dat",
-    ".map",
-    ".id",
-    ".aux.xml",
-    ".msk",
-    ".xsd",
-    ".gfs",
-]
+_SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".gml": (".xsd", ".gfs"),
+    ".tif": (".tfw", ".tifw", ".wld"),
+    ".tiff": (".tfw", ".tiffw", ".wld"),
+    ".jp2": (".j2w", ".wld"),
+    ".asc": (".prj",),
+    ".bil": (".hdr", ".prj"),
+    ".img": (".hdr", ".ige"),
+}
 _NOT_DATA = (
-    *_SIDECARS,
-    *[
-        ".ovr",
-        ".qix",
-        ".qmd",
-        ".sbn",
-        ".sbx",
-        ".xml",
-        ".properties",
-        ".part",
-        ".tmp",
-        ".crdownload",
-    ],
+    *(ending for endings in _SIDECARS.values() for ending in endings),
+    *(".ovr", ".msk", ".qix", ".qmd", ".sbn", ".sbx", ".xml", ".properties"),
+    *(".part", ".tmp", ".crdownload"),
 )
 _VRT_SOURCE = re.compile(r"<Source(?:Filename|Dataset|DataSource)([^>]*)>([^<]+)<")
 _TOKEN = re.compile(r"(\{(?:year|month|day|date|doy|dekad)\}|\*\*/|\*|\?)")
@@ -115,10 +98,9 @@ def _dependencies(path: Path) -> Iterator[str]:
     if path.is_dir():
         yield from sorted(str(entry) for entry in path.iterdir() if entry.suffix != ".lock")
         return
-    if path.suffix.lower() in _SIDECARS:
-        return
-    names = [f"{path.name}{ending}" for ending in (".aux.xml", ".msk", ".vat.dbf")]
-    names += [f"{path.stem}{e}" for ending in _SIDECARS for e in (ending, ending.upper())]
+    endings = _SIDECARS.get(path.suffix.lower(), ())
+    names = [f"{path.name}{ending}" for ending in (".aux.xml", ".msk")]
+    names += [f"{path.stem}{e}" for ending in endings for e in (ending, ending.upper())]
     yield from (str(path.with_name(name)) for name in names if path.with_name(name).is_file())
     if path.suffix.lower() == ".vrt" and path.is_file():
         for attributes, written in _VRT_SOURCE.findall(path.read_text("utf-8", errors="replace")):

@@ -33,8 +33,7 @@ def nest(
     if not repeated:
         return list(codes), []
 
-    places = sum(len(pieces) for pieces in rows.values())
-    restarts = len(repeated) > 1 and sum(map(len, repeated.values())) > places / 2
+    restarts = sum(map(len, repeated.values())) > max(2, sum(map(len, rows.values())) / 2)
     split = [] if restarts else [c for c, p in repeated.items() if _is_one_place(p, names, shapes)]
     if split:
         raise InputError(

@@ -6,6 +6,7 @@ import numpy as np
 
 from povertymap.geodata import archives, vectors
 from povertymap.geodata.coverage import Workshop
+from povertymap.geodata.fractions import totals
 from povertymap.geodata.points import read_points
 from povertymap.geodata.projection import Floats
 from povertymap.geodata.rasters import open_raster
@@ -101,7 +102,7 @@ def _from_points(source: PopulationSource, zones: Zones) -> Counts:
         notes.append(Note("population", message))
 
     def total(counts: Floats) -> Floats:
-        return np.bincount(zone[kept], counts[kept], len(zones)).astype(float)
+        return totals(zone[kept], counts[kept], len(zones))
 
     households = total(values["households"]) if "households" in values else None
     spread = PeoplePoints(x[kept], y[kept], points.crs, zone[kept], people[kept])

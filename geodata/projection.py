@@ -11,7 +11,7 @@ from pyproj.exceptions import CRSError, ProjError
 
 from povertymap.inputs.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
 Shapes = NDArray[np.object_]
 
@@ -102,7 +102,7 @@ def middle(shapes: Shapes, crs: str) -> tuple[float, float]:
 
 
 def equal_area_plane(longitude: float, latitude: float) -> str:
-    """Lambert's azimuthal projection, in metres. Rounding keeps grids still as borders are fixed."""
+    """Lambert's azimuthal projection, in metres. Rounding keeps a grid still as borders move."""
     return f"+proj=laea +lon_0={round(longitude)} +lat_0={round(latitude)} +datum=WGS84 +units=m"
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from povertymap.geodata import archives, dates, remote
 from povertymap.geodata.grid import Grid
 from povertymap.geodata.limits import MOST_PIXELS_AT_ONCE
+from povertymap.geodata.locations import files_behind
 from povertymap.geodata.projection import settle_crs
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.paths import is_address
@@ -26,7 +28,8 @@ SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".img", ".asc", ".bil", ".jp2", ".hg
 
 _NETCDF = (".nc", ".nc4")
 _BLOCK_CACHE_BYTES = 256 << 20
-_NETWORK_WORDS = ("http", "curl", "timed out", "timeout", "connect")
+_ADDRESSES_ASKED = 20
+_REFUSED = re.compile(r"code: 40[0-4]|not exist|Denied|InvalidAccessKey|userfaultfd")
 
 
 @dataclass(frozen=True)
@@ -59,22 +62,20 @@ def gdal(location: str) -> Iterator[None]:
 
 
 def _explained(location: str, error: BaseException) -> Exception:
+    """GDAL reports a dropped connection as a short read, so ask the server what is wrong."""
     while error.__cause__ is not None:
         error = error.__cause__
-    label, reason = archives.label(location), str(error).replace(location, archives.label(location))
-    if is_address(location):
-        answers = remote.remote_version(archives.split_archive(location)[0])
-        words = reason.replace(label, "").replace("/vsicurl", "").lower()
-        is_refused = any(
-            word in words for word in ("code: 40", "not exist", "denied", "recognized")
-        )
-        if not is_refused and (not answers or any(word in words for word in _NETWORK_WORDS)):
-            return remote.NetworkFault(f"{label} could not be read: {reason}")
+    label, reason = archives.label(location), remote.without_secrets(str(error), location)
+    addresses = [name for name in files_behind(location) if is_address(name)]
+    for address in addresses[:_ADDRESSES_ASKED]:
+        remote.remote_version(address)
     if "not recognized" in reason:
         return InputError(
             f"{label} is empty, damaged or not a raster that GDAL reads. Copy it again, or for "
             'other data set `kind` to "footprints", "distance" or "table".'
         )
+    if addresses and not _REFUSED.search(reason):
+        return remote.NetworkFault(f"{label} could not be read: {reason}")
     return InputError(f"{label} is cut short, damaged or unreadable ({reason}). Copy it again.")
 
 
@@ -116,7 +117,7 @@ def describe(location: str, name: str, crs: str | None) -> RasterFile:
     """Read a file's header, and refuse it if its pixels could not be placed or read."""
     label = archives.label(location)
     with gdal(location), rasterio.open(name) as dataset:
-        _refuse_truncated(dataset, name, label)
+        _refuse_truncated(dataset, location)
         transform = tuple(dataset.transform)[:6]
         if dataset.transform.is_identity or dataset.transform.is_degenerate:
             raise InputError(
@@ -143,22 +144,23 @@ def describe(location: str, name: str, crs: str | None) -> RasterFile:
         return RasterFile(location, name, grid, dataset.count, bands, dataset.nodata, striped)
 
 
-def _refuse_truncated(dataset: rasterio.DatasetReader, name: str, label: str) -> None:
+def _refuse_truncated(dataset: rasterio.DatasetReader, location: str) -> None:
     """Catch a short copy from its header. NetCDF 3 would read the missing part as zeros."""
-    if name.startswith("/vsi") or not dataset.files or not Path(dataset.files[0]).is_file():
+    if archives.split_archive(location)[1] or location.lower().endswith((".gz", ".zip")):
         return
-    path, needed = Path(dataset.files[0]), 0
+    needed = 0
     if dataset.driver == "GTiff":
         height, width = dataset.block_shapes[0]
         last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
         keys = f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}"
         needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in keys)
-    elif dataset.driver == "netCDF" and _is_classic_netcdf(path):
-        needed = _classic_netcdf_bytes(path)
-    if path.stat().st_size < needed:
+    elif dataset.driver == "netCDF" and not is_address(location):
+        needed = _classic_netcdf_bytes(Path(location)) if _is_classic_netcdf(Path(location)) else 0
+    size = remote.remote_size(location) if is_address(location) else Path(location).stat().st_size
+    if size is not None and size < needed:
         raise InputError(
-            f"{label} is cut short (truncated): it has {path.stat().st_size:,} bytes and needs at "
-            f"least {needed:,}. Copy or download it again."
+            f"{archives.label(location)} is cut short (truncated): it has {size:,} bytes and needs "
+            f"at least {needed:,}. Copy or download it again."
         )
 
 
@@ -188,4 +190,4 @@ def band_periods(location: str, variable: str | None, scratch: Path) -> list[Per
             if len(set(values)) == len(values):
                 calendar = tags.get(f"{axis}#calendar", "standard")
                 found = dates.axis_periods(values, tags[f"{axis}#units"], calendar)
-        return list(found or [None] * dataset.count)
+        return [found[at] if found else None for at in range(dataset.count)]

@@ -1,6 +1,7 @@
 """HTTP and S3 addresses: GDAL's settings for them, and telling a passing fault from a wrong one."""
 
 import os
+import re
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
@@ -63,6 +64,15 @@ def shown(address: str) -> str:
     """The address without a password or a signed query, for messages and manifests."""
     parts = urlsplit(address)
     return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
+
+
+def without_secrets(text: str, address: str) -> str:
+    return text.replace(address, shown(address)) if "://" in address else text
+
+
+def remote_size(address: str) -> int | None:
+    found = re.search(r"bytes 0-0/(\d+)", remote_version(address))
+    return int(found[1]) if found else None
 
 
 def remote_version(address: str) -> str:

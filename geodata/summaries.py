@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from povertymap.geodata.fractions import Cells
+from povertymap.geodata.fractions import Cells, totals
 from povertymap.geodata.limits import MOST_CLASSES, MOST_VALUES_FOR_QUANTILES
 from povertymap.geodata.projection import Floats, Ints
 from povertymap.inputs.errors import InputError, examples
@@ -86,7 +86,7 @@ def _class_weights(
         )
     count = len(cells.zones)
     cell = np.searchsorted(codes, values) * count + np.repeat(np.arange(count), cells.counts)[known]
-    weights = np.bincount(cell, cells.weight[known], len(codes) * count).reshape(-1, count)
+    weights = totals(cell, cells.weight[known], len(codes) * count).reshape(-1, count)
     return {int(code): row for code, row in zip(codes, weights, strict=True)}
 
 

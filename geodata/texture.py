@@ -27,7 +27,7 @@ def _filter(image: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarr
     return ndimage.correlate1d(ndimage.correlate1d(image, down, axis=0), across, axis=1)
 
 
-def _box_mean(image: Floats, size: int) -> Floats:
+def _box_mean(image: np.ndarray, size: int) -> Floats:
     return _filter(np.asarray(image, dtype=float), np.ones(size), np.ones(size)) / size**2
 
 

@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -71,7 +73,7 @@ def ogr(location: str) -> Iterator[None]:
     except (DataSourceError, DataLayerError, pa.ArrowException, UnicodeError) as error:
         if is_address(location):
             remote.remote_version(location)
-        reason = str(error).replace(location, archives.label(location))
+        reason = remote.without_secrets(str(error), location)
         raise InputError(
             f"{archives.label(location)} could not be read as a vector file ({reason}). A "
             "shapefile needs its .shx and .dbf beside it, and accents may need `encoding`."
@@ -84,6 +86,7 @@ def vector_layers(location: str, layer: str | None = None) -> list[VectorLayer]:
         return [_parquet_layer(location)]
     found, names = [], []
     for name in archives.gdal_names(location, SUFFIXES):
+        _refuse_short_shapefile(name)
         with ogr(location):
             for inner, geometry in pyogrio.list_layers(name):
                 names += [inner] if geometry else []
@@ -96,6 +99,16 @@ def vector_layers(location: str, layer: str | None = None) -> list[VectorLayer]:
         wanted = f"no layer {layer!r}. Its layers are {examples(names)}" if names else "no geometry"
         raise InputError(f"{archives.label(location)} has {wanted}.")
     return found
+
+
+def _refuse_short_shapefile(name: str) -> None:
+    """GDAL would hand over the missing shapes as nulls. The header has the length, in words."""
+    path = Path(name)
+    if path.suffix.lower() == ".shp" and path.is_file():
+        with path.open("rb") as file:
+            length = 2 * int.from_bytes(file.read(28)[24:])
+        if path.stat().st_size < length:
+            raise InputError(f"{path.name} is cut short (truncated). Copy or download it again.")
 
 
 def _parquet_layer(location: str) -> VectorLayer:
@@ -117,8 +130,12 @@ def _parquet_layer(location: str) -> VectorLayer:
     return VectorLayer(location, path, None, fields, crs, column)
 
 
-def one_layer(location: str, layer: str | None, columns: Iterable[str] = ()) -> VectorLayer:
+def one_layer(
+    location: str, layer: str | None, columns: Iterable[str] = (), *, streamed: bool = False
+) -> VectorLayer:
     """The only layer that has all of `columns`."""
+    if not streamed:
+        archives.refuse_oversized(location)
     layers, columns = vector_layers(location, layer), list(dict.fromkeys(columns))
     fit = [found for found in layers if all(found.field(column) for column in columns)]
     if len(fit) > 1:
@@ -150,7 +167,12 @@ def batches(
                 for batch in reader:
                     shapes = batch[meta["geometry_name"] or "wkb_geometry"]
                     yield getattr(shapes, "storage", shapes), batch.select(fields)
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError, DataLayerError) as error:
+            if options.get("where") or "sql" in options:
+                raise InputError(
+                    f"{source.label} could not be read with this filter ({error}). Check `where`, "
+                    f"which is SQL. The columns are {examples(source.fields, 12)}."
+                ) from None
             raise DataLayerError(str(error)) from error
 
 
@@ -161,7 +183,8 @@ def _parquet_batches(
         for batch in file.iter_batches(size, columns=[geometry, *fields]):
             shapes = getattr(batch[geometry], "storage", batch[geometry])
             if not (pa.types.is_binary(shapes.type) or pa.types.is_large_binary(shapes.type)):
-                raise InputError(f"{source.label}: save its geometry as WKB, GeoParquet's default.")
+                native = gpd.GeoDataFrame.from_arrow(pa.table(batch.select([geometry])))
+                shapes = pa.array(shapely.to_wkb(native.geometry.array), pa.large_binary())
             yield shapes, batch.select(fields)
 
 
@@ -178,7 +201,6 @@ def from_wkb(stored: pa.Array | np.ndarray) -> Shapes:
 def read_whole(
     source: VectorLayer, fields: Sequence[str], encoding: str | None = None
 ) -> tuple[Shapes, dict[str, list[Any]]]:
-    archives.refuse_oversized(source.location)
     fields = list(dict.fromkeys(fields))
     if not source.geometry:
         with ogr(source.location):

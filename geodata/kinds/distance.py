@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from povertymap.geodata import archives, vectors
+from povertymap.geodata.fractions import totals
 from povertymap.geodata.grid import EARTH
 from povertymap.geodata.kinds.base import Job, Kind, Values, chosen
 from povertymap.geodata.kinds.table import table_source
@@ -24,7 +25,6 @@ def _read(job: Job, location: str) -> Shapes:
         points = read_points(table_source(layer, location), longitude, latitude, layer.crs, {})
         x = np.where((points.x == 0) & (points.y == 0), np.nan, points.x)
         return shapely.points(*move_points(x, points.y, points.crs, plane))
-    archives.refuse_oversized(location)
     source = vectors.one_layer(location, layer.layer)
     options = {"where": layer.where} if layer.where else {}
     if source.geometry and layer.where:
@@ -65,7 +65,7 @@ def _compute(job: Job) -> Values:
         elif stat == "count":
             x, y = shapely.bounds(shapely.point_on_surface(features))[:, :2].T
             zone = zones.containing(x, y, zones.plane)
-            columns[stat] = np.bincount(zone[zone >= 0], minlength=len(zones)).astype(float)
+            columns[stat] = totals(zone[zone >= 0], groups=len(zones))
         else:
             columns[stat] = _length_inside(tree, zones)
     return Values(columns, notes)
@@ -87,7 +87,7 @@ def _length_inside(tree: shapely.STRtree, zones: Zones) -> Floats:
     is_line = shapely.get_dimensions(tree.geometries[feature]) == 1
     zone, feature = zone[is_line], feature[is_line]
     pieces = shapely.intersection(outlines[zone], tree.geometries[feature])
-    return np.bincount(zone, shapely.length(pieces), len(zones)).astype(float)
+    return totals(zone, shapely.length(pieces), len(zones))
 
 
 def _inspect(job: Job) -> list[Note]:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from povertymap.geodata import archives
 from povertymap.geodata.footprint_files import Buildings, Partition, parse, partitions
+from povertymap.geodata.fractions import totals
 from povertymap.geodata.kinds.base import Job, Kind, Values, chosen
 from povertymap.geodata.limits import MOST_BUILDINGS
 from povertymap.geodata.projection import Floats, Ints
@@ -110,8 +111,8 @@ def _gather(job: Job) -> tuple[Floats, Floats, Ints, list[Note]]:
 
 
 def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, Floats]:
-    count = np.bincount(zone, minlength=len(km2)).astype(float)
-    total = np.bincount(zone, m2, len(km2))
+    count = totals(zone, groups=len(km2))
+    total = totals(zone, m2, len(km2))
     mean = ratio(total, count)
     least, most, median = np.full((3, len(km2)), np.nan)
     np.fmin.at(least, zone, m2)
@@ -124,7 +125,7 @@ def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, 
         "area_sum": total,
         "area_share": total / km2 / 1e6,
         "area_mean": mean,
-        "area_std": np.sqrt(ratio(np.bincount(zone, (m2 - mean[zone]) ** 2, len(km2)), count)),
+        "area_std": np.sqrt(ratio(totals(zone, (m2 - mean[zone]) ** 2, len(km2)), count)),
         "area_min": least,
         "area_median": median,
         "area_max": most,
@@ -134,11 +135,11 @@ def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, 
 def _neighbourhoods(xy: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str, Floats]:
     """Sums, over each sub-area's buildings, of what lies around each. Distances are of centres."""
     tree = KDTree(xy, leafsize=24, balanced_tree=False, compact_nodes=False)
-    totals = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
+    sums = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
     wanted = min(max(_NEAREST), len(m2) - 1)
     if not wanted:
         return {
-            stat: total + (0 if stat == "within100m" else np.nan) for stat, total in totals.items()
+            stat: total + (0 if stat == "within100m" else np.nan) for stat, total in sums.items()
         }
     for start in range(0, len(m2), _QUERIES_AT_ONCE):
         which = tree.indices[start : start + _QUERIES_AT_ONCE]  # neighbours in memory too
@@ -155,8 +156,8 @@ def _neighbourhoods(xy: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str,
             each[f"nearest{k}_mean"] = sizes[:, :k].mean(axis=1)
             each[f"nearest{k}_std"] = sizes[:, :k].std(axis=1)
         for stat, values in each.items():
-            totals[stat] += np.bincount(zone[which], values, zones)
-    return totals
+            sums[stat] += totals(zone[which], values, zones)
+    return sums
 
 
 def _inspect(job: Job) -> list[Note]:

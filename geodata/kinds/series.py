@@ -75,7 +75,7 @@ def _compute(job: Job) -> Values:
     stats, images = chosen(job.layer.stats or _DEFAULT, _STATS, "stats"), _images(job)
     weights = people(job) if job.layer.weights else None
     means = np.full((len(job.subareas), len(images)), np.nan)
-    notes = [note for image in images for note in image.raster.notes[:1]][:1]
+    notes: list[Note] = []
     for surface in _surfaces(images):
         swept = sweep(surface, job.subareas.zones, Request(("mean",)), job.workshop, weights)
         notes += swept.notes
@@ -108,45 +108,45 @@ def _compute(job: Job) -> Values:
 
 
 def _years(images: list[_Image]) -> Floats:
-    """The middle of each image's period, in years. Undated images are one step apart."""
-    return np.array(
-        [
-            (image.period.start.toordinal() + image.period.end.toordinal()) / 2 / _DAYS_IN_A_YEAR
-            if image.period
-            else at
-            for at, image in enumerate(images)
-        ]
-    )
+    """When each image starts, in years of twelve equal months. Undated ones are a step apart."""
+    starts = [image.period.start for image in images if image.period]
+    years = [day.year + (day.month - 1) / 12 + (day.day - 1) / _DAYS_IN_A_YEAR for day in starts]
+    return np.array(years or range(len(images)), dtype=float)
 
 
 def _seasonal(
     means: Floats, periods: list[Period], current: np.ndarray, stats: tuple[str, ...]
 ) -> dict[str, Floats]:
-    """Each quarter's mean, and its anomaly against the same quarter in all years up to now.
+    """Each quarter's mean, and its anomaly in the last twelve months against all years so far.
 
     A series with no years has no history, so its quarters are set against all of its months.
     """
     seasons = np.array([_season(period) for period in periods])
-    years = np.array([period.start.year for period in periods])
+    months = np.array([12 * period.start.year + period.start.month for period in periods])
+    years_ago = (months.max() - months) // 12
     columns: dict[str, dict[str, Floats]] = {"seasons": {}, "z": {}, "z2": {}}
     for season in sorted(set(seasons[current])):
         now = current & (seasons == season)
-        level = _mean(means[:, now])
-        columns["seasons"][f"mean{season}"] = level
-        history = means
-        if years[0] != YEARLESS:
-            # A quarter that is only partly in the period is compared month for month.
-            months = {period.start.month for period, used in zip(periods, now, strict=True) if used}
-            alike = np.array([period.start.month in months for period in periods])
-            if len(set(years[alike])) < _LEAST_YEARS:
-                continue
-            yearly = [_mean(means[:, alike & (years == year)]) for year in np.unique(years[alike])]
-            history = np.column_stack(yearly)
-        spread = _spread(history, lost=1)
-        varies = spread > 1e-12 * np.abs(_mean(history))
-        score = np.where(varies, ratio(level - _mean(history), spread), 0 * level)
+        columns["seasons"][f"mean{season}"] = _mean(means[:, now])
+        # A quarter that is only partly in the period is compared month for month.
+        wanted = set(months[now] % 12)
+        alike = np.isin(months % 12, list(wanted))
+        years = [alike & (years_ago == ago) for ago in np.unique(years_ago[alike])]
+        years = years[:1] + [year for year in years[1:] if set(months[year] % 12) == wanted]
+        history = np.column_stack([_mean(means[:, year]) for year in years])
+        if periods[0].start.year == YEARLESS:
+            score = _score(history[:, 0], means)
+        elif len(years) >= _LEAST_YEARS:
+            score = _score(history[:, 0], history)
+        else:
+            continue
         columns["z"][f"z{season}"], columns["z2"][f"z2{season}"] = score, score**2
     return {name: x for stat in stats for name, x in columns.get(stat, {}).items()}
+
+
+def _score(level: Floats, history: Floats) -> Floats:
+    mean, spread = _mean(history), _spread(history, lost=1)
+    return np.where(spread <= 1e-12 * np.abs(mean), 0 * level, ratio(level - mean, spread))
 
 
 def _season(period: Period) -> str:
@@ -170,7 +170,7 @@ def _slope(values: Floats, time: Floats) -> Floats:
 
 def _inspect(job: Job) -> list[Note]:
     chosen(job.layer.stats, _STATS, "stats")
-    return inspect_rasters(job, [image.raster for image in _images(job)])
+    return inspect_rasters(job, [surface.raster for surface in _surfaces(_images(job))])
 
 
 KIND = Kind((*READING, "stats", "weights"), _compute, _inspect)

@@ -18,6 +18,7 @@ from povertymap.inputs.sources import TableFormat, TableSource
 from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
 
 _ID = "place id"
+_MOST_UNASKED_LEVELS = 20
 
 
 def table_source(layer: Layer, location: str) -> TableSource:
@@ -51,9 +52,9 @@ def _read(layer: Layer, location: str) -> Table:
         raise InputError("Give either `subarea` or `area`: the column of ids in the table.")
     columns = {_ID: Column(keys, "text")}
     columns |= {name: Column(name, "variable") for name in layer.columns}
-    columns |= {name: Column(name, "text") for name in layer.categorical}
-    others = None if layer.columns else "variable"
-    return read_table(_source(layer, location, keys), columns, others=others)
+    columns |= {name: Column(name, "category") for name in layer.categorical}
+    source = _source(layer, location, keys)
+    return read_table(source, columns, others=None if layer.columns else "variable")
 
 
 def _compute(job: Job) -> Values:
@@ -68,7 +69,7 @@ def _compute(job: Job) -> Values:
         is_asked = name in (*job.layer.columns, *job.layer.categorical)
         if values.dtype.is_numeric():
             made = {_tidy(name): values.cast(pl.Float64).to_numpy()}
-        elif not is_asked and values.n_unique() > min(20, max(3, len(set(row)) // 2)):
+        elif not is_asked and _are_names(table.frame[name]):
             skipped.append(name)
             continue
         else:
@@ -116,6 +117,11 @@ def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
         if found
     ]
     return np.array([row.get(place, len(ids)) for place in places]), notes
+
+
+def _are_names(values: pl.Series) -> bool:
+    levels = {_tidy(text) for text in values.drop_nulls().cast(pl.String).unique()}
+    return len(levels) > min(_MOST_UNASKED_LEVELS, max(3, len(values) // 2))
 
 
 def _indicators(table: Table, name: str, values: pl.Series) -> dict[str, Floats]:

@@ -1,0 +1,66 @@
+import numpy as np
+import polars as pl
+import pytest
+import shapely
+
+from povertymap.geodata.linking import locate
+from povertymap.geodata.subareas import load_subareas
+from povertymap.inputs.boundaries import Boundaries
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.sources import PopulationSource
+from tests.geodata.maps import places, said, write_map
+
+
+@pytest.fixture(scope="module")
+def villages(tmp_path_factory):
+    """Four villages, 11 km wide, from west to east. The second is by far the largest."""
+    folder = tmp_path_factory.mktemp("villages")
+    west = 34 + np.arange(4) / 10
+    shapes = shapely.box(west, -12.1, west + 0.1, -12)
+    path = write_map(folder / "map.gpkg", shapes, "EPSG:4326", v=range(4), a=list("wwee"))
+    people = pl.DataFrame({"x": west + 0.05, "y": -12.05, "n": [10, 5000, 10, 10]})
+    people.write_csv(folder / "people.csv")
+    source = PopulationSource(path=folder / "people.csv", longitude="x", latitude="y", people="n")
+    return load_subareas(Boundaries(path=path, subarea="v", area="a"), source)
+
+
+def test_points_find_the_village_that_holds_them(villages):
+    found = locate(villages, [34.35, 34.05, 34.35], [-12.05] * 3)
+    assert (found.subarea.tolist(), found.notes) == ([3, 0, 3], ())
+
+
+def test_the_stated_area_wins_over_a_point_just_outside_it(villages):
+    found = locate(villages, [34.21, 34.21, 34.39], [-12.05] * 3, ["w", None, "w"])
+    assert found.subarea.tolist() == [1, 2, -1]
+    assert "1 of 3 households fall just outside their stated area" in said(found)
+    assert "1 of 3 households are too far" in said(found)
+
+
+def test_a_point_just_offshore_goes_to_the_nearest_village(villages):
+    assert locate(villages, [34.45, 35], [-12.05] * 2).subarea.tolist() == [3, -1]
+
+
+def test_missing_zero_and_swapped_coordinates_are_reported_without_their_values(villages):
+    found = locate(villages, [np.nan, 0, -12.05, 34.05, 999], [-12.05, 0, 34.15, -12.05, 999])
+    assert found.subarea.tolist() == [-1, -1, 1, 0, -1]
+    for finding in "have no coordinates", "are at (0, 0)", "have longitude and latitude swapped":
+        assert f"1 of 5 households {finding}" in said(found)
+    assert "12.05" not in said(found)
+
+
+def test_a_buffer_picks_the_likeliest_origin_within_the_stated_area(villages):
+    longitude, latitude = [34.09, 34.21, 34.02], [-12.05] * 3
+    assert locate(villages, longitude, latitude, list("wew")).subarea.tolist() == [0, 2, 0]
+    assert locate(villages, longitude, latitude, list("wew"), 5).subarea.tolist() == [1, 2, 0]
+
+
+def test_coordinates_that_are_all_elsewhere_are_an_error_and_none_at_all_is_not(villages):
+    with pytest.raises(InputError, match="negative in the west and the south"):
+        locate(villages, [34.05], [12.05])
+    assert locate(villages, [np.nan], [np.nan], buffer_km=2).subarea.tolist() == [-1]
+
+
+def test_points_on_both_sides_of_the_antimeridian(tmp_path):
+    shapes = [shapely.box(179, -17, 180, -16), shapely.box(-180, -17, -179, -16)]
+    found = locate(places(tmp_path, shapes, "EPSG:4326"), [179.5, -179.5, 180.5], [-16.5] * 3)
+    assert (found.subarea.tolist(), found.notes) == ([0, 1, 1], ())

@@ -1,0 +1,122 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from povertymap.geodata.remote import NetworkFault, gdal_options, remote_version
+from povertymap.inputs.errors import InputError
+from tests.geodata.maps import block, column, ingest, places, write_map, write_raster
+
+VALUES = np.random.default_rng(0).random((512, 512))
+EXPECTED = VALUES[300:310, 300:310].mean()
+
+
+@pytest.fixture(scope="module")
+def corner(tmp_path_factory):
+    return places(tmp_path_factory.mktemp("corner"), [block(300, 300, 310, 310)])
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    write_raster(tmp_path / "a.tif", VALUES, tiled=True, blockxsize=64, blockysize=64)
+    command = [sys.executable, Path(__file__).with_name("file_server.py"), tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        host = f"127.0.0.1:{int(process.stdout.readline())}"
+        for key in [key for key in os.environ if key.lower().endswith("_proxy")]:
+            monkeypatch.delenv(key)
+        settings = {
+            "NO_PROXY": "127.0.0.1",
+            "GDAL_HTTP_RETRY_DELAY": "0.01",
+            "AWS_S3_ENDPOINT": host,
+            "AWS_HTTPS": "NO",
+            "AWS_VIRTUAL_HOSTING": "FALSE",
+            "AWS_NO_SIGN_REQUEST": "YES",
+        }
+        for key, value in settings.items():
+            monkeypatch.setenv(key, value)
+        yield SimpleNamespace(url=f"http://{host}", folder=tmp_path)
+        process.terminate()
+
+
+@pytest.mark.parametrize("scheme", ["http", "s3"])
+def test_only_the_window_is_fetched(corner, server, scheme):
+    address = f"{server.url}/a.tif" if scheme == "http" else "s3://bucket/a.tif"
+    assert_allclose(column(corner, address), EXPECTED)
+    assert sum(map(int, (server.folder / "sent").read_text().split())) < VALUES.nbytes / 10
+
+
+@pytest.mark.parametrize("scheme", ["http", "s3"])
+def test_a_corrected_file_has_a_new_version_and_new_values(corner, server, scheme):
+    address = f"{server.url}/a.tif" if scheme == "http" else "s3://bucket/a.tif"
+    before = remote_version(address), column(corner, address)
+    write_raster(server.folder / "a.tif", VALUES + 1, compress="deflate")
+    assert remote_version(address) != before[0]
+    assert_allclose(column(corner, address), before[1] + 1)
+
+
+def test_a_brief_fault_is_retried(corner, server):
+    (server.folder / "faults").write_text("503 429")
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED)
+    assert not (server.folder / "faults").read_text()
+
+
+@pytest.mark.parametrize("fault", ["503", "drop", "hang"])
+def test_a_lasting_fault_is_retryable_and_then_forgotten(corner, server, fault, monkeypatch):
+    monkeypatch.setenv("GDAL_HTTP_MAX_RETRY", "0")
+    if fault == "hang":
+        monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
+    (server.folder / "faults").write_text(f"{fault} " * 20)
+    with pytest.raises(NetworkFault, match=r"a\.tif"):
+        ingest(corner, f"{server.url}/a.tif")
+    (server.folder / "faults").unlink()
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED)
+
+
+def test_an_outage_at_the_first_request_is_retryable_and_then_forgotten(corner, server):
+    (server.folder / "down").touch()
+    with pytest.raises(NetworkFault, match="503"):
+        ingest(corner, f"{server.url}/a.tif")
+    (server.folder / "down").unlink()
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED)
+
+
+def test_a_wrong_address_is_an_input_error_that_hides_its_token(corner, server):
+    with pytest.raises(InputError, match=r"absent\.tif: the server answered 404") as raised:
+        ingest(corner, f"{server.url}/absent.tif?token=secret")
+    assert "secret" not in str(raised.value)
+
+
+def test_a_truncated_file_on_a_sound_server_is_an_input_error(corner, server):
+    whole = (server.folder / "a.tif").read_bytes()
+    (server.folder / "short.tif").write_bytes(whole[: len(whole) // 3])
+    with pytest.raises(InputError, match=r"short\.tif is cut short") as raised:
+        ingest(corner, f"{server.url}/short.tif?token=secret")
+    assert "secret" not in str(raised.value)
+
+
+def test_a_pattern_of_addresses_is_listed_from_its_dates(corner, server):
+    for month in 1, 2, 3:
+        write_raster(server.folder / f"r_2020.{month:02}.tif", np.full((320, 320), month, "uint8"))
+    pattern = server.url + "/r_{year}.{month}.tif"
+    assert column(corner, pattern, kind="series", dates="2020-01/2020-03") == 2
+    with pytest.raises(InputError, match="cannot be listed"):
+        ingest(corner, pattern, kind="series")
+
+
+def test_vectors_are_read_from_an_address_too(corner, server):
+    write_map(server.folder / "houses.fgb", [block(301, 301, 301.1, 301.1)])
+    assert column(corner, f"{server.url}/houses.fgb", "count", kind="footprints") == 1
+
+
+def test_requests_are_unsigned_unless_there_are_credentials(monkeypatch, tmp_path):
+    for key in [key for key in os.environ if key.startswith("AWS_")]:
+        monkeypatch.delenv(key)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert gdal_options()["AWS_NO_SIGN_REQUEST"] == "YES"
+    monkeypatch.setenv("AWS_PROFILE", "office")
+    assert gdal_options()["AWS_NO_SIGN_REQUEST"] == "NO"
