@@ -1,0 +1,96 @@
+"""`povertymap releases`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from povertymap.commands.options import out_option, project_argument, set_option
+from povertymap.inputs.errors import InputError, examples
+
+if TYPE_CHECKING:
+    from povertymap.tasks.releases import Release, Releases
+
+
+@click.command("releases")
+@project_argument
+@click.option("--round", "round_name", metavar="NAME", help="Only this round.")
+@click.option("--compare", nargs=2, metavar="OLD NEW", help="Show what differs between two.")
+@click.option(
+    "--to",
+    "target",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="With --compare, also write every place's move to this CSV file.",
+)
+@click.option("--make-current", metavar="RELEASE", help="Point LATEST at this one.")
+@out_option
+@set_option
+def command(
+    project: Path,
+    round_name: str | None,
+    compare: tuple[str, str] | None,
+    target: Path | None,
+    make_current: str | None,
+    out: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """List releases, compare two, or make an earlier one current.
+
+    A release is given by its name or its number, as in 0002_2026-03-01 or 2. Where there are
+    several rounds, add --round, or write ROUND/2.
+    """
+    from povertymap.inputs.project import load_project
+    from povertymap.release_views import show_comparison, show_list
+    from povertymap.report.plain_tables import write_csv
+    from povertymap.tasks.differences import differences
+    from povertymap.tasks.releases import Releases
+    from povertymap.tasks.workspace import output_folder, sole_writer
+
+    if compare and make_current:
+        raise click.UsageError("Give --compare or --make-current, not both.")
+    if target and not compare:
+        raise click.UsageError("--to goes with --compare.")
+    loaded = load_project(project, overrides)
+    folder = output_folder(loaded, out)
+    # A round that has left the project file keeps its releases.
+    on_disk = sorted(path.name for path in folder.glob("releases/*") if path.is_dir())
+    stores = [Releases(folder, name) for name in dict.fromkeys([*loaded.rounds, *on_disk])]
+    if round_name is not None:
+        stores = [_of_round(stores, round_name)]
+
+    if compare:
+        earlier, later = (_find(stores, wanted)[1] for wanted in compare)
+        found = differences(earlier, later)
+        show_comparison(earlier, later, found)
+        if target:
+            write_csv(found.moves, target)
+    elif make_current:
+        releases, release = _find(stores, make_current)
+        with sole_writer(folder):
+            releases.current()  # one from a newer povertymap is not ours to displace
+            releases.make_current(release)
+        click.echo(release.folder)
+    else:
+        show_list(stores)
+
+
+def _of_round(stores: Sequence["Releases"], name: str) -> "Releases":
+    for releases in stores:
+        if releases.round == name:
+            return releases
+    raise InputError(
+        f"There is no round {name!r}. There are {examples(it.round for it in stores)}."
+    )
+
+
+def _find(stores: Sequence["Releases"], wanted: str) -> tuple["Releases", "Release"]:
+    *folders, name = wanted.replace("\\", "/").rstrip("/").split("/")
+    published = [releases for releases in stores if releases.names()]
+    if not published:
+        raise InputError("There are no releases yet. Run the project, or pass its --out.")
+    if not folders and len(published) > 1:
+        rounds = examples(releases.round for releases in published)
+        raise InputError(f"Release {wanted!r} of which round? Add --round with one of {rounds}.")
+    releases = _of_round(stores, folders[-1]) if folders else published[0]
+    return releases, releases.find(name)

@@ -1,0 +1,110 @@
+"""The three deployments of a project, and the loop that runs them in this process's children."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from prefect import get_client
+from prefect.client.orchestration import PrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.schedules import Cron, Interval
+from prefect.types.entrypoint import EntrypointType
+
+from povertymap.flows.refresh import refresh
+from povertymap.flows.round import estimate_round
+from povertymap.flows.watch import watch
+from povertymap.inputs.project import Project
+from povertymap.tasks.names import short_hash, slug
+
+POLL_SECONDS = 3
+
+
+def deployments(
+    project: Project, out: Path, overrides: Sequence[str], label: str
+) -> list[RunnerDeployment]:
+    """prefect.yaml declares the same three for a work pool."""
+    schedule = project.schedule
+    given = {"project": str(project.path), "out": str(out), "settings": list(overrides)}
+
+    def deployment(flow: Any, name: str, when: Any, **parameters: Any) -> RunnerDeployment:
+        return RunnerDeployment.from_flow(
+            flow,
+            f"{name}-{label}",
+            schedules=[when] if when else [],
+            parameters=given | parameters,
+            tags=["povertymap"],
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+    return [
+        deployment(refresh, "refresh", Cron(schedule.cron, timezone=schedule.timezone)),
+        deployment(watch, "watch", schedule.watch_seconds and Interval(schedule.watch_seconds)),
+        deployment(estimate_round, "rerun", None, round=list(project.rounds)[-1]),
+    ]
+
+
+async def serve(
+    project: Project,
+    out: Path,
+    overrides: Sequence[str],
+    on_ready: Callable[[list[str]], object],
+    server_is_up: Callable[[], bool],
+) -> None:
+    """Until Ctrl-C or SIGTERM, which cancel the runs under way and pause the schedules."""
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+
+    def stop_on_signals() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+
+    stop_on_signals()
+    runner = Runner(name="povertymap", query_seconds=POLL_SECONDS)
+    async with get_client() as client:
+        served = deployments(project, out, overrides, await _label(client, project, out))
+        for deployment in served:
+            identifier = await runner.aadd_deployment(deployment)
+            if deployment.flow_name == watch.name:
+                await _drop_backlog(client, identifier)
+    running = asyncio.create_task(runner.start())
+    while not (runner.started or running.done()):
+        await asyncio.sleep(0.05)
+    stop_on_signals()  # the runner has put in a handler of its own
+    if not running.done():
+        on_ready([deployment.full_name for deployment in served])
+    while not (stop.is_set() or running.done()):
+        if not server_is_up():
+            raise ChildProcessError("Prefect's server has stopped, so `serve` stops too.")
+        await asyncio.wait([running], timeout=0.2)
+    if not running.done():
+        await runner.astop()
+    await running
+
+
+async def _label(client: PrefectClient, project: Project, out: Path) -> str:
+    """The project's name, unless another output folder is served under it already."""
+    label = slug(project.name)
+    try:
+        taken = await client.read_deployment_by_name(f"{refresh.name}/refresh-{label}")
+    except ObjectNotFound:
+        return label
+    return label if taken.parameters.get("out") == str(out) else f"{label}-{short_hash(str(out))}"
+
+
+async def _drop_backlog(client: PrefectClient, deployment: Any) -> None:
+    """The watches that fell due while nothing was serving would all look at the same files."""
+    waiting = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment]},
+            "state": {"name": {"any_": ["Scheduled", "Late"]}},
+        }
+    )
+    for run in await client.read_flow_runs(flow_run_filter=waiting):
+        if run.expected_start_time and run.expected_start_time.timestamp() < time.time():
+            await client.delete_flow_run(run.id)

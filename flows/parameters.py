@@ -1,0 +1,28 @@
+"""The flows' parameters, from which Prefect's UI builds its forms."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from povertymap.inputs.model import ModelSettings
+
+if TYPE_CHECKING:
+    Method = str | None
+else:
+    Method = ModelSettings.model_fields["method"].annotation | None
+
+ProjectFile = Annotated[Path, Field(description="The project file, as the worker sees it.")]
+Out = Annotated[
+    Path | None, Field(description="The output folder. Default: output, beside the project file.")
+]
+Settings = Annotated[
+    tuple[str, ...],
+    Field(description="Overrides of the project file, each as in model.transform=log."),
+]
+Rebuild = Annotated[
+    bool, Field(description="Read every layer again and publish, even if nothing has changed.")
+]
+PublishAnyway = Annotated[
+    bool, Field(description="Publish even if a quality check fails. The manifest records it.")
+]

@@ -1,0 +1,45 @@
+"""Every round of a project, brought up to date."""
+
+from collections.abc import Sequence
+
+from prefect import flow
+
+from povertymap.flows.parameters import Out, ProjectFile, PublishAnyway, Rebuild, Settings
+from povertymap.flows.round import estimate_round
+from povertymap.inputs.problems import Problems
+from povertymap.inputs.project import load_project
+from povertymap.tasks.monitoring import ReleaseHeld, run_name
+from povertymap.tasks.planning import chosen_rounds
+from povertymap.tasks.releases import Outcome
+
+
+@flow(name="povertymap-refresh", flow_run_name=run_name("refresh"), persist_result=False)
+def refresh(
+    project: ProjectFile,
+    rounds: Sequence[str] = (),
+    settings: Settings = (),
+    rebuild: Rebuild = False,
+    publish_anyway: PublishAnyway = False,
+    out: Out = None,
+) -> list[Outcome]:
+    """Publish a new release of each round whose inputs have changed."""
+    outcomes, problems = [], Problems()
+    for name in chosen_rounds(load_project(project, settings), rounds):
+        # A round that is refused or held back does not stand in the way of the next.
+        with problems.gather():
+            try:
+                outcome = estimate_round(
+                    project,
+                    name,
+                    settings=settings,
+                    rebuild=rebuild,
+                    publish_anyway=publish_anyway,
+                    out=out,
+                )
+            except ReleaseHeld as held:
+                outcome = held.outcomes[0]
+            outcomes.append(outcome)
+    problems.stop_if_any()
+    if any(outcome.held for outcome in outcomes):
+        raise ReleaseHeld(outcomes)
+    return outcomes

@@ -1,0 +1,1 @@
+SELECT path, bytes, modified_ns, changed_ns, sha256 FROM files;

@@ -1,0 +1,1 @@
+SELECT coverage, subareas, notes FROM layers WHERE fingerprint = $fingerprint;

@@ -1,0 +1,238 @@
+"""A release before it is published: its checks, its manifest and its files."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from povertymap.estimators.results import ModelSummary, Result
+from povertymap.inputs.errors import Note
+from povertymap.inputs.project import Project
+from povertymap.inputs.sources import Percentile, Round, ShareOfMedian
+from povertymap.report.files import write_release_files
+from povertymap.report.publication import CheckOutcome, Publication
+from povertymap.report.table import PROJECTION_CAVEAT, estimates_table
+from povertymap.sql.release_database import write_release_database
+from povertymap.sql.warehouse import StoredLayer
+from povertymap.tasks import quality
+from povertymap.tasks.assemble import Dataset
+from povertymap.tasks.differences import estimates_of
+from povertymap.tasks.fingerprints import portable
+from povertymap.tasks.manifest import CheckRecord, ColumnScale, LayerRecord, Manifest
+from povertymap.tasks.planning import Kind, LayerPlan, RoundPlan
+from povertymap.tasks.releases import Release, Releases, sha256
+
+if TYPE_CHECKING:
+    from povertymap.geodata.subareas import SubAreas
+
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "polars",
+    "duckdb",
+    "rasterio",
+    "shapely",
+    "prefect",
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: Mapping[str, Result]  # by method
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class Candidate:
+    plan: RoundPlan
+    subareas: "SubAreas | None"
+    layers: Mapping[str, StoredLayer]
+    later: Mapping[str, StoredLayer]  # empty unless this is a projection
+    dataset: Dataset
+    result: Result
+    comparison: Comparison
+
+    @property
+    def kind(self) -> Kind:
+        return "projection" if self.later else "estimate"
+
+    @property
+    def fitted_layers(self) -> dict[str, LayerRecord]:
+        return {k: _record(self.plan.imagery.layers[k], it) for k, it in self.layers.items()}
+
+    @property
+    def later_layers(self) -> dict[str, LayerRecord]:
+        return {k: _record(self.plan.imagery.later[k], it) for k, it in self.later.items()}
+
+
+def reference(releases: Releases, kind: Kind) -> Release | None:
+    """The release to compare with: the current one, but an estimate never with a projection."""
+    current = releases.current()
+    if current is None or kind == "projection" or current.manifest.kind == "estimate":
+        return current
+    fit = current.manifest.fingerprints.fit
+    estimates = [it for it in releases.all() if it.manifest.fingerprints.release == fit]
+    return estimates[-1] if estimates else current
+
+
+def run_checks(project: Project, candidate: Candidate, before: Release | None) -> list[CheckRecord]:
+    limits, result, fitted = project.checks, candidate.result, candidate.fitted_layers
+    if candidate.later:
+        drift = quality.drift(candidate.later_layers, fitted, limits)
+    else:
+        drift = quality.drift(fitted, before.manifest.fitted_layers if before else {}, limits)
+    if before is None:
+        jump = quality.no_jump("This is the round's first release.")
+    elif before.manifest.fingerprints.settings != candidate.plan.fingerprints["estimate"].settings:
+        jump = quality.no_jump(f"The settings were changed since release {before.name}.")
+    else:
+        table = estimates_table(
+            result, candidate.dataset.population.geography, project.report, nation=project.name
+        )
+        jump = quality.jump(estimates_of(before), table, result, limits)
+    return [
+        quality.linked(candidate.dataset.linked_share, limits),
+        quality.coverage(fitted | candidate.later_layers, limits),
+        drift,
+        quality.convergence(result, limits),
+        quality.benchmark(result, limits),
+        jump,
+    ]
+
+
+def write_candidate(
+    project: Project,
+    candidate: Candidate,
+    checks: list[CheckRecord],
+    releases: Releases,
+    folder: Path,
+    *,
+    publish_anyway: bool,
+) -> Publication:
+    """Write every file of the release into `folder`, the manifest last."""
+    failed = not all(check.passed for check in checks)
+    now = datetime.now(UTC).replace(microsecond=0)
+    name = "held" if failed and not publish_anyway else releases.next_name(now)
+    before, survey = reference(releases, candidate.kind), project.round(candidate.plan.round)
+    manifest = _manifest(project, candidate, checks, name, now).model_copy(
+        update={"previous": before and before.name, "published_anyway": failed and publish_anyway}
+    )
+    publication = Publication(
+        name=project.name,
+        round=candidate.plan.round,
+        release=name,
+        result=candidate.result,
+        geography=candidate.dataset.population.geography,
+        settings=project.report,
+        subareas=candidate.subareas,
+        notes=manifest.notes,
+        comparisons=candidate.comparison.results,
+        loadings=candidate.dataset.loadings,
+        checks=[CheckOutcome(check.name, check.passed, check.detail) for check in checks],
+        provenance=_provenance(manifest),
+        previous=estimates_of(before) if before else None,
+        previous_release=manifest.previous,
+        caveat=manifest.caveat,
+        poverty_line=_line_in_words(survey),
+        counts_people=survey.household_size is not None,
+    )
+    write_release_files(publication, folder)
+    write_release_database(folder / "estimates.duckdb", publication.table, manifest.model_dump())
+    files = {path.name: sha256(path) for path in sorted(folder.iterdir())}
+    manifest.model_copy(update={"files": files}).write(folder)
+    return publication
+
+
+def _manifest(
+    project: Project, candidate: Candidate, checks: list[CheckRecord], name: str, now: datetime
+) -> Manifest:
+    plan, result, survey = candidate.plan, candidate.result, project.round(candidate.plan.round)
+    used = [*plan.imagery.layers.values(), *(plan.imagery.later[k] for k in candidate.later)]
+    stored = [*candidate.layers.values(), *candidate.later.values()]
+    notes = [*(note for layer in stored for note in layer.notes), *candidate.dataset.notes]
+    notes = list(dict.fromkeys([*notes, *result.notes, *candidate.comparison.notes]))
+    sections = project.model_dump(
+        mode="json",
+        exclude_defaults=True,
+        include={"boundaries", "population", "census", "layers", "report", "checks"},
+    )
+    sections["round"] = survey.model_dump(mode="json", exclude_defaults=True)
+    return Manifest(
+        project=project.name,
+        round=plan.round,
+        release=name,
+        created=now,
+        kind=candidate.kind,
+        caveat=_caveat(plan) if candidate.later else None,
+        checks=tuple(checks),
+        warnings=tuple(note.message for note in notes if note.severity == "warning"),
+        notes=tuple(notes),
+        seed=project.model.seed,
+        settings={"model": dict(result.settings), **portable(sections, project.folder)},
+        model=_model(result.model) if result.model else None,
+        inputs=tuple(dict.fromkeys([*plan.tables, *(it for layer in used for it in layer.inputs)])),
+        fitted_layers=candidate.fitted_layers,
+        later_layers=candidate.later_layers,
+        versions={
+            "povertymap": version("povertymap"),
+            "python": platform.python_version(),
+            **{library: version(library) for library in _LIBRARIES},
+        },
+        fingerprints=plan.fingerprints[candidate.kind],
+    )
+
+
+def _model(model: ModelSummary) -> dict[str, Any]:
+    """Field by field, because the summary also carries the sample."""
+    return {
+        "converged": bool(model.converged),
+        "terms": [asdict(term) for term in model.terms],
+        "variances": {name: float(value) for name, value in model.variances.items()},
+        "parameters": {name: float(value) for name, value in model.parameters.items()},
+        "candidates": int(model.candidates),
+        "dropped": dict(model.dropped),
+    }
+
+
+def _record(plan: LayerPlan, layer: StoredLayer) -> LayerRecord:
+    columns = [it.drop_nulls().to_numpy() for it in layer.frame.get_columns()[1:]]
+    scales = {
+        name: ColumnScale(mean=values.mean(), sd=values.std())
+        for name, values in zip(layer.frame.columns[1:], columns, strict=True)
+        if len(values) and name not in layer.unitless
+    }
+    return LayerRecord(
+        settings=plan.settings, period=plan.period, coverage=layer.coverage, columns=scales
+    )
+
+
+def _caveat(plan: RoundPlan) -> str:
+    newer = ", ".join(f"{name} {layer.period}" for name, layer in plan.imagery.later.items())
+    return f"{PROJECTION_CAVEAT} Survey round: {plan.round}. Newer imagery: {newer}."
+
+
+def _provenance(manifest: Manifest) -> dict[str, Any]:
+    layers = manifest.fitted_layers | manifest.later_layers
+    record: dict[str, Any] = {"Created": f"{manifest.created:%Y-%m-%d %H:%M} UTC"}
+    if manifest.published_anyway:
+        record["Published anyway"] = "A person chose to publish this in spite of a failed check."
+    return record | {
+        "Imagery": {name: layer.period for name, layer in layers.items() if layer.period},
+        "SHA-256": {it.path: it.sha256 for it in manifest.inputs},
+        "Version": manifest.versions,
+    }
+
+
+def _line_in_words(survey: Round) -> str | None:
+    line = survey.poverty_line
+    if isinstance(line, Percentile):
+        return f"percentile {line.percentile:g} of welfare"
+    if isinstance(line, ShareOfMedian):
+        return f"{line.share_of_median * 100:g}% of median welfare"
+    if isinstance(line, str):
+        return f"the column {line}"
+    return None if line is None else f"{line:,.10g}"

@@ -1,0 +1,17 @@
+"""The task that decides whether there is anything to do."""
+
+import logging
+
+from povertymap.tasks.monitoring import step
+from povertymap.tasks.planning import RoundPlan, plan_round
+from povertymap.tasks.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+@step("plan", "plan {round_name}")
+def find_changes(workspace: Workspace, round_name: str, *, rebuild: bool) -> RoundPlan:
+    plan = plan_round(workspace, round_name, rebuild=rebuild)
+    if not plan.due:
+        log.info("Nothing has changed for round %s", round_name, extra={"summarised": True})
+    return plan

@@ -1,0 +1,37 @@
+"""Noticing new and changed files from their names, sizes and times. No file is opened."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from povertymap.geodata.imagery import layer_files
+from povertymap.geodata.remote import remote_version
+from povertymap.inputs.paths import is_address
+from povertymap.inputs.project import Project
+from povertymap.tasks.assemble_files import input_files
+from povertymap.tasks.monitoring import step
+from povertymap.tasks.stamps import Stamp
+
+MOST_ADDRESSES = 12  # a layer's newest; older ones are left to the scheduled refresh
+
+
+@dataclass(frozen=True)
+class Sighting:
+    fingerprint: str
+    arriving: tuple[str, ...]  # the files written to so lately that they may not be whole
+
+
+@step("look", "look for changes")
+def look(project: Project, settings: tuple[str, ...]) -> Sighting:
+    paths = [project.path, *(it for name in project.rounds for it in input_files(project, name))]
+    versions = []
+    for layer in project.layers.values():
+        # Only a raster's header is read for dates, so as a table it is listed and left shut.
+        files = layer_files(layer.model_copy(update={"kind": "table"}))
+        sources = dict.fromkeys(source for file in files for source in file.sources)
+        paths += [Path(source) for source in sources if not is_address(source)]
+        versions += map(remote_version, [*filter(is_address, sources)][-MOST_ADDRESSES:])
+    stamps = [Stamp.of(path) for path in dict.fromkeys(paths)]
+    arriving = (Path(it.path).name for it in stamps if it.age < project.schedule.settle_seconds)
+    seen = ascii((stamps, versions, settings))
+    return Sighting(hashlib.sha256(seen.encode()).hexdigest(), tuple(arriving))
