@@ -56,8 +56,11 @@ def layer_files(layer: Layer) -> list[LayerFile]:
         undated = next(file for file in files if file.date is None)
         raise InputError(f"{archives.label(undated.location)} has no date, but its fellows have.")
     files.sort(key=lambda file: file.period.start if file.period else date.min)
-    nir = layer.nir if isinstance(layer.nir, str) and layer.red is None else None
-    others: dict[Role, str | None] = {"weights": layer.weights, "access": layer.access, "nir": nir}
+    others: dict[Role, str | None] = {
+        "weights": layer.weights,
+        "access": layer.access,
+        "nir": layer.nir_path,
+    }
     for role, location in others.items():
         if location:
             files += [replace(file, role=role) for file in _expand(location, layer)]

@@ -53,9 +53,10 @@ class Layer(TableFormat):
     dates: Period | None = None
     step: Literal["day", "dekad", "month", "quarter", "year"] | None = None
 
-    # Values derived from rasters. `red` and `nir` are a band, a NetCDF variable or a file.
+    # Values derived from rasters. `red` and `nir` are each a band or a NetCDF variable.
     red: PositiveInt | str | None = None
     nir: PositiveInt | str | None = None
+    nir_path: ProjectLocation | None = None
     access: ProjectLocation | None = None
     features: Names = ()
     scales: Numbers = ()

@@ -34,10 +34,10 @@ def _channel(job: Job, locations: list[str], which: int | str | None, date: int 
 
 def _surfaces(job: Job) -> Iterator[Surface]:
     layer, infrared = job.layer, job.by_date("nir")
-    if layer.nir is None or (layer.red is None and not infrared) or layer.red == layer.nir:
+    if not infrared and (layer.red is None or layer.nir in (None, layer.red)):
         raise InputError(
             "Say which bands to use, as in red = 3, nir = 4, or name two NetCDF variables. "
-            "For two files, give the red one as `path` and the other as `nir`."
+            "For two files, give the red one as `path` and the other as `nir_path`."
         )
     for period, files in job.by_date().items():
         locations, band = [file.location for file in files], files[0].band
@@ -45,10 +45,12 @@ def _surfaces(job: Job) -> Iterator[Surface]:
         if not infrared:
             nir = _channel(job, locations, layer.nir, band)
         elif partners := infrared.get(period) or infrared.get(None):
-            nir = _channel(job, [file.location for file in partners], None, None)
+            nir = _channel(job, [file.location for file in partners], layer.nir, None)
         else:
-            raise InputError(f"{archives.label(locations[0])} has no `nir` file of the same date.")
+            raise InputError(
+                f"{archives.label(locations[0])} has no `nir_path` file of the same date."
+            )
         yield Surface(red[0], partial(_index, red, nir))
 
 
-KIND = surface_kind(_surfaces, ("red", "nir"), default=("mean", "std"), unitless=True)
+KIND = surface_kind(_surfaces, ("red", "nir", "nir_path"), default=("mean", "std"), unitless=True)

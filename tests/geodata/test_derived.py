@@ -57,7 +57,7 @@ def test_ndvi_is_the_mean_of_each_pixels_index(tmp_path):
     fine = write_raster(
         tmp_path / "nir.tif", np.kron(nir, np.ones((3, 3))), METRES @ Affine.scale(1 / 3)
     )
-    assert_allclose(column(subareas, coarse, kind="ndvi", nir=str(fine)), expected)
+    assert_allclose(column(subareas, coarse, kind="ndvi", nir_path=fine), expected)
     with pytest.raises(InputError, match="red = 3, nir = 4"):
         column(subareas, stack, kind="ndvi")
 

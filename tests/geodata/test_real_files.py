@@ -53,7 +53,6 @@ def assert_matches(found, peer):
         "sao_miguel/gpw_v411_2020_count_2020.tif",
         "sao_miguel/gpw_v411_2020_density_2020.tif",
         "rainfall/myanmar_rainfall_dekad.tif",
-        "netcdf/tmmx_20190121.nc",
     ],
 )
 def test_single_bands(shared, tmp_path, name):
@@ -61,6 +60,16 @@ def test_single_bands(shared, tmp_path, name):
     subareas, stats = over(tmp_path, raster), ["mean", "sum", "min", "max"]
     assert_matches(found := ingest(subareas, raster, stats=stats), exactly(raster, subareas, stats))
     assert not found.notes
+
+
+def test_netcdf_scale_and_offset(shared, tmp_path):
+    """exactextract averages in the gaps of a scaled raster, so it gets an unpacked copy."""
+    path, stats = shared / "formats/netcdf/tmmx_20190121.nc", ["mean", "sum", "min", "max"]
+    with rasterio.open(path) as packed:
+        kelvin = (packed.read(masked=True) * 0.1 + 220).filled(np.nan)
+        unpacked = write_raster(tmp_path / "a.tif", kelvin, packed.transform, packed.crs)
+    subareas = over(tmp_path, path)
+    assert_matches(ingest(subareas, path, stats=stats), exactly(unpacked, subareas, stats))
 
 
 def test_burundi_is_mostly_dark_and_not_mostly_missing(shared, tmp_path):
