@@ -1,5 +1,6 @@
 """A fitted model's diagnostics. They hold only aggregates, so they can be published."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -64,18 +65,20 @@ def diagnose(
     residuals = sample.response - fixed
     residuals -= np.nan_to_num(sample.area_effects)[sample.area]
     residuals -= np.nan_to_num(sample.group_effects)[sample.group]
-    row_variance = _row_variance(model, sample, residuals)
+    row_variance = _row_variance(model, sample, residuals[~hidden[sample.area]])
     if not of_households:
         residuals /= np.sqrt(row_variance)
 
     sampled = np.isin(np.arange(areas), sample.area) & np.isfinite(sample.area_effects)
+    sampled &= model.variances.get("area", 0.0) > 0  # or the effects are only rounding error
     plotted = np.full(len(fixed), True) if of_households else ~hidden[sample.area]
     per_point = least if of_households else LEAST_PLACES
     groups = np.unique(sample.group)
-    open_groups = np.unique(sample.group[~hidden[sample.area]])
+    open_groups, sizes = np.unique(sample.group[~hidden[sample.area]], return_counts=True)
+    run = math.ceil(per_point / sizes.min(initial=per_point))
     errors = {
         "area": _term(sample.area_effects[sampled], sample.area_effects[sampled & ~hidden], 1),
-        "subarea": _term(sample.group_effects[groups], sample.group_effects[open_groups], least),
+        "subarea": _term(sample.group_effects[groups], sample.group_effects[open_groups], run),
         "residual": _term(residuals, residuals[plotted], per_point),
     }
     effects = [
@@ -118,5 +121,6 @@ def _term(values: Floats, plotted: Floats, least: int) -> ErrorTerm | None:
 def _row_variance(model: ModelSummary, sample: FittedSample, residuals: Floats) -> Floats:
     known = getattr(sample, "sampling_variance", None)
     if known is None:
-        known = np.full(len(residuals), model.variances.get("household", residuals.var()))
+        pooled = residuals.var() if len(residuals) else 1.0
+        known = np.full(len(sample.area), model.variances.get("household", pooled))
     return np.maximum(known, 1e-12 * (sample.response.var() or 1.0))

@@ -28,7 +28,7 @@ def r_squared(fixed: Floats, variances: Mapping[str, float]) -> tuple[float, flo
 
 def shapley_shares(response: Floats, design: Floats, levels: Sequence[str]) -> dict[str, float]:
     """Each level's share of the least-squares R², averaged over every order of entry."""
-    varying = np.ptp(design, axis=0) > 0
+    varying = np.ptp(design, axis=0) > SINGULAR * np.abs(design).max(axis=0)
     labels = np.asarray(levels)[varying]
     groups = list(dict.fromkeys(labels.tolist()))
     if not groups or np.ptp(response) == 0:

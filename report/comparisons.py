@@ -60,7 +60,8 @@ def _precision(
         "The coefficient of variation (CV) is the error as a share of the estimate. Each curve "
         "gives the share of all areas at or under a CV, so the higher curve is the more precise "
         "method. The table takes only the areas that have an error under every method; its "
-        "typical error is the root of their mean squared error."
+        "typical error is the root of their mean squared error. The survey's own errors are often "
+        "too small where an area has few clusters."
     )
     header = ("Method", "Areas", *PRECISION_HEADER[1:])
     return Exhibit("precision", "Precision by method", reading, header, rows)

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from povertymap.estimators.results import ModelSummary
 from povertymap.report.exhibit import Cell, Exhibit, Number
+from povertymap.report.indicators import describe
 from povertymap.report.publication import Publication
 
 LEVEL_NAMES = {
@@ -78,7 +79,11 @@ def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
     reading = (
         f"The model uses {used:,} of {max(model.candidates, used):,} candidate covariates. A "
         "coefficient is the change in "
-        + ("the transformed indicator" if of_places else "transformed welfare")
+        + (
+            f"the {describe(publication.result)[0].phrase} as modelled"
+            if of_places
+            else "transformed welfare"
+        )
         + " for one unit of its covariate. Coefficients predict and do not show causes"
         + (
             "."

@@ -17,6 +17,9 @@ from povertymap.report.publication import Publication
 from povertymap.report.quality import GRADES
 from povertymap.report.scale import NO_VALUE, Scale, estimate_scale, is_dark, margin_scale
 
+OF_PEOPLE = {"poor": "Poor people", "population": "People"}
+# Without household sizes, a census counts households while a population table may count people.
+OF_ANY_UNIT = {"poor": "Number poor", "population": "Population"}
 GRID = 50_000  # steps along the map's longer side
 GRADE_SCALE = Scale(
     (1, 2), ("#9ecae1", "#fdd087", "#b2432f"), ("Reliable", "Caution", "Unreliable")
@@ -26,7 +29,7 @@ GRADE_SCALE = Scale(
 def page_data(publication: Publication, borders: Outlines | None) -> dict[str, Any]:
     geography, sizes = publication.geography, publication.result.sizes["area"]
     return {
-        "unit": publication.unit,
+        "labels": OF_PEOPLE if publication.counts_people else OF_ANY_UNIT,
         "thresholds": [publication.settings.caution_cv, publication.settings.unreliable_cv],
         "noValue": NO_VALUE,
         "regions": geography.regions.names,

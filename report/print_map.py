@@ -147,6 +147,8 @@ def _draw(
     paint(blank, facecolor=NO_VALUE, edgecolor="white", linewidth=thin / 2)
     paint(borders.regions, fill=False, edgecolor="#4a4036", linewidth=0.55)
 
+    if (classes < 0).all():
+        handles.clear()
     if not shapely.is_empty(blank).all():
         handles.append(Patch(facecolor=NO_VALUE, label="No estimate"))
     if doubtful.any():

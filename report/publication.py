@@ -83,7 +83,10 @@ class Publication:
 
     @cached_property
     def indicators(self) -> list[Indicator]:
-        return describe(self.shown)
+        """In the project's order, except that a poverty map opens on a poverty rate."""
+        described = describe(self.shown)
+        opening = next((found for found in described if found.counts_the_poor), described[0])
+        return sorted(described, key=lambda found: found is not opening)
 
     @cached_property
     def table(self) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from povertymap.report.indicators import Indicator
 WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
 COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
 NO_VALUE = "#d9dce1"
+CROWDED = 1 / 3  # of the areas in one class
 K_MEANS_STEPS = 10  # stopping early keeps a lone outlier from taking a class
 
 
@@ -47,11 +48,14 @@ def is_dark(colour: str) -> bool:
 
 
 def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
-    """Round numbers near the natural breaks."""
+    """Equal round steps where they spread the areas well, else round numbers at natural breaks."""
     known = np.sort(values[np.isfinite(values)])
     classes = min(classes, len(known))
     if classes < 2:
         return ()
+    steps = _equal_steps(known, classes)
+    if steps and np.bincount(np.searchsorted(steps, known, "right")).max() <= CROWDED * len(known):
+        return steps
     marks = _natural_breaks(known, classes)
     finest = (known[-1] - known[0]) / 1000
     breaks = set()
@@ -60,8 +64,26 @@ def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
         if room > 1e-9 * abs(mark):
             power = 10.0 ** math.floor(math.log10(room))
             step = power * (5 if room >= 5 * power else 1)
-            breaks.add(float(f"{round(mark / step) * step:z.12g}"))
+            breaks.add(_multiple(round(mark / step), step))
     return tuple(sorted(value for value in breaks if known[0] < value <= known[-1]))
+
+
+def _multiple(count: int, step: float) -> float:
+    return float(f"{count * step:z.12g}")
+
+
+def _equal_steps(ordered: Floats, classes: int) -> tuple[float, ...]:
+    """The finest round step that covers the bulk of the values; the end classes take the rest."""
+    low, high = np.quantile(ordered, [0.05, 0.95])
+    if high - low <= 1e-9 * abs(high):
+        return ()
+    power = 10.0 ** math.floor(math.log10((high - low) / classes))
+    for step in power * np.array([1, 2, 2.5, 5, 10, 20]):
+        counts = range(math.floor(low / step) + 1, math.floor(high / step) + 1)
+        if len(counts) < classes:
+            breaks = (_multiple(count, step) for count in counts)
+            return tuple(value for value in breaks if ordered[0] < value <= ordered[-1])
+    return ()
 
 
 def _natural_breaks(ordered: Floats, classes: int) -> Floats:

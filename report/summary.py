@@ -43,12 +43,13 @@ def _nation(publication: Publication, indicator: Indicator) -> str:
     if row["estimate"] is None:
         return "There is no national estimate."
     verb = "is projected to be" if publication.result.projected else "is"
-    text = f"The national {indicator.phrase} {verb} {indicator.number(row['estimate'])}"
+    opening = "Nationally," if indicator.kind in ("welfare", "other") else "The national"
+    text = f"{opening} {indicator.phrase} {verb} {indicator.number(row['estimate'])}"
     if row["lower"] is not None and row["upper"] is not None:
         low, high = indicator.number(row["lower"]), indicator.number(row["upper"])
         text += f" (95% interval {low} to {high})"
-    if indicator.counts_the_poor and row["people"]:
-        text += f": about {_roughly(row['estimate'] * row['people'])} {publication.unit}"
+    if indicator.counts_the_poor and publication.counts_people and row["people"]:
+        text += f": about {_roughly(row['estimate'] * row['people'])} people"
     return text + "."
 
 

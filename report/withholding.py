@@ -33,12 +33,16 @@ def withhold(result: Result, settings: ReportSettings) -> Result:
 
 
 def _blank(estimates: Estimates, thin: Flags, is_direct: bool) -> Estimates:
-    """A published value that only repeats the direct estimate goes with it."""
+    """A published value that only repeats the direct estimate goes with it.
+
+    An infinite value, such as a ratio to nothing, is blanked too: no format can hold one.
+    """
     repeats = np.full(thin.shape, is_direct)
     for values in (estimates.estimate, estimates.unbenchmarked):
         repeats |= np.isclose(values, estimates.direct, rtol=1e-7, atol=0)
     blanked = {}
     for field in fields(estimates):
         hidden = thin if field.name in DIRECT_FIELDS else thin & repeats
-        blanked[field.name] = np.where(hidden, np.nan, getattr(estimates, field.name))
+        values = getattr(estimates, field.name)
+        blanked[field.name] = np.where(hidden | np.isinf(values), np.nan, values)
     return Estimates(**blanked)

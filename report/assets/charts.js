@@ -1,24 +1,35 @@
 // The comparison and diagnostic charts. Each function gives Plotly's traces and layout, and may
 // give onHover and onClick, which are called with a point's customdata.
 
+const MOST_NAMED = 48;
 const NAVY = "#1a4f86";
 const ORANGE = "#c4570c";
 const GREY = "#98a2ad";
 const GUIDE = { color: "#55616e", width: 1, dash: "dot" };
 
 function axis(title, more = {}) {
-  const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 4 };
+  const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, ticklabelstandoff: 4 };
   return { ...look, title: { text: title, standoff: 8 }, ...more };
 }
 
 function valueAxis(title, more = {}) {
   const tickformat = state.indicator.percent ? ".2~%" : ",~r";
-  return axis(plotText(title, 40), { tickformat, ...more });
+  return axis(plotText(title, 40), { tickformat, tickangle: 0, ...more });
 }
 
 function namedAxis(names, more = {}) {
   const ticks = { tickvals: names.map((_, i) => i), ticktext: names.map((name) => plotText(name, 20)) };
   return axis("", { ...ticks, range: [names.length - 0.4, -0.6], ...more });
+}
+
+// Plotly's automatic margins draw each chart twice, and can fail to settle.
+const ruler = document.createElement("canvas").getContext("2d");
+function leftMargin({ traces, layout: { yaxis } }, font) {
+  ruler.font = `${font.size}px ${font.family}`;
+  const widest = (labels) => Math.max(0, ...labels.map((label) => ruler.measureText(label).width));
+  if (yaxis.ticktext) return 12 + widest(yaxis.ticktext.map((text) => text.replace(/&\w+;/g, "&")));
+  const ends = yaxis.tickformat === ",~r" ? span(...traces.map((trace) => trace.y)).map(shown) : [];
+  return 34 + widest(["100%", ...ends]);
 }
 
 function span(...series) {
@@ -44,8 +55,8 @@ const charts = {
     return {
       traces: [dots(other.estimate, published.estimate, marker, { customdata: everyArea, hoverinfo: "none" })],
       layout: {
-        xaxis: valueAxis(other.label, { range }),
-        yaxis: valueAxis(published.label, { range }),
+        xaxis: valueAxis(other.label, { range, nticks: 4 }),
+        yaxis: valueAxis(published.label, { range, nticks: 4 }),
         shapes: [diagonal(range)],
       },
       onHover: (pointer, area) => showArea(pointer, area, [line(published, area), line(other, area)]),
@@ -86,13 +97,16 @@ const charts = {
     const error_x = { array: sorted(margin), color: GREY, thickness: 1.5, width: 0 };
     const name = "Survey, with 95% interval";
     const diamond = { color: ORANGE, size: 8, symbol: "diamond" };
+    const named = order.length <= MOST_NAMED;
+    const unnamed = axis("Regions, by the survey's figure", { showticklabels: false, autorange: "reversed" });
+    const yaxis = named ? namedAxis(sorted(data.regions)) : unnamed;
     return {
-      height: 100 + (state.printing ? 13 : 18) * order.length,
+      height: named ? 120 + (state.printing ? 13 : 18) * order.length : 520,
       traces: [
         dots(sorted(direct), rows, { color: "#55616e", size: 7 }, { name, error_x, ...hover }),
         dots(sorted(model), rows, diamond, { name: "Model alone", ...hover }),
       ],
-      layout: { xaxis: valueAxis(state.indicator.label), yaxis: namedAxis(sorted(data.regions)), ...topLegend },
+      layout: { xaxis: valueAxis(state.indicator.label), yaxis, ...topLegend },
       onHover(pointer, region) {
         const lines = [`Survey: ${shown(direct[region])}`, `Model alone: ${shown(model[region])}`];
         showTooltip(pointer, data.regions[region], "", lines);
@@ -131,11 +145,13 @@ const charts = {
 function draw(container) {
   const chart = charts[container.dataset.chart](container.dataset.of, container);
   container.style.height = chart.height ? `${chart.height}px` : "";
+  const family = getComputedStyle(document.body).fontFamily;
+  const font = { family, size: state.printing ? 10 : 12, color: "#1b2733" };
   const layout = {
     width: container.clientWidth,
     height: container.clientHeight,
-    margin: { l: 48, r: 14, t: chart.layout.showlegend ? 28 : 8, b: 42 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: state.printing ? 10 : 12, color: "#1b2733" },
+    margin: { l: leftMargin(chart, font), r: 18, t: chart.layout.showlegend ? 28 : 8, b: 48 },
+    font,
     paper_bgcolor: "rgba(0, 0, 0, 0)",
     plot_bgcolor: "rgba(0, 0, 0, 0)",
     showlegend: false,

@@ -8,10 +8,18 @@ async function loadPlotly() {
   document.head.append(element("script", await new Response(unpacked).text()));
 }
 
-const visibleCharts = () => [...document.querySelectorAll("[data-chart]")].filter((chart) => chart.offsetParent);
-
-function drawAll() {
-  if (window.Plotly) visibleCharts().forEach(draw);
+// The charts on screen are drawn first, and the page answers between one chart and the next.
+// A printer cannot wait, so it gets them all at once.
+let waitingCharts = [];
+async function drawAll(except = null) {
+  if (!window.Plotly) return;
+  const distance = (chart) => Math.abs(chart.getBoundingClientRect().top);
+  const shownCharts = [...document.querySelectorAll("[data-chart]")].filter((chart) => chart.offsetParent);
+  waitingCharts = shownCharts.filter((chart) => chart !== except).sort((a, b) => distance(a) - distance(b));
+  while (waitingCharts.length) {
+    draw(waitingCharts.shift());
+    if (!state.printing) await new Promise((resume) => setTimeout(resume));
+  }
 }
 
 function showIndicator() {
@@ -46,7 +54,7 @@ function redrawOnResize() {
     if (innerWidth === width || state.printing) return;
     width = innerWidth;
     clearTimeout(waiting);
-    waiting = setTimeout(drawAll, 150);
+    waiting = setTimeout(() => drawAll(), 150);
   });
 }
 
@@ -59,14 +67,8 @@ addEventListener("afterprint", () => setPrinting(false));
 addEventListener("scroll", hideTooltip, { passive: true });
 if (window.DecompressionStream) {
   await loadPlotly();
-  if (data.map) {
-    await draw(byId("map"));
-    setUpMap();
-  }
-  for (const chart of visibleCharts().filter((chart) => !chart.layout)) {
-    await new Promise((resume) => setTimeout(resume));
-    if (chart.offsetParent) await draw(chart);
-  }
+  if (data.map) setUpMap();
+  await drawAll(byId("map"));
   redrawOnResize();
 } else {
   byId("no-charts").hidden = false;

@@ -137,6 +137,7 @@ function zoomMap(factor, towards) {
 
 function setUpMap() {
   const map = byId("map");
+  draw(map);
   const point = (event) => {
     const area = areaAt(...pointOnMap(event));
     if (!event.buttons) highlight(area);

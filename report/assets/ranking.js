@@ -1,7 +1,5 @@
 // Areas in rank order, coloured by whether they differ from the nation or from a chosen area.
 
-const MOST_NAMED = 48;
-
 function figures(area) {
   const { estimate, lower, upper, nation } = state.indicator;
   return area === null ? nation : { estimate: estimate[area], lower: lower[area], upper: upper[area] };
@@ -71,7 +69,7 @@ charts.ranking = () => {
     ? namedAxis(order.map((area) => areas.name[area]), { showgrid: false })
     : axis("Rank", { showgrid: false, range: [-order.length / 100, order.length * 1.01 + 1] });
   return {
-    height: named ? 70 + (state.printing ? 14 : 18) * order.length : 0,
+    height: named ? 110 + (state.printing ? 14 : 18) * order.length : 0,
     traces,
     layout: { [`${along}axis`]: ranks, [`${across}axis`]: valueAxis(label), shapes },
     onHover: showArea,
@@ -89,7 +87,7 @@ function fillRankingKey() {
     entry.firstChild.style.background = colour;
     return entry;
   });
-  byId("ranking-key").replaceChildren(...entries);
+  byId("ranking-key").replaceChildren(...(state.indicator.graded ? entries : []));
 }
 
 function compareWith(area) {

@@ -52,7 +52,7 @@ function areaLines(area) {
   return [
     `${label}: ${shown(estimate[area])}`,
     lower[area] === null ? "No interval" : `95% interval: ${interval(area)}`,
-    ...(kind === "headcount" ? [`Poor ${data.unit}: ${number(numberPoor(area))}`] : []),
+    ...(kind === "headcount" ? [`${data.labels.poor}: ${number(numberPoor(area))}`] : []),
     `${capitalised(quality[area])}, ${sample}`,
   ];
 }

@@ -17,8 +17,8 @@ function tableColumns() {
     text("name", "Area", (area) => areas.name[area]),
     figure("estimate", label, (area) => estimate[area], (area) => shown(estimate[area])),
     figure("interval", "95% interval", width, interval),
-    kind === "headcount" && figure("poor", `Poor ${data.unit}`, numberPoor),
-    figure("people", capitalised(data.unit), (area) => areas.people[area]),
+    kind === "headcount" && figure("poor", data.labels.poor, numberPoor),
+    figure("people", data.labels.population, (area) => areas.people[area]),
     figure("cv", "CV", (area) => cv[area], (area) => percent(cv[area], 0)),
     figure("households", "Households surveyed", (area) => areas.households[area]),
     figure("grade", "Quality", (area) => GRADES.indexOf(quality[area]), (area) => quality[area]),
@@ -32,7 +32,8 @@ function headerCell(column) {
   const cell = element("th", "", cellClass(column));
   const button = element("button", column.title);
   cell.scope = "col";
-  cell.append(button);
+  // Browsers leave buttons out of the header that they repeat on each printed page.
+  cell.append(state.printing ? column.title : button);
   if (column.key === listing.column) cell.ariaSort = listing.descending ? "descending" : "ascending";
   button.addEventListener("click", () => {
     listing.descending = column.key === listing.column ? !listing.descending : !column.isText;

@@ -97,7 +97,7 @@ def test_shapley_shares_average_the_gains_over_every_order(seed):
     rng = np.random.default_rng(seed)
     levels = np.array(["intercept", "subarea", "subarea", "area", "region", "household"])
     design = rng.normal(size=(60, 6)) @ rng.normal(size=(6, 6))
-    design[:, 0] = 1
+    design[:, 0] = 1 + 1e-15 * rng.integers(0, 2, 60)  # an intercept with rounding error
     response = design @ rng.normal(size=6) + rng.normal(size=60)
 
     def explained(groups):

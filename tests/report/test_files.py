@@ -30,7 +30,7 @@ def release(tmp_path_factory):
     publication = simulated.publication(
         name="Tëst $1 & $2 <land>",
         names=NAMES,
-        model={"indicators": ("headcount", "mean"), "projected": True},
+        model={"indicators": ("mean", "headcount"), "projected": True},
         settings=ReportSettings(subareas=True),
         notes=[Note("survey", "=HYPERLINK(1) was unmatched.")],
         loadings={"radio": 0.25},
@@ -163,3 +163,16 @@ def test_indicator_keys_become_distinct_safe_names():
     names = list(safe_names(keys).values())
     assert all(re.fullmatch(r"[A-Za-z]\w*", name) for name in names)
     assert len({name.lower() for name in names} - {"subareas", "gpkg_x"}) == len(keys)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
+def test_a_result_with_nothing_to_show_is_still_written(tmp_path, value):
+    publication = simulated.publication(side=2, settings=ReportSettings(min_households=10_000))
+    for estimates in publication.result.indicators["headcount"].levels.values():
+        for column in vars(estimates).values():
+            column[:] = value
+    write_release_files(publication, tmp_path)
+    table = pl.read_parquet(tmp_path / "estimates.parquet")
+    assert set(table["quality"]) == {"unreliable"}
+    assert table["direct"].filter(table["sample_households"] > 0).is_null().all()
