@@ -41,11 +41,9 @@ class PlaceModel:
             )
         response = self.link.response(observed.direct)
         self.design, self.dropped = candidates.select(plan.selection, response, observed.noise)
-        self._candidates, self._region, self._weight = (
-            len(candidates.columns),
-            cells.region,
-            cells.weight,
-        )
+        self.given = [column for column in candidates.columns if column.given]
+        self._candidates = len(candidates.columns)
+        self._region, self._weight = cells.region, cells.weight
         self._wider = problem.direct.estimate[i, self._axis.areas :]
         self._wider_se = problem.direct.se[i, self._axis.areas :]
         # Where an area is not divided, it holds many clusters, and their effects average out.
@@ -130,9 +128,13 @@ class PlaceModel:
             area_effects=np.where(sampled, fit.area_mean, np.nan),
             group_effects=fit.shrinkage * (fit.residual - fit.area_mean[nesting.group_area]),
         )
-        terms = design.terms(self.solution)
         return ModelSummary(
-            terms, variances, {}, self._candidates, self.dropped, fit.converged, sample
+            terms=design.terms(self.solution),
+            variances=variances,
+            candidates=self._candidates,
+            dropped=self.dropped,
+            converged=fit.converged,
+            sample=sample,
         )
 
 
@@ -181,9 +183,9 @@ def _notes(problem: Problem, models: list[PlaceModel]) -> list[Note]:
     if len(models) > 1:
         message = f"Each indicator has its own Fay-Herriot model; the one shown is {first.name}'s."
         notes.append(Note("model", message, "info"))
-    given = {name for name in first.dropped if "(" not in name}
-    for why in dict.fromkeys(first.dropped[name] for name in sorted(given)):
-        names = [name for name in first.dropped if name in given and first.dropped[name] == why]
+    dropped = {c.name: first.dropped[c.name] for c in first.given if c.name in first.dropped}
+    for why in dict.fromkeys(dropped.values()):
+        names = [name for name, reason in dropped.items() if reason == why]
         notes.append(Note("covariates", f"Left out as {why}: {examples(names, 12)}.", "info"))
     if others := [model.name for model in models if not model.adds_up]:
         message = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from povertymap.estimators import context
 from povertymap.estimators.candidates import Column, build_candidates
-from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population
+from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Population
 from povertymap.estimators.methods.known_noise import Solution, Targets, solve
 from povertymap.estimators.methods.sampling_variances import Cells
 from povertymap.estimators.nested import GroupMeans, Nesting
@@ -45,7 +45,7 @@ class PlaceDesign:
         )
 
     def select(self, name: str, y: Floats, noise: Floats) -> tuple["PlaceDesign", dict[str, str]]:
-        """Select by least squares, weighted as the model with the forced columns would be."""
+        """Select by least squares, weighted by the precisions of a model with no covariates."""
         groups, forced = len(y), np.array([column.forced for column in self.columns], dtype=bool)
         bare = solve(GroupMeans(self.by_group[:, :1], y, noise), self.nesting).fit
         weight = 1 / (noise + bare.area_variance + bare.group_variance)
@@ -84,6 +84,8 @@ class PlaceDesign:
 def by_area(problem: Problem) -> tuple[PlaceDesign, Cells, tuple[Note, ...]]:
     population, axis = problem.population, problem.axis
     columns, values, notes = _candidates(problem, area_means=False)
+    if problem.plan.selection != "none":
+        columns, values = _with_optional_regions(columns, values, population.geography)
     columns = [replace(c, level="region" if c.level == "region" else "area") for c in columns]
     rows = np.flatnonzero(problem.survey.area != UNKNOWN)
     sampled, place = np.unique(problem.survey.area[rows], return_inverse=True)
@@ -109,6 +111,25 @@ def by_subarea(problem: Problem) -> tuple[PlaceDesign, Cells, tuple[Note, ...]]:
     places = (geography.subarea_area, group, population.people)
     design = _centred(columns, values, by_group, places, sample.nesting)
     return design, Cells(problem, sample.rows, sample.group), notes
+
+
+def _with_optional_regions(
+    columns: list[Column], values: Floats, geography: Geography
+) -> tuple[list[Column], Floats]:
+    """A dummy for each region, to be selected like any covariate, in place of forced contrasts.
+
+    Among a few hundred areas, forced region terms leave too little for any covariate to pass.
+    """
+    contrasts = sum(column.level == "region" for column in columns)
+    if not contrasts:
+        return columns, values
+    names = geography.regions.names
+    member = geography.subarea_region[:, None] == np.arange(len(names))
+    dummies = np.broadcast_to(member, (len(values), *member.shape))
+    return (
+        [*(Column(f"region({name})", "region", ()) for name in names), *columns[contrasts:]],
+        np.concatenate([dummies, values[:, :, contrasts:]], axis=2),
+    )
 
 
 def _area_means(population: Population, values: Floats) -> Floats:
