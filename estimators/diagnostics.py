@@ -119,7 +119,7 @@ def _term(values: Floats, plotted: Floats, least: int) -> ErrorTerm | None:
 
 
 def _row_variance(model: ModelSummary, sample: FittedSample, residuals: Floats) -> Floats:
-    known = getattr(sample, "sampling_variance", None)
+    known = sample.sampling_variance
     if known is None:
         pooled = residuals.var() if len(residuals) else 1.0
         known = np.full(len(sample.area), model.variances.get("household", pooled))

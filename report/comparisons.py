@@ -36,13 +36,13 @@ def _agreement(compared: list[Method]) -> Exhibit | None:
         rows.append([other.label, Number(both.sum()), Number(correlation, 2)])
     if not rows:
         return None
-    reading = (
-        "Each dot is an area. The dots should scatter around the diagonal: widely for the survey "
-        "alone, which is noisy, and less for another model. A cloud that bends away from the "
-        "diagonal suggests that a model is biased."
+    reading = "Methods should broadly agree, although the survey alone is noisy."
+    caption = (
+        "Each dot is an area. A cloud that bends away from the diagonal suggests that a model is "
+        "biased."
     )
-    header = ("Compared with", "Areas", "Correlation")
-    return Exhibit("agreement", "The estimates beside other methods", reading, header, rows)
+    header, title = ("Compared with", "Areas", "Correlation"), "The estimates beside other methods"
+    return Exhibit("agreement", title, reading, header, rows, caption=caption)
 
 
 def _precision(
@@ -57,14 +57,13 @@ def _precision(
         same = Method("", method.label, method.estimate[common], method.error[common])
         rows.append(_precision_row(publication, indicator, same))
     reading = (
-        "The coefficient of variation (CV) is the error as a share of the estimate. Each curve "
-        "gives the share of all areas at or under a CV, so the higher curve is the more precise "
-        "method. The table takes only the areas that have an error under every method; its "
-        "typical error is the root of their mean squared error. The survey's own errors are often "
-        "too small where an area has few clusters."
+        "The coefficient of variation (CV) is the error as a share of the estimate, and the "
+        "typical error is the root of the mean squared error. The table takes the areas that have "
+        "an error under every method; the survey's own is often too small with few clusters."
     )
+    caption = "Each curve gives the share of all areas at or under a CV: higher is better."
     header = ("Method", "Areas", *PRECISION_HEADER[1:])
-    return Exhibit("precision", "Precision by method", reading, header, rows)
+    return Exhibit("precision", "Precision by method", reading, header, rows, caption=caption)
 
 
 def _gain(publication: Publication, indicator: Indicator) -> Exhibit | None:

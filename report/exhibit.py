@@ -49,6 +49,7 @@ class Exhibit:
     header: Sequence[str] = ()
     rows: Sequence[Sequence[Cell]] = ()
     warnings: Sequence[str] = ()  # each says what to try
+    caption: str = ""  # how to read the charts, which only the page has
 
     @property
     def numeric_columns(self) -> list[bool]:

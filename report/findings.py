@@ -81,12 +81,15 @@ def _normality(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
         if (fault := _fault(shape)) and (advice := _normality_advice(key, found, settings)):
             warnings.append(f"{names[key]} {fault}. {advice}")
     reading = (
-        "Normal errors have skewness 0 and kurtosis 3, and lie on the diagonal of a Q-Q plot. On "
-        "thousands of values Shapiro-Wilk (W, p) rejects even harmless departures, so judge by "
-        "their size. Points are means of neighbouring values, never single households."
+        "Normal errors have skewness 0 and kurtosis 3. On thousands of values the Shapiro-Wilk "
+        "test (W, p) rejects even harmless departures, so judge by their size."
+    )
+    caption = (
+        "In the Q-Q plots normal errors lie on the diagonal. Points are means of neighbouring "
+        "values, never single households."
     )
     header = ("Term", "Count", "Skewness", "Kurtosis", "W", "p")
-    return Exhibit("normality", "Normality of the errors", reading, header, rows, warnings)
+    return Exhibit("normality", "Normality of the errors", reading, header, rows, warnings, caption)
 
 
 def _fault(shape: Shape) -> str:
@@ -127,12 +130,13 @@ def _residuals(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
     if uneven and found.of_households and settings.get("variance") in (None, "constant"):
         warnings.append('The spread of the residuals is uneven. Try `variance = "random"`.')
     rows = "households" if found.of_households else "places"
-    reading = (
+    caption = (
         f"Each point is the mean residual of a group of {rows} with like fitted values, and the "
         "band is one standard deviation either side. The points should stay near zero, and the "
         "band should keep its width unless the variance is modelled."
     )
-    return Exhibit("residuals", "Residuals against fitted values", reading, warnings=warnings)
+    title = "Residuals against fitted values"
+    return Exhibit("residuals", title, "", warnings=warnings, caption=caption)
 
 
 def _influence(publication: Publication, found: Diagnostics) -> Exhibit | None:
@@ -185,7 +189,7 @@ def _autocorrelation(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit
 
 
 def _outside(model: ModelSummary) -> Exhibit:
-    terms = sorted(model.terms, key=lambda term: -term.share_outside_sample)
+    terms = sorted((*model.terms, *model.shrunk), key=lambda term: -term.share_outside_sample)
     terms = [term for term in terms if term.share_outside_sample > 0]
     rows: list[list[Cell]] = [
         [term.name, Number.share(term.share_outside_sample, 2)] for term in terms
@@ -194,7 +198,7 @@ def _outside(model: ModelSummary) -> Exhibit:
         "Where a covariate goes beyond anything that the survey saw, the model has no evidence. "
     ) + ("A few percent is usual." if rows else "That happens nowhere in this release.")
     warnings = []
-    if far := [term.name for term in terms if term.share_outside_sample > OUTSIDE]:
+    if far := [t.name for t in terms if t.share_outside_sample > OUTSIDE and t not in model.shrunk]:
         warnings.append(
             f"More than {OUTSIDE:.0%} of the population is outside the sample's range of "
             f"{listed(far[:LISTED])}. Check that the survey covers the whole map and that units "

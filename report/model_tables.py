@@ -1,15 +1,17 @@
 """What was fitted: the settings, the coefficients and the variances."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from scipy.special import ndtr
 
-from povertymap.estimators.results import ModelSummary
+from povertymap.estimators.results import ModelSummary, Term
 from povertymap.report.exhibit import Cell, Exhibit, Number
 from povertymap.report.indicators import describe
 from povertymap.report.publication import Publication
 
+TERM_HEADER = ("Covariate", "Level", "Coefficient", "Standard error", "z", "p")
 LEVEL_NAMES = {
     "intercept": "",
     "household": "Household",
@@ -60,45 +62,50 @@ def p_value(p: float) -> Cell:
     return "<0.001" if p < 0.001 else Number(p, 3)
 
 
-def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
+def shrunk_coefficients(publication: Publication) -> list[Exhibit]:
+    """Often hundreds of rows, so only the workbook has them."""
+    model = publication.result.model
+    if model is None or not model.shrunk:
+        return []
+    reading = "The covariates behind the pooled rows of the coefficients, each shrunk towards zero."
+    rows = _term_rows(model.shrunk)
+    return [Exhibit("shrunk", "Shrunk coefficients", reading, TERM_HEADER, rows)]
+
+
+def _term_rows(terms: Sequence[Term]) -> list[list[Cell]]:
     rows: list[list[Cell]] = []
-    for term in sorted(model.terms, key=lambda term: list(LEVEL_NAMES).index(term.level)):
+    for term in sorted(terms, key=lambda term: list(LEVEL_NAMES).index(term.level)):
         z = term.coefficient / term.standard_error if term.standard_error > 0 else float("nan")
-        rows.append(
-            [
-                term.name,
-                LEVEL_NAMES[term.level],
-                Number.significant(term.coefficient),
-                Number.significant(term.standard_error),
-                Number(z, 1),
-                p_value(2 * ndtr(-abs(z))),
-            ]
+        figures = [Number.significant(term.coefficient), Number.significant(term.standard_error)]
+        test = [Number(z, 1), p_value(2 * ndtr(-abs(z)))]
+        rows.append([term.name, LEVEL_NAMES[term.level], *figures, *test])
+    return rows
+
+
+def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
+    outcome = "transformed welfare"
+    if "household" not in model.variances:
+        outcome = f"the {describe(publication.result)[0].phrase}, on the model's scale,"
+    sentences = [
+        f"A coefficient is the change in {outcome} for one unit of its covariate. It predicts, "
+        "and does not show a cause."
+    ]
+    if model.candidates and publication.result.settings.get("selection") != "none":
+        sentences.append(
+            f"The errors take no account of the selection from {model.candidates:,} candidates."
         )
-    used = sum(term.level != "intercept" for term in model.terms)
-    of_places = "household" not in model.variances
-    reading = (
-        f"The model uses {used:,} of {max(model.candidates, used):,} candidate covariates. A "
-        "coefficient is the change in "
-        + (
-            f"the {describe(publication.result)[0].phrase} as modelled"
-            if of_places
-            else "transformed welfare"
+    if model.shrunk:
+        sentences.append(
+            "A row marked shrunk is the sum of many weak covariates, which the workbook lists."
         )
-        + " for one unit of its covariate. Coefficients predict and do not show causes"
-        + (
-            "."
-            if publication.result.settings.get("selection") == "none"
-            else ", and their errors take no account of the selection."
-        )
-    )
+    reading, rows = " ".join(sentences), _term_rows(model.terms)
     warnings = []
     if not model.converged:
         warnings.append(
             "The fit did not converge, so these estimates may be wrong. Try a simpler model, such "
             'as `effects = "area"`, `errors = "normal"` or `variance = "constant"`.'
         )
-    header = ("Covariate", "Level", "Coefficient", "Standard error", "z", "p")
-    return Exhibit("coefficients", "Coefficients", reading, header, rows, warnings)
+    return Exhibit("coefficients", "Coefficients", reading, TERM_HEADER, rows, warnings)
 
 
 def _variances(model: ModelSummary) -> Exhibit:

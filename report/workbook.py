@@ -14,7 +14,7 @@ from povertymap.report import record
 from povertymap.report.comparisons import comparisons
 from povertymap.report.exhibit import MISSING, Cell, Exhibit, Number
 from povertymap.report.findings import findings
-from povertymap.report.model_tables import model_exhibits
+from povertymap.report.model_tables import model_exhibits, shrunk_coefficients
 from povertymap.report.publication import Publication
 
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
@@ -28,7 +28,7 @@ IN_THE_INDICATORS_UNITS = {
     "direct_se",
     "unbenchmarked",
 }
-WIDTHS = {"level": 8, "name": 28, "indicator": 14, "caveat": 60}
+WIDTHS = {"level": 9, "name": 28, "indicator": 16, "caveat": 60}
 COLUMNS = 6  # of the widest exhibit
 CHARACTERS_A_LINE = 120
 
@@ -64,8 +64,9 @@ def write_workbook(publication: Publication, path: Path) -> None:
         compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
         changed.append((indicator.label, record.changes(publication, indicator)))
     notes = [record.definitions(publication), record.notes(publication), record.checks(publication)]
+    model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
     sheets = {
-        "Model": [("", exhibit) for exhibit in model_exhibits(publication)],
+        "Model": [("", exhibit) for exhibit in model],
         "Diagnostics": [("", found) for found in findings(publication)] + compared,
         "Notes": [("", note) for note in notes if note]
         + (changed if publication.previous is not None else [])
@@ -86,9 +87,11 @@ def _estimates(sheet: Worksheet, publication: Publication, style: Styles) -> Non
     by_row = [formats[key] for key in table["indicator"]]
     for column, series in enumerate(table.iter_columns()):
         name, is_text = series.name, series.dtype == pl.String
-        sheet.set_column(column, column, WIDTHS.get(name, max(12, len(name) + 4)))
-        sheet.write_string(0, column, name, style(**HEADER))
-        plain = style(num_format="@" if is_text else "0.0%" if name == "cv" else "#,##0")
+        sheet.set_column(column, column, WIDTHS.get(name, max(12, len(name) + 5)))
+        side = {"align": "left", "indent": 1} if is_text else {"align": "right"}
+        # The indent keeps a heading clear of its filter button.
+        sheet.write_string(0, column, name, style(**HEADER | {"indent": 2} | side))
+        plain = style(num_format="@" if is_text else "0.0%" if name == "cv" else "#,##0", **side)
         for row, value in enumerate(series.to_list(), 1):
             if value is None:
                 continue
@@ -96,7 +99,7 @@ def _estimates(sheet: Worksheet, publication: Publication, style: Styles) -> Non
                 shown = by_row[row - 1] if name in IN_THE_INDICATORS_UNITS else plain
                 sheet.write_number(row, column, value, shown)
             elif name == "quality" and value in GRADE_FILLS:
-                sheet.write_string(row, column, value, style(bg_color=GRADE_FILLS[value]))
+                sheet.write_string(row, column, value, style(bg_color=GRADE_FILLS[value], **side))
             else:
                 _write_text(sheet, row, column, value, plain)
     sheet.freeze_panes(1, 3)
@@ -114,7 +117,7 @@ def _exhibits(
     style: Styles,
 ) -> None:
     wordy = sheet.get_name() == "Notes"
-    widths = (30, 50, 60, 14, 4, 4) if wordy else (40, 20, 20, 20, 20, 20)
+    widths = (30, 50, 60, 14, 4, 4) if wordy else (38, 24, 20, 22, 16, 16)
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     sheet.hide_gridlines(2)
@@ -133,7 +136,9 @@ def _exhibits(
     if publication.stated_caveat:
         row = paragraph(row, publication.stated_caveat, bg_color=GRADE_FILLS["caution"])
     for subject, exhibit in exhibits:
-        title = f"{subject}: {exhibit.title.lower()}" if subject else exhibit.title
+        if not (exhibit.reading or exhibit.rows or exhibit.warnings):
+            continue
+        title = f"{subject}: {exhibit.title}" if subject else exhibit.title
         _write_text(sheet, row + 1, 0, title, style(bold=True, font_size=12))
         row += 2
         if exhibit.reading:
@@ -146,6 +151,8 @@ def _exhibits(
         for cells, look in [(exhibit.header, HEADER), *((cells, {}) for cells in exhibit.rows)]:
             for column, (cell, side) in enumerate(zip(cells, sides, strict=True)):
                 _write_cell(sheet, row, column, cell, style, align=side, valign="top", **look)
+            lines = max(1 + len(str(c)) // w for c, w in zip(cells, widths, strict=False))
+            sheet.set_row(row, 15 * lines)
             row += 1
 
 

@@ -136,5 +136,7 @@ def _model(rng, households, method):
         Term("rain_mean", "area", -0.2, 0.06),
     )
     variances = {"area": 0.04} | ({} if by_place else {"subarea": 0.0225, "household": 0.25})
-    sample = FittedSample(response, design, area, group, effects, group_effects)
-    return ModelSummary(terms, variances, candidates=9, sample=sample)
+    noise = np.full(len(area), 0.25) if by_place else None
+    sample = FittedSample(response, design, area, group, effects, group_effects, noise)
+    shrunk = (Term("slope_mean", "area", 0.001, 0.01),)
+    return ModelSummary(terms, variances, candidates=9, shrunk=shrunk, sample=sample)

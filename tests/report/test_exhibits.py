@@ -84,7 +84,7 @@ def test_the_benchmark_table_gives_each_regions_adjustment(sound):
 
 def test_a_sound_model_draws_no_warning(sound):
     assert warnings(sound) == {}
-    assert all(exhibit.reading for exhibit in findings(sound))
+    assert all(exhibit.reading or exhibit.caption for exhibit in findings(sound))
 
 
 def test_skewed_household_errors_draw_a_warning_that_says_what_to_try(sound):

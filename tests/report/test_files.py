@@ -78,7 +78,9 @@ def test_the_workbook_has_its_sheets_and_no_formula_or_link(release):
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
     assert ("lights_mean", "Sub-area", 0.4, 0.03) in [row[:4] for row in book["Model"].values]
-    assert {"=HYPERLINK(1) was unmatched.", "radio", "Marginal R²"} <= {c.value for c in cells}
+    assert {"=HYPERLINK(1) was unmatched.", "radio", "Marginal R²", "slope_mean"} <= {
+        c.value for c in cells
+    }
     assert book["Estimates"]["F2"].number_format.endswith("0.0%")
 
 

@@ -1,0 +1,64 @@
+"""The outputs from the engine's own results."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from povertymap.estimators.diagnostics import diagnose
+from povertymap.estimators.engine import estimate
+from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project import load_project
+from povertymap.report.files import write_release_files
+from povertymap.report.publication import Publication
+from povertymap.tasks.assemble import assemble
+from tests.estimators import worlds
+
+METHODS = ModelSettings.model_fields["method"].annotation.__args__
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_is_published_with_its_diagnostics(tmp_path, method):
+    rng = np.random.default_rng(0)
+    country = worlds.country(rng)
+    settings = ModelSettings(method=method, bootstrap=10, indicators=("headcount", "mean"))
+    result = estimate(country.survey(rng), country.population, settings)
+    places = country.population.geography
+    publication = Publication(name="World", round="1", release="1", result=result, geography=places)
+    write_release_files(publication, tmp_path)
+
+    published = pl.read_csv(tmp_path / "estimates.csv").filter(level="area", indicator="mean")
+    expected = result.indicators["mean"].levels["area"].estimate
+    np.testing.assert_allclose(published["estimate"], expected)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("Marginal R²" in page) == (method != "direct")
+
+
+def test_austrian_diagnostics_follow_from_the_fit_by_lme4(shared):
+    folder = shared / "reference/austria"
+    overrides = ["model.bootstrap=0", 'model.indicators=["headcount"]']
+    project = load_project(folder / "project.toml", overrides)
+    data = assemble(project, "2006", None, None)
+    model = estimate(data.survey, data.population, project.model).model
+    found = diagnose(model, data.population.geography)
+
+    fit = pl.read_csv(folder / "expected_mixed_models.csv").filter(model="one_fold", method="REML")
+    fit = dict(fit.select("term", "value").rows())
+    between, within = fit.pop("variance:district"), fit.pop("variance:Residual")
+    rows = pl.read_csv(folder / "survey.csv", infer_schema_length=None)
+    rows = rows.with_columns(genderfemale=pl.col("gender") == "female")
+    fixed = fit.pop("(Intercept)") + sum(value * rows[name].to_numpy() for name, value in fit.items())
+    left = np.log(rows["eqIncome"].to_numpy()) - fixed
+    district = np.unique(rows["district"].to_numpy(), return_inverse=True)[1]
+    effects = np.bincount(district, left) / (np.bincount(district) + within / between)
+
+    total = fixed.var(ddof=1) + between + within
+    assert found.marginal_r2 == pytest.approx(fixed.var(ddof=1) / total, rel=1e-4)
+    assert found.conditional_r2 == pytest.approx(1 - within / total, rel=1e-4)
+    for term, values in {"area": effects, "residual": left - effects[district]}.items():
+        z, shape = stats.zscore(values), found.errors[term].shape
+        expected = (len(z), np.mean(z**3), np.mean(z**4), stats.shapiro(z).statistic)
+        assert (shape.count, shape.skewness, shape.kurtosis, shape.shapiro_w) == pytest.approx(
+            expected, rel=1e-4
+        )
