@@ -66,9 +66,10 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         )
         given |= {
             it: None
-            for it in ("household_size", "household_id")
+            for it in ("household_size", "household_id", "cluster")
             if not _has(headers["census"], keys[it])
         }
+        given |= {} if keys["census_weight"] else {"cluster": None}
         census = frames["census"], validated(CensusColumns, given)
     if "population" in frames:
         given = own["population"] | _covariate_keys(keys, covariates)

@@ -13,7 +13,8 @@ from povertymap.inputs.problems import count
 
 # "variable" is "number" if the column holds numbers and "category" if not.
 # "place" is "text" stored as a Categorical, for ids that repeat over millions of rows.
-Kind = Literal["number", "text", "place", "category", "variable"]
+# "any" is "text" that is only glanced at, so nothing in it is a fault.
+Kind = Literal["number", "text", "any", "place", "category", "variable"]
 
 SINGLE_PRECISION_ROWS = 1_000_000
 
@@ -52,6 +53,11 @@ class ColumnReader:
         self.bad_cells, self.bad_examples = 0, dict[str, int]()
 
     def add(self, cells: pl.Series, rows: pl.Series) -> None:
+        if self.kind == "any":
+            is_plain = cells.dtype.is_numeric() or cells.dtype in (pl.String, pl.Categorical)
+            blanks = pl.repeat(None, len(cells), dtype=pl.String, eager=True)
+            self.parts.append(as_text(cells) if is_plain else blanks)
+            return
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
             raise InputError(f"{self.parser.where} holds {cells.dtype}, not numbers or text.")
         if not (cells.dtype.is_numeric() or cells.dtype == pl.Boolean):

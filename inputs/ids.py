@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 # Joins the parts of an id that is made of several columns.
 SEPARATOR = "/"
 
-_WHOLE = re.compile(r"\+?([0-9]+)(?:[.,]0{1,2}|[.,]0{4,})?")
+_WHOLE = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:[.,]0{1,2})?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?e\+[0-9]{1,2}")
 _DIGITS = re.compile(r"([0-9]+)")
@@ -41,15 +41,19 @@ def fold(text: str) -> str:
 
 def id_key(text: str) -> str:
     """What all spellings of one id have in common."""
+    if text.isascii() and text.isdigit():
+        return text.lstrip("0") or "0"
     return SEPARATOR.join(_part_key(fold(part)) for part in text.split(SEPARATOR))
 
 
 def _part_key(part: str) -> str:
+    if part[:1].isalpha():
+        return part
     if _GROUPED.fullmatch(part):
         part = re.sub(r"[^0-9]", "", re.sub(r"[.,]0{1,2}$", "", part))
     elif _SCIENTIFIC.fullmatch(part):
         part = f"{Decimal(part):f}"
-    whole = _WHOLE.fullmatch(part) or re.fullmatch(r"([0-9]+)[.,]0+", part)
+    whole = _WHOLE.fullmatch(part)
     return (whole[1].lstrip("0") or "0") if whole else part
 
 

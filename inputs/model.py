@@ -43,6 +43,7 @@ class ModelSettings(Section):
     weighting: Literal["none", "pseudo_eb"] | None = None
     selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
     shrinkage: Literal["ridge", "none"] | None = None
+    size_adjustment: bool | None = None
     context: tuple[Context, ...] | None = None
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()

@@ -228,9 +228,14 @@ class CensusColumns(FrameColumns):
     household_size: str | None = None
     household_id: IdColumns | None = None
     weight: str | None = None
+    cluster: IdColumns | None = None
 
     @model_validator(mode="after")
-    def _has_places(self) -> Self:
+    def _is_complete(self) -> Self:
+        if self.cluster and not self.weight:
+            raise ValueError(
+                "`cluster` is for a survey that stands in for the census: give `weight`."
+            )
         if not (self.subarea or self.area):
             raise ValueError("Say where households live: give `subarea` or `area`.")
         return self

@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS files. Extended and user-defined missing values arrive as nulls."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
@@ -27,6 +28,9 @@ _BYTES = "ISO-8859-1"
 
 def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -> RawTable:
     """Trust the encoding that the file declares, unless it declares none or it proves wrong."""
+    # A transport file states no number of rows, but is always written in records of 80 bytes.
+    if suffix == ".xpt" and file.seek(0, os.SEEK_END) % 80:
+        raise InputError(f"{name} is incomplete. Copy or save it again.")
     reader = _Reader(name, suffix, file, form.encoding)
     meta = reader.read(metadataonly=True)[1]
     stored = list(meta.column_names)
@@ -70,6 +74,7 @@ class _Reader:
         self.guess: str | None = None
         self.stored_names: dict[str, str] = {}
         # Stata has declared an encoding only since format 118. SAS transport files never do.
+        file.seek(0)
         head = file.read(40)
         is_undeclared = suffix == ".xpt" or (
             suffix == ".dta" and (b"<stata_dta>" not in head or b"<release>117" in head)

@@ -195,12 +195,17 @@ def _survey(
         roles.lines, table, households, listed, country.regrouping.geography, notes
     )
     stratum = strata(table, notes)
-    places = {"region": sampled.region, "area": sampled.area, "subarea": sampled.subarea}
+    places = {
+        "stratum": stratum,
+        "region": sampled.region,
+        "area": sampled.area,
+        "subarea": sampled.subarea,
+    }
     survey = Survey(
         welfare=np.array(welfare),
         weight=np.array(weight),
         size=np.array(size),
-        cluster=clusters(table, stratum, places, notes),
+        cluster=clusters(table, table.frame["cluster_number"].to_numpy(), places, notes),
         stratum=stratum,
         subarea=sampled.subarea,
         area=sampled.area,

@@ -12,6 +12,7 @@ from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
 from povertymap.tasks.join_counts import or_ones, refuse_negatives
+from povertymap.tasks.join_design import clusters, numbered
 from povertymap.tasks.join_population import frame_columns
 from povertymap.tasks.join_variables import (
     Variable,
@@ -37,6 +38,8 @@ def read_census(
         columns["size"] = Column(size, "number", "household_size", bool(roles.household_size))
     if roles.weight:
         columns["weight"] = Column(roles.weight, "number", "weight")
+    if roles.cluster:
+        columns["cluster"] = Column(roles.cluster, "text", "cluster")
     if roles.household_id:
         columns["household_id"] = Column(roles.household_id, "text", "household_id")
     table = read_table(source, columns, compact=True, problems=problems)
@@ -68,17 +71,23 @@ def join_census(
     link = None
     if "household_id" in table:
         link = _link(table, subarea, survey, survey_places, geography, notes)
-    rows = canonical_rows(table, subarea, theirs, link)
+    design = [Variable("cluster", numbered(table, "cluster"))] if "cluster" in table else []
+    rows = canonical_rows(table, subarea, theirs + design, link)
     if link is not None:
         position = np.full(len(table) + 1, UNKNOWN)
         position[rows] = np.arange(len(rows))
         link = position[link]
-    subarea = subarea[rows]
+    subarea, cluster = subarea[rows], None
+    area = geography.subarea_area[subarea]
+    if design:
+        places = {"region": geography.area_region[area], "area": area, "subarea": subarea}
+        cluster = clusters(table, design[0].values[rows].astype(np.intp), places, notes)
     census = Census(
         subarea,
         or_ones(table, "size")[rows],
-        as_covariates(table.name, theirs, rows, geography.subarea_area[subarea], notes),
+        as_covariates(table.name, theirs, rows, area, notes),
         or_ones(table, "weight")[rows] if "weight" in table else None,
+        cluster,
     )
     sampled = as_covariates(survey.name, ours, np.arange(len(survey)), survey_places[1], notes)
     return census, sampled, link

@@ -11,6 +11,9 @@ from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Table
 from povertymap.tasks.join_geography import WORDS
 
+# What surveys call the household id. Without `household_id`, these are checked for duplicates.
+USUAL_IDS = ("household_id", "hhid", "hh_id", "case_id", "idhh")
+
 
 def numbered(table: Table, column: str) -> Ints:
     """Ids as numbers in their sorted order, whatever their spelling. UNKNOWN where blank."""
@@ -62,9 +65,11 @@ def strata(table: Table, notes: list[Note]) -> Ints:
     return combined(stratum)
 
 
-def clusters(table: Table, stratum: Ints, places: dict[str, Ints], notes: list[Note]) -> Ints:
-    """A cluster never spans two strata or regions. A household without one is its own."""
-    cluster = table.frame["cluster_number"].to_numpy()
+def clusters(table: Table, cluster: Ints, places: dict[str, Ints], notes: list[Note]) -> Ints:
+    """A cluster never spans two strata or regions. A household without one is its own.
+
+    `places` has each household's "stratum", "region", "area" and "subarea", where known.
+    """
     is_blank = cluster == UNKNOWN
     if "cluster" not in table:
         message = "No `cluster` is given, so direct standard errors take households as independent."
@@ -74,8 +79,11 @@ def clusters(table: Table, stratum: Ints, places: dict[str, Ints], notes: list[N
         notes.append(Note("design", f"{message}, each taken as a cluster of its own."))
     cluster = np.where(is_blank, cluster.max() + 1 + np.arange(len(cluster)), cluster)
     given = np.where(is_blank, UNKNOWN, cluster)
-    within = {"stratum": stratum, "region": places["region"]}
-    within |= {it: places[it] for it in ("area", "subarea") if restarts_in(places[it], given)}
+    within = {
+        level: place
+        for level, place in places.items()
+        if level in ("stratum", "region") or restarts_in(place, given)
+    }
     cluster = combined(cluster)
     for level, place in within.items():
         # A household whose place is unknown stays with its cluster, where that is clear.
@@ -96,6 +104,7 @@ def clusters(table: Table, stratum: Ints, places: dict[str, Ints], notes: list[N
 def first_copies(table: Table, notes: list[Note]) -> Flags:
     """False for a row that repeats another's household id and all its values."""
     if "household_id" not in table:
+        notes += _undeclared_copies(table)
         return np.ones(len(table), bool)
     frame = table.frame
     has_id = frame["household_id"].is_not_null()
@@ -104,11 +113,29 @@ def first_copies(table: Table, notes: list[Note]) -> Flags:
     if is_copy.any():
         message = f"{where} shows {count(is_copy.sum(), 'row')} to be copies of others: left out."
         notes.append(Note("households", message))
-    scope = [it for it in ("household_id", "cluster", "stratum", "subarea", "area") if it in table]
-    if shared := frame.filter(has_id & ~is_copy).select(scope).is_duplicated().sum():
+    if shared := _duplicates(frame.filter(~is_copy), "household_id"):
         message = (
             f"{where} has duplicate ids in {count(shared, 'row')} whose values differ. All were "
             "kept as households; check that the file has one row for each."
         )
         notes.append(Note("households", message))
     return ~is_copy.to_numpy()
+
+
+def _undeclared_copies(table: Table) -> list[Note]:
+    """A column that only looks like the id may be something else, so no row is left out."""
+    return [
+        Note(
+            "households",
+            f"{table.where(column)} has duplicate ids in {count(shared, 'row')}. All were kept as "
+            "households. Name the column as `household_id` to leave out rows that are copies.",
+        )
+        for column in table.frame.columns
+        if column.startswith("id:") and (shared := _duplicates(table.frame, column))
+    ]
+
+
+def _duplicates(frame: pl.DataFrame, column: str) -> int:
+    """Households are often numbered within their cluster or place, so ids repeat only there."""
+    scope = [it for it in ("cluster", "stratum", "subarea", "area") if it in frame.columns]
+    return int(frame.drop_nulls(column).select(column, *scope).is_duplicated().sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -106,14 +107,14 @@ def _best_reading(
     table: Table, distinct: pl.DataFrame, level: str, places: Places, notes: list[Note]
 ) -> Ints:
     """Try the codes and the labels, against ids and against names, and keep what matches most."""
-    best, how = np.full(distinct.height, UNKNOWN), ""
-    by_code = best
-    for spelled, way in _spellings(distinct, level, table.labels):
-        for known, target in ((places.ids, "ids"), (places.names, "names")):
-            if target == "names" and (
-                places.names == places.ids or ((best != UNKNOWN).all() and way == "codes")
-            ):
-                continue
+    best = by_code = np.full(distinct.height, UNKNOWN)
+    how = ""
+    targets = {"ids": places.ids} | ({} if places.names == places.ids else {"names": places.names})
+    is_qualified = any(SEPARATOR in text for text in places.ids)
+    for spelled, way in _spellings(distinct, level, table.labels, is_qualified):
+        for target, known in targets.items():
+            if way == "codes" and (best != UNKNOWN).all():
+                break
             matches = match_ids(spelled.drop_nulls(), known)
             numbers = np.array([matches.get(text, UNKNOWN) for text in spelled], np.intp)
             lead = (numbers != UNKNOWN).sum() - (best != UNKNOWN).sum()
@@ -127,13 +128,11 @@ def _best_reading(
 
 
 def _spellings(
-    distinct: pl.DataFrame, level: str, labels: Mapping[str, Mapping[str, str]]
+    distinct: pl.DataFrame, level: str, labels: Mapping[str, Mapping[str, str]], is_qualified: bool
 ) -> Iterator[tuple[pl.Series, str]]:
     """The ids alone, then behind those of the levels above, for codes that repeat."""
-    above = [it for it in LEVELS[: LEVELS.index(level)] if it in distinct.columns]
-    prefixes = [above[start:] for start in range(len(above), -1, -1)] + [above[:1]] * (
-        len(above) > 1
-    )
+    above = [it for it in LEVELS[: LEVELS.index(level)] if it in distinct.columns and is_qualified]
+    prefixes = [it for size in range(len(above) + 1) for it in combinations(above, size)]
     readings = {"codes": distinct}
     if level in labels:
         readings["value labels"] = distinct.with_columns(

@@ -13,7 +13,13 @@ from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table
 from povertymap.tasks.join_counts import usable_households
-from povertymap.tasks.join_design import combined, first_copies, numbered, shared_by_group
+from povertymap.tasks.join_design import (
+    USUAL_IDS,
+    combined,
+    first_copies,
+    numbered,
+    shared_by_group,
+)
 from povertymap.tasks.join_files import read_joined
 from povertymap.tasks.join_geography import Regrouping, lookup
 from povertymap.tasks.join_places import Placed, only_subarea, place_columns
@@ -61,6 +67,8 @@ def read_survey(
         columns |= variable_columns("x:", census.covariates, categorical, "covariates")
         if census.household_id and not roles.household_id:
             columns["household_id"] = Column(census.household_id, "text", "household_id")
+    if "household_id" not in columns:
+        columns |= {f"id:{name}": Column(name, "any", required=False) for name in USUAL_IDS}
     return read_joined(files, columns, problems)
 
 
