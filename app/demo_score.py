@@ -38,7 +38,7 @@ def _percent(share: float | None) -> str:
 def district_table(rates: pl.DataFrame) -> Table:
     """Districts of the last round, evenly spaced from the poorest to the richest."""
     last = rates.filter(round=rates["round"][-1]).sort("truth", descending=True)
-    title = f"Poverty in {last['round'][0]}, from the poorest district to the richest"
+    title = f"Poverty in {last['round'][0]}, from poorest to richest"
     table = _table(title, "District", "Truth", "Estimate", "95% interval", "Survey alone")
     shown = np.unique(np.linspace(0, len(last) - 1, _DISTRICTS_SHOWN).round().astype(int))
     for row in last[shown].iter_rows(named=True):

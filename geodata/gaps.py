@@ -12,6 +12,7 @@ _USUAL = (-99, -999, -9999, -99999, -999999, -32767, -32768, 9999, 32767, 65535,
 _INEXACT = (-99.9, -99.99, -999.9, -999.99, -9999.9, -9999.99)
 _EXTREME = (-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
 _SUSPECTS = sorted({*_USUAL, *_EXTREME, *_INEXACT, *(float(np.float32(x)) for x in _INEXACT)})
+_FULL_BYTE = 255
 _ABSURD = 1e19
 
 Band = tuple[str, int]  # a raster's label and a band's number
@@ -29,17 +30,22 @@ class Screen:
     seen: set[tuple[Band, float]] = field(default_factory=set)
     ranges: dict[Band, tuple[float, float]] = field(default_factory=dict)
 
-    def blank(self, values: Floats, band: Band) -> None:
+    def blank(self, values: Floats, band: Band, is_bytes: bool) -> None:
         low, high = _range(values)
-        suspects = [float(suspect) for suspect in _SUSPECTS if low <= suspect <= high]
+        suspects = [float(x) for x in ([_FULL_BYTE] if is_bytes else _SUSPECTS) if low <= x <= high]
         if max(-low, high) >= _ABSURD:
-            suspects += np.unique(values[np.abs(values) >= _ABSURD]).tolist()[:10]
-        found = [x for x in suspects if (band, x) not in self.cleared and (values == x).any()]
-        if found:
-            values[np.isin(values, found) | (np.abs(values) >= _ABSURD)] = np.nan
-            self.seen |= {(band, value) for value in found}
+            absurd = np.abs(values) >= _ABSURD
+            self.seen |= {(band, x) for x in np.unique(values[absurd]).tolist()[:3]}
+            values[absurd] = np.nan
             low, high = _range(values)
+        found = {x: where for x in suspects if (where := values == x).any()}
+        if found:
+            low, high = _range(np.where(np.logical_or.reduce([*found.values()]), np.nan, values))
         self._widen(band, low, high)
+        for value, where in found.items():
+            if (band, value) not in self.cleared and not _is_approached(value, low, high):
+                values[where] = np.nan
+                self.seen.add((band, value))
 
     def _widen(self, band: Band, low: float, high: float) -> None:
         known = self.ranges.get(band, (low, high))
@@ -51,11 +57,12 @@ class Screen:
             self._widen(band, low, high)
 
     def innocent(self) -> frozenset[tuple[Band, float]]:
-        """The suspects that other values of the band come at least half way to."""
+        """What was blanked in some window but is ordinary in the band, or the 255 of a mask."""
         return frozenset(
             (band, value)
             for band, value in self.seen
-            if abs(value) < _ABSURD and self.ranges[band][value > 0] / value >= 0.5
+            for low, high in [self.ranges[band]]
+            if _is_approached(value, low, high) or (value == _FULL_BYTE and not low < high)
         )
 
     def notes(self) -> list[Note]:
@@ -71,6 +78,11 @@ class Screen:
             )
             for value, labels in files.items()
         ]
+
+
+def _is_approached(suspect: float, low: float, high: float) -> bool:
+    """Whether other values come at least half way from zero to it."""
+    return (high if suspect > 0 else low) / suspect >= 0.5
 
 
 def _written(value: float) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from povertymap.geodata.projection import LONLAT, Floats, Ints, move_points
+from povertymap.geodata.projection import LONLAT, Floats, Ints, move_points, settle_crs
 from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note
@@ -40,11 +40,12 @@ def locate(
     latitude: ArrayLike,
     stated_area: Sequence[str | None] | None = None,
     buffer_km: float = 0,
+    crs: str | None = None,
 ) -> Located:
     """`stated_area` is spelled as in the table, and wins over a point that falls outside it.
 
     With a buffer, the sub-area is the one with most people within that distance of the point:
-    the likeliest origin of a displaced cluster.
+    the likeliest origin of a displaced cluster. With `crs`, the coordinates are x and y in it.
     """
     table = subareas.table
     areas = pd.Index(table["area"].unique())
@@ -56,7 +57,8 @@ def locate(
     usable = given & ((x != 0) | (y != 0))
     places, place = np.unique(np.column_stack([x, y, stated])[usable], axis=0, return_inverse=True)
 
-    linker = _Linker(subareas, areas.get_indexer(table["area"]), 1000 * buffer_km)
+    system = settle_crs(LONLAT, crs, "The survey")
+    linker = _Linker(subareas, areas.get_indexer(table["area"]), 1000 * buffer_km, system)
     found, outcome = linker.link(places[:, 0], places[:, 1], places[:, 2].astype(np.intp))
     lost = np.flatnonzero(found == NOWHERE)
     found[lost], _ = linker.link(places[lost, 1], places[lost, 0], places[lost, 2].astype(np.intp))
@@ -88,9 +90,11 @@ class _Linker:
     subareas: SubAreas
     area: Ints  # of each sub-area
     buffer: float  # metres
+    crs: str
 
-    def link(self, longitude: Floats, latitude: Floats, stated: Ints) -> tuple[Ints, np.ndarray]:
+    def link(self, x: Floats, y: Floats, stated: Ints) -> tuple[Ints, np.ndarray]:
         zones = self.subareas.zones
+        longitude, latitude = move_points(x, y, self.crs, LONLAT)
         possible = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
         longitude = np.where(possible, longitude, np.nan)
         inside = zones.containing(longitude, latitude, LONLAT)

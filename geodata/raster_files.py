@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from rasterio._err import CPLE_BaseError
-from rasterio.enums import ColorInterp, Interleaving
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from povertymap.geodata import archives, dates, remote
@@ -49,12 +49,11 @@ def gdal(location: str) -> Iterator[None]:
     options: dict[str, str | int] = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
     if "GDAL_CACHEMAX" not in os.environ:
         options["GDAL_CACHEMAX"] = _BLOCK_CACHE_BYTES  # the default is a twentieth of the memory
-    options.update(remote.gdal_options())
-    if not is_address(location):  # a local VRT can have remote sources, and has local sidecars
-        options.pop("GDAL_DISABLE_READDIR_ON_OPEN", None)
-    signing = {key: options.pop(key) for key in ["AWS_NO_SIGN_REQUEST"] if key in options}
+    options.update(remote.gdal_options())  # a local VRT can have remote sources
+    if is_address(location):  # else GDAL would ask the server for a dozen sidecars
+        options["GDAL_DISABLE_READDIR_ON_OPEN"] = "EMPTY_DIR"
     try:
-        with rasterio.Env(**options), rasterio.Env(**signing), warnings.catch_warnings():
+        with rasterio.Env(**options), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             yield
     except (RasterioError, CPLE_BaseError) as error:
@@ -135,9 +134,7 @@ def describe(location: str, name: str, crs: str | None) -> RasterFile:
         if "complex" in dataset.dtypes[0]:
             raise InputError(f"{label} holds complex numbers. Give their amplitude instead.")
         roles = zip(dataset.indexes, dataset.colorinterp, dataset.mask_flag_enums, strict=True)
-        has_alpha = any(
-            rasterio.enums.MaskFlags.alpha in flags for flags in dataset.mask_flag_enums
-        )
+        has_alpha = any(MaskFlags.alpha in flags for flags in dataset.mask_flag_enums)
         bands = tuple(band for band, role, _ in roles if not has_alpha or role != ColorInterp.alpha)
         grid = Grid(wkt, transform, dataset.height, dataset.width)
         striped = width == dataset.width or name.startswith(("/vsigzip", "/vsizip"))

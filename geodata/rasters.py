@@ -198,7 +198,7 @@ class Pixels:
         if stored.dtype.kind == "f":
             values[np.isinf(stored)] = np.nan
         if raster.nodata != ():
-            self.screen.blank(values, (raster.label, band))
+            self.screen.blank(values, (raster.label, band), stored.dtype == np.uint8)
         scale = dataset.scales[band - 1] if raster.scale is None else raster.scale
         offset = dataset.offsets[band - 1] if raster.offset is None else raster.offset
         return values if (scale, offset) == (1, 0) else values * scale + offset

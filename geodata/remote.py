@@ -33,7 +33,6 @@ def gdal_options() -> dict[str, str]:
         "GDAL_HTTP_MAX_RETRY": "3",
         "GDAL_HTTP_RETRY_DELAY": "1",
         "GDAL_HTTP_MULTIRANGE": "SERIAL",  # parallel range requests are never retried
-        "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
         # A long-running server must see a corrected file, and forget an outage.
         "CPL_VSIL_CURL_NON_CACHED": "/vsicurl/:/vsis3/",
         "AWS_NO_SIGN_REQUEST": "NO" if _signs_requests() else "YES",

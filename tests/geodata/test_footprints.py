@@ -135,6 +135,8 @@ def test_a_building_on_a_border_counts_once_and_an_empty_ward_has_none(wards, tm
 
 
 def test_openstreetmap_buildings_are_told_from_other_polygons(town, wards, tmp_path):
+    """GDAL gives up once 100,000 unread points pile up, unless it is told to skip their layer."""
+    tree = '<node id="{}" lon="33" lat="-9"><tag k="natural" v="tree"/></node>'
     nodes, ways = "", ""
     tags = ['k="building" v="yes"', 'k="building" v="no"', 'k="landuse" v="farmland"']
     for way, (outline, tag) in enumerate(zip(town.geometry, tags, strict=False)):
@@ -142,6 +144,7 @@ def test_openstreetmap_buildings_are_told_from_other_polygons(town, wards, tmp_p
             nodes += f'<node id="{4 * way + at + 1}" lon="{x}" lat="{y}"/>'
         corners = "".join(f'<nd ref="{4 * way + at % 4 + 1}"/>' for at in range(5))
         ways += f'<way id="{way + 1}">{corners}<tag {tag}/></way>'
+    nodes += "".join(tree.format(at) for at in range(100, 101_000))
     (tmp_path / "a.osm").write_text(f'<?xml version="1.0"?><osm version="0.6">{nodes}{ways}</osm>')
     assert column(wards, tmp_path / "a.osm", "count", kind="footprints").sum() == 1
 

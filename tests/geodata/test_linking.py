@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 import shapely
+from pyproj import Transformer
 
 from povertymap.geodata.linking import locate
 from povertymap.geodata.subareas import load_subareas
@@ -58,6 +59,11 @@ def test_coordinates_that_are_all_elsewhere_are_an_error_and_none_at_all_is_not(
     with pytest.raises(InputError, match="negative in the west and the south"):
         locate(villages, [34.05], [12.05])
     assert locate(villages, [np.nan], [np.nan], buffer_km=2).subarea.tolist() == [-1]
+
+
+def test_coordinates_in_metres(villages):
+    x, y = Transformer.from_crs(4326, 32736, always_xy=True).transform([34.15, 34.35], [-12.05] * 2)
+    assert locate(villages, [x[0], y[1]], [y[0], x[1]], crs="EPSG:32736").subarea.tolist() == [1, 3]
 
 
 def test_points_on_both_sides_of_the_antimeridian(tmp_path):

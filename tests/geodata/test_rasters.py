@@ -123,6 +123,7 @@ def test_masks_alpha_bands_and_non_finite_pixels_are_gaps(strip, tmp_path):
     [
         (-9999, "int16", "-9999"),
         (-999.9, "float32", "-999.9"),
+        (255, "uint8", "255"),
         (65535, "uint16", "65535"),
         (-3.4e38, "float32", "e+38"),
         (9.969209968386869e36, "float64", "e+36"),
@@ -142,6 +143,14 @@ def test_a_suspect_among_similar_values_is_real_whatever_the_tiles(strip, tmp_pa
     for tile in 1, 4:
         found = ingest(strip, raster, how={"tile": tile})
         assert (found.frame["x_mean"][0], found.notes) == (3875, ())
+
+
+@pytest.mark.parametrize("values", [[0, 0, 0, 255], [10, 200, 255, 255]], ids=["mask", "bright"])
+def test_a_full_byte_can_be_real(strip, tmp_path, values):
+    found = ingest(
+        strip, write_raster(tmp_path / "a.tif", [values], dtype="uint8"), how={"tile": 1}
+    )
+    assert (found.frame["x_mean"][0], found.notes) == (np.mean(values), ())
 
 
 def test_nodata_none_makes_every_value_real_and_fill_replaces_gaps(strip, tmp_path):

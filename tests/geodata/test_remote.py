@@ -1,3 +1,4 @@
+import gzip
 import os
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import rasterio.shutil
 from numpy.testing import assert_allclose
 
 from povertymap.geodata.remote import NetworkFault, gdal_options, remote_version
@@ -27,7 +29,7 @@ def server(tmp_path, monkeypatch):
     command = [sys.executable, Path(__file__).with_name("file_server.py"), tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         host = f"127.0.0.1:{int(process.stdout.readline())}"
-        for key in [key for key in os.environ if key.lower().endswith("_proxy")]:
+        for key in [key for key in os.environ if key.lower().endswith("_proxy") or "AWS_" in key]:
             monkeypatch.delenv(key)
         settings = {
             "NO_PROXY": "127.0.0.1",
@@ -35,7 +37,8 @@ def server(tmp_path, monkeypatch):
             "AWS_S3_ENDPOINT": host,
             "AWS_HTTPS": "NO",
             "AWS_VIRTUAL_HOSTING": "FALSE",
-            "AWS_NO_SIGN_REQUEST": "YES",
+            "CPL_AWS_EC2_API_ROOT_URL": f"http://{host}",  # never the cloud's own address
+            "HOME": str(tmp_path),
         }
         for key, value in settings.items():
             monkeypatch.setenv(key, value)
@@ -106,6 +109,24 @@ def test_a_pattern_of_addresses_is_listed_from_its_dates(corner, server):
     assert column(corner, pattern, kind="series", dates="2020-01/2020-03") == 2
     with pytest.raises(InputError, match="cannot be listed"):
         ingest(corner, pattern, kind="series")
+
+
+def test_a_local_vrt_of_remote_tiles_has_retryable_faults(corner, server, tmp_path):
+    mosaic = tmp_path / "mosaic.vrt"
+    rasterio.shutil.copy(server.folder / "a.tif", mosaic, driver="VRT")
+    mosaic.write_text(mosaic.read_text().replace('"1">a.tif', f'"0">/vsicurl/{server.url}/a.tif'))
+    (server.folder / "down").touch()
+    with pytest.raises(NetworkFault):
+        ingest(corner, mosaic)
+    (server.folder / "down").unlink()
+    assert_allclose(column(corner, mosaic), EXPECTED)
+
+
+def test_a_gzipped_raster_is_read_from_an_address(corner, server):
+    (server.folder / "a.tif.gz").write_bytes(
+        gzip.compress((server.folder / "a.tif").read_bytes(), 1)
+    )
+    assert_allclose(column(corner, f"{server.url}/a.tif.gz"), EXPECTED)
 
 
 def test_vectors_are_read_from_an_address_too(corner, server):
