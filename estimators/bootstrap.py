@@ -17,6 +17,7 @@ REPLICATE_STREAM = 0
 @dataclass(frozen=True)
 class Replicates:
     estimate: Floats  # (B, I, P) in the last epoch, benchmarked if the plan repeats that step
+    unbenchmarked: Floats  # (B, I, P)
     truth: Floats  # (B, I, P)
     unconverged: int
 
@@ -28,7 +29,7 @@ class _Chunk:
     seed: int
 
     def __call__(self, numbers: range) -> Replicates:
-        estimates, truths, unconverged = [], [], 0
+        rows, unconverged = [], 0
         with threadpool_limits(1):
             for number in numbers:
                 stream = np.random.SeedSequence(self.seed, spawn_key=(REPLICATE_STREAM, number))
@@ -37,10 +38,10 @@ class _Chunk:
                 if self.benchmark:
                     shifts = self.benchmark.shifts(drawn.estimate[0], drawn.direct)
                     estimate = self.benchmark.apply(estimate, shifts)
-                estimates.append(estimate)
-                truths.append(drawn.truth)
+                rows.append((estimate, drawn.estimate[-1], drawn.truth))
                 unconverged += not drawn.converged
-        return Replicates(np.array(estimates), np.array(truths), unconverged)
+        estimate, unbenchmarked, truth = np.stack(rows, axis=1)
+        return Replicates(estimate, unbenchmarked, truth, unconverged)
 
 
 def run_replicates(
@@ -59,6 +60,7 @@ def run_replicates(
         progress("Bootstrap", chunk.stop, count)
     return Replicates(
         np.concatenate([part.estimate for part in parts]),
+        np.concatenate([part.unbenchmarked for part in parts]),
         np.concatenate([part.truth for part in parts]),
         sum(part.unconverged for part in parts),
     )

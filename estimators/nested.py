@@ -160,6 +160,7 @@ class Solution:
         self.deviance = misfit - np.log(equations.w).sum() - np.log(equations.damping).sum()
         if reml:
             self.deviance += 2 * np.log(np.diag(equations.factor)).sum()
+            self.deviance -= np.log(equations.penalty[equations.penalty > 0]).sum()
 
     def slope_and_curvature(self) -> tuple[Floats, Floats]:
         at, nesting, w = self.equations, self.equations.nesting, self.equations.w
@@ -213,8 +214,18 @@ def fit_nested(
     start: Floats | None = None,
     tolerance: float = 1e-14,
     penalty: Floats | None = None,
+    keep_areas: bool = False,
 ) -> NestedFit:
-    """Maximise the likelihood until a Newton step would gain less than `tolerance` of deviance."""
+    """Maximise the likelihood until a Newton step would gain less than `tolerance` of deviance.
+
+    `keep_areas` multiplies it by the area effect's sd, a weak prior (Chung et al. 2013) under which
+    an estimate that would be zero is about one standard error instead.
+    """
+    pull = 1.0 * (keep_areas and nesting.area_effect)
+
+    def objective(point: Solution) -> float:
+        return point.deviance - pull * np.log(max(point.equations.ratios[0], 1e-300))
+
     present = _present(nesting)
     ratios = np.full(2, np.median(data.noise)) if start is None else start
     point = Solution(Equations(data, nesting, ratios * present, penalty), data, reml)
@@ -223,6 +234,9 @@ def fit_nested(
         # The average information vanishes where the residuals do, or if u and v are confounded.
         curvature += np.diag(1e-6 * point.equations.information())
         ratios = point.equations.ratios
+        if pull:
+            slope[0] -= pull / ratios[0]
+            curvature[0, 0] += pull / ratios[0] ** 2
         step = _projected_step(ratios, slope, curvature, present > 0)
         gain = -slope @ step
         if gain < tolerance:
@@ -231,7 +245,7 @@ def fit_nested(
         for length in 0.5 ** np.arange(40):
             moved = np.maximum(ratios + length * step, 0)
             trial = Solution(Equations(data, nesting, moved, penalty), data, reml)
-            if trial.deviance <= point.deviance - 0.1 * length * gain + rounding:
+            if objective(trial) <= objective(point) - 0.1 * length * gain + rounding:
                 break
         else:
             return point.result(converged=gain < 1e-4)

@@ -27,6 +27,7 @@ class Plan:
     weighting: str
     selection: str
     shrinkage: str
+    size_adjustment: bool
     context: tuple[str, ...]
     include: tuple[str, ...]
     exclude: tuple[str, ...]

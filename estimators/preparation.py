@@ -10,6 +10,7 @@ from povertymap.estimators.candidates import build_candidates
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.effects import Effects
+from povertymap.estimators.for_people import for_people
 from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import FittedSample, ModelSummary
@@ -24,7 +25,7 @@ from povertymap.inputs.errors import InputError, Note, examples
 
 @dataclass(frozen=True)
 class Prepared:
-    transform: Transform
+    transform: Transform  # for predicting; it may differ by a shift from the one behind `scores`
     scores: Floats  # (n,) transformed welfare of the sample's rows
     design: Design  # the selected columns
     candidates: int
@@ -87,6 +88,8 @@ def prepare(problem: Problem) -> Prepared:
     _require_room(design)
     dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
     notes = (*found.notes, *dropped_notes(dropped, candidates), *getattr(transform, "notes", ()))
+    if plan.size_adjustment and problem.population.census is None:
+        transform = for_people(transform, scores, survey.size[sample.rows], sample)
     return Prepared(transform, scores, design, len(found.columns), dropped, notes)
 
 

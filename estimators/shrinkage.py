@@ -13,18 +13,26 @@ from typing import Literal
 
 import numpy as np
 from scipy import linalg
+from scipy.special import betaln
 
 from povertymap.estimators.candidates import SMALLEST_BLOCK, Column
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design, Priors
-from povertymap.estimators.nested import Equations, NestedFit, Solution, fit_nested
+from povertymap.estimators.nested import (
+    Equations,
+    GroupMeans,
+    NestedFit,
+    Nesting,
+    Solution,
+    fit_nested,
+)
 from povertymap.estimators.results import Term
 from povertymap.estimators.selection import Selected
 
 BLOCKS = ("free", "selected", "unselected", "region", "spatial")
 FREE, SELECTED, UNSELECTED, REGION, SPATIAL = range(len(BLOCKS))
 MOST_ROUNDS = 60
-SETTLED = 0.01  # change in the log of any block's variance over a round
+SETTLED = 0.02  # change in deviance over a round
 LIMITS = (1e-9, 1e6)  # of a block's variance over the household variance
 
 
@@ -50,11 +58,6 @@ def with_priors(candidates: Design, selected: Selected) -> Design:
     usable = np.array([column.name not in selected.dropped for column in columns], dtype=bool)
     # A region or a bump without any sample still carries doubt.
     usable |= np.isin(block, (REGION, SPATIAL))
-    for number in range(1, len(BLOCKS)):
-        members = usable & (block == number)
-        if members.sum() < SMALLEST_BLOCK:
-            block[members] = FREE
-            usable[members] = np.isin(np.flatnonzero(members), selected.columns)
     design, block = candidates.only(np.flatnonzero(usable)), np.insert(block[usable], 0, FREE)
     # A column that is quiet in the sample but not elsewhere must not get a huge coefficient.
     local = np.maximum(design.by_group.std(axis=0), design.by_subarea[0].std(axis=0))
@@ -75,27 +78,39 @@ def _block_of(column: Column, chosen: bool) -> int:
 
 
 def fit_shrunk(design: Design, priors: Priors, scores: Floats, near: NestedFit | None) -> ShrunkFit:
-    """Given an earlier fit, keep its variance ratios: the bootstrap varies the true ones instead."""
+    """Given an earlier fit, keep its variance ratios: the bootstrap varies the true ones."""
     data, nesting = design.group_means(scores), design.sample.nesting
     if isinstance(near, ShrunkFit):
         fit = Solution(near.equations, data, reml=True).result(converged=True)
         return ShrunkFit(**vars(fit), equations=near.equations, block_sds=near.block_sds)
 
+    selected, unselected = ((priors.block == block).sum() for block in (SELECTED, UNSELECTED))
+    alike = replace(priors, block=np.where(priors.block == UNSELECTED, SELECTED, priors.block))
+    together = _fit(data, nesting, alike)
+    if not (selected and unselected):
+        return together
+    # The selection saw this same response, so its blocks must pay for having been picked.
+    price = -2 * (betaln(selected + 1, unselected + 1) + np.log(selected + unselected + 1))
+    apart = _fit(data, nesting, priors)
+    return apart if apart.deviance + price < together.deviance else together
+
+
+def _fit(data: GroupMeans, nesting: Nesting, priors: Priors) -> ShrunkFit:
     counts = np.bincount(priors.block, minlength=len(BLOCKS))
-    variances, ratios, settled = 0.2 / np.maximum(counts, 1), None, False
+    variances, ratios, deviance = 0.2 / np.maximum(counts, 1), None, np.inf
+    keep_areas = len(np.unique(nesting.group_area)) >= 2 * SMALLEST_BLOCK
     for _ in range(MOST_ROUNDS):
         penalty = _penalty(priors, variances)
-        fit = fit_nested(data, nesting, start=ratios, tolerance=1e-2, penalty=penalty)
-        ratios = fit.ratios
-        equations = Equations(data, nesting, ratios, penalty)
-        before, variances = (
-            variances,
-            _update(priors, variances, equations, equations.xy(data), fit),
+        fit = fit_nested(
+            data, nesting, start=ratios, tolerance=SETTLED, penalty=penalty, keep_areas=keep_areas
         )
-        if settled := bool(np.abs(np.log(variances / before)).max() < SETTLED):
+        equations = Equations(data, nesting, fit.ratios, penalty)
+        if settled := abs(deviance - fit.deviance) < SETTLED:
             break
+        ratios, deviance = fit.ratios, fit.deviance
+        variances = _update(priors, variances, equations, equations.xy(data), fit)
     sds = {
-        f"{name}_coefficient_sd": float(np.sqrt(before[number] * fit.scale))
+        f"{name}_coefficient_sd": float(np.sqrt(variances[number] * fit.scale))
         for number, name in enumerate(BLOCKS)
         if number != FREE and counts[number]
     }
@@ -115,16 +130,18 @@ def _update(
     The second term is a weak prior (Chung et al. 2013) that keeps a block from being switched off
     for good, and so from claiming that its columns certainly do not matter.
     """
-    present = np.isin(np.arange(len(BLOCKS)), priors.block[priors.block != FREE])
-    for _ in range(8):
+    counts = np.bincount(priors.block, minlength=len(BLOCKS))
+    for _ in range(5):
         penalty = _penalty(priors, variances)
         factor = linalg.cholesky(equations.xx + np.diag(penalty), lower=True, check_finite=False)
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         beta, doubt = root.T @ (root @ xy), (root**2).sum(axis=0)
         degrees = np.bincount(priors.block, 1 - penalty * doubt, len(BLOCKS))
         squares = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS)) / fit.scale
-        updated = np.clip((squares + variances) / np.maximum(degrees, 1e-9), *LIMITS)
-        variances = np.where(present, updated, variances)
+        updated = np.clip(
+            (squares + variances * (counts >= SMALLEST_BLOCK)) / np.maximum(degrees, 1e-9), *LIMITS
+        )
+        variances = np.where(counts > 0, updated, variances)
     return variances
 
 
