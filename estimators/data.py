@@ -5,6 +5,7 @@ Shapes use S sub-areas, A areas, R regions, n surveyed households and N census h
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,8 +118,8 @@ class Survey:
     weighted: bool = True  # False when the user gave no weights
 
     def take(self, rows: Ints) -> "Survey":
-        columns = {
+        columns: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
         table = self.covariates and replace(self.covariates, values=self.covariates.values[rows])
-        return Survey(**vars(self) | columns | {"covariates": table})
+        return replace(self, **columns, covariates=table)

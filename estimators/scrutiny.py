@@ -6,6 +6,7 @@ import numpy as np
 
 from povertymap.estimators.benchmark import usable
 from povertymap.estimators.candidates import check_names
+from povertymap.estimators.comparability import census_notes
 from povertymap.estimators.data import UNKNOWN, Flags, Places
 from povertymap.estimators.indicators import Average
 from povertymap.estimators.problem import Problem
@@ -23,7 +24,7 @@ def scrutinise(problem: Problem) -> list[Note]:
     notes = [*_design_notes(problem), *_region_notes(problem)]
     if problem.plan.method != "direct":
         _require_a_sample_to_model(problem)
-        notes += _model_notes(problem)
+        notes += [*_model_notes(problem), *census_notes(problem.survey, problem.population)]
     return notes
 
 

@@ -24,6 +24,11 @@ class HeldOut:
     rmse: Floats
     sampling_variance: Floats  # of the direct estimate, smoothed
 
+    @property
+    def standardised_miss(self) -> Floats:
+        """The two are independent, so this has variance 1 if the stated errors are right."""
+        return (self.estimate - self.full.direct) / np.sqrt(self.rmse**2 + self.sampling_variance)
+
 
 @dataclass(frozen=True)
 class _Refit:
@@ -118,7 +123,7 @@ def score_held_out(held: HeldOut) -> dict[str, float]:
         "areas": float(used.sum()),
         "held_out_bias": float(miss.mean()),
         "held_out_correlation": float(np.corrcoef(held.estimate[used], full.direct)[0, 1]),
-        "held_out_rmse": float(np.sqrt(max(np.mean(miss**2 - noise), 0))),
+        "held_out_rmse": float(np.sqrt(np.maximum(np.mean(miss**2 - noise), 0))),
         "stated_rmse": float(np.sqrt(np.mean(held.rmse[used] ** 2))),
         "direct_noise": float(np.sqrt(noise.mean())),
         "variance_ratio": float(np.mean(miss**2) / np.mean(expected)),

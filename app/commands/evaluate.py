@@ -1,0 +1,93 @@
+"""`povertymap evaluate`."""
+
+from pathlib import Path
+
+import click
+from click.core import ParameterSource
+
+from povertymap.commands.options import out_option, project_argument, set_option
+
+NEED_A_CENSUS = ("surveys", "clusters", "households", "order")
+
+
+@click.command("evaluate")
+@project_argument
+@click.option("--round", "round_name", metavar="NAME", help="Needed if there are several rounds.")
+@click.option(
+    "--census",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Every household's welfare, in columns named as in the round.",
+)
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="METHOD",
+    help="project, default, masaki2020, a method such as ell, or keys of [model] as in "
+    "ell,effects=area. Repeatable.  [default: project, masaki2020 and direct]",
+)
+@click.option("--surveys", type=click.IntRange(1, 10_000), default=20, show_default=True)
+@click.option("--clusters", type=click.IntRange(1), help="In each survey.  [default: the round's]")
+@click.option(
+    "--households", type=click.IntRange(1), help="In each cluster.  [default: the round's]"
+)
+@click.option(
+    "--order",
+    type=click.Choice(["random", "id"]),
+    default="random",
+    show_default=True,
+    help="Of the list of sub-areas from which clusters are drawn systematically.",
+)
+@click.option(
+    "--folds", type=click.IntRange(2), default=10, show_default=True, help="Without --census."
+)
+@out_option
+@set_option
+def command(
+    project: Path,
+    round_name: str | None,
+    census: Path | None,
+    methods: tuple[str, ...],
+    surveys: int,
+    clusters: int | None,
+    households: int | None,
+    order: str,
+    folds: int,
+    out: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Score methods against a census, or against held-out areas.
+
+    With --census, draws surveys from it and reruns each method on each. Without, leaves whole
+    areas out of the round's survey. Prints the folder that holds the tables and plots.
+    """
+    from povertymap.inputs.contenders import read_contenders
+    from povertymap.inputs.errors import InputError, examples
+    from povertymap.inputs.project import load_project
+    from povertymap.score_views import show_scores
+    from povertymap.tasks.evaluation import Sampling, Study
+    from povertymap.terminal import progress_bars, show_notes
+
+    for name in ("folds",) if census else NEED_A_CENSUS:
+        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
+            raise InputError(f"--{name} has no meaning {'with' if census else 'without'} --census.")
+    loaded = load_project(project, overrides)
+    if round_name is None and len(loaded.rounds) > 1:
+        raise InputError(f"Choose a round with --round: {examples(loaded.rounds)}.")
+    round_name = round_name or next(iter(loaded.rounds), "")
+    loaded.round(round_name)
+    written = methods or ("project", "masaki2020", *(["direct"] if census else []))
+    contenders = read_contenders(loaded, overrides, written)
+
+    with progress_bars() as progress:
+        study = Study(loaded, round_name, out, contenders, progress)
+        if census:
+            sampling = Sampling(surveys, clusters, households, shuffled=order == "random")
+            evaluation = study.with_census(census.absolute(), sampling)
+        else:
+            evaluation = study.without_census(folds)
+    folder = study.new_folder()
+    evaluation.write(folder)
+    show_notes(evaluation.notes)
+    show_scores(evaluation.scores)
+    click.echo(folder)
