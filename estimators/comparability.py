@@ -123,7 +123,7 @@ def _second_survey_notes(population: Population, census: Census) -> Iterator[Not
     if few.any():
         yield Note(
             "census",
-            f"The weighted table that stands in for the census has fewer than {FEW_UNITS} clusters "
-            f"or rows in {few.sum():,} areas ({examples(np.array(areas.names)[few])}). If it is a "
-            "survey, that is too few to measure its sampling error, and their errors are too small.",
+            f"The weighted table in place of a census has fewer than {FEW_UNITS} clusters or "
+            f"rows in {few.sum():,} areas ({examples(np.array(areas.names)[few])}). If it is a "
+            "survey, that is too few to measure its sampling error: their errors are too small.",
         )

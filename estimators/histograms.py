@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.laws import Component
 
-SCALE_STEP = 0.15  # between the logs of the scales at which errors are spread
+SCALE_STEP = 0.1  # between the logs of the scales at which errors are spread
 
 
 @dataclass(frozen=True)

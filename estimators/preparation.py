@@ -80,7 +80,8 @@ def prepare(problem: Problem) -> Prepared:
         ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
         return candidates.only(selection.select(ranks).columns)
 
-    transform = TRANSFORMS[plan.transform](Evidence(welfare, plan, by_ranks))
+    evidence = Evidence(welfare, survey.weight[sample.rows], plan, by_ranks)
+    transform = TRANSFORMS[plan.transform](evidence)
     scores = transform.forward(welfare)
     selected = selection.select(candidates.response(scores))
     shrunk = plan.shrinkage == "ridge"

@@ -43,8 +43,8 @@ def sampling_units(population: Population) -> tuple[Ints, Floats]:
     if census is None:
         raise ValueError("Only a census has sampling units.")
     areas, area = len(geography.areas), geography.subarea_area[census.subarea]
-    if (cluster := getattr(census, "cluster", None)) is not None:
-        return np.unique(cluster * areas + area, return_inverse=True)[1], np.zeros(areas)
+    if census.cluster is not None:
+        return np.unique(census.cluster * areas + area, return_inverse=True)[1], np.zeros(areas)
     seen, unit = np.unique(census.subarea, return_inverse=True)
     counts = np.bincount(geography.subarea_area[seen], minlength=areas)
     return unit, counts / np.bincount(geography.subarea_area)
@@ -57,8 +57,10 @@ class SecondSurvey:
         count, represented = np.bincount(unit), np.bincount(unit, rows.households)
         # Weights below 2 on average are taken to be scaled, so that they tell no fraction.
         fraction = count / represented if rows.households.mean() >= 2 else 0.0
-        # Clusters differ partly through their rows, so only the covered share of that is left.
-        left = covered[unit_area] * (1 - fraction)
+        # Clusters differ partly through their rows, so only the covered share of that is left, and
+        # the first stage's uneven factors multiply it by 2 - f. A lone cluster has no first stage.
+        f, lone = covered[unit_area], np.bincount(unit_area)[unit_area] == 1
+        left = np.where(lone, 1 - fraction, np.maximum(f - fraction, 0) / (2 - f))
         self._share = rows.share
         self._stages = (
             _Stage.of(unit, rows.area, 1 - covered),

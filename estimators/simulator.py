@@ -30,6 +30,7 @@ CELLS_PER_SCALE = 10
 TRUE_CELLS = 2**21  # in all areas' histograms, for a true value
 TURNS = 10  # successive worlds take a large census's rows in this many turns
 ROWS_PER_TURN = 500  # at least, in each area
+OUTLYING = 2.5  # standard deviations from an area's mean location
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -69,6 +70,7 @@ class Simulator:
         self._merge = sparse.vstack([sparse.csr_array(entries), sparse.csr_array(nation)]).tocsr()
         above = np.split(self._merge.indices, self._merge.indptr[1:-1])
         self._members = [*np.arange(axis.areas)[:, None], *above]
+        self._turns: list[_Part] = []
         self._households = 1 / rows.area_sums(rows.share**2 / rows.households)
 
     def _part(self, which: Flags) -> _Part:
@@ -91,21 +93,26 @@ class Simulator:
     def _small(self) -> _Part:
         return self._one_by_one(self._part(self._households[self._rows.area] <= SMALL_AREA))[0]
 
-    @cached_property
-    def _turns(self) -> list[_Part]:
-        """The large areas' rows. Each turn has a systematic sample, and together they have all."""
+    def _deal(self, location: Floats) -> list[_Part]:
+        """The large areas' rows. Each turn has a systematic sample, and together they have all.
+
+        One outlying row can hold much of an area's welfare, so such rows are in every turn.
+        """
         part, areas = self._part(self._households[self._rows.area] > SMALL_AREA), self._axis.areas
-        total = np.bincount(part.area, part.share, areas)
-        worth = total**2 / np.maximum(np.bincount(part.area, part.share**2, areas), 1e-300)
+        rows, squares = self._rows, np.bincount(part.area, part.share**2, areas)
         strides = np.flatnonzero(TURNS % np.arange(1, TURNS + 1) == 0) + 1
-        stride = strides[np.searchsorted(strides[1:], worth / ROWS_PER_TURN)][part.area]
+        most = 1 / np.maximum(ROWS_PER_TURN * squares, 1e-300)
+        stride = strides[np.searchsorted(strides[1:], most)][part.area]
         if (stride == 1).all():
             return [part]
-        turns = (part.weighted((part.rows - turn) % stride == 0) for turn in range(TURNS))
-        return [
-            turn.weighted(total[turn.area] / np.bincount(turn.area, turn.share)[turn.area])
-            for turn in turns
-        ]
+        distance = (location - rows.area_means(location)[rows.area]) ** 2
+        always = (distance > OUTLYING**2 * rows.area_means(distance)[rows.area])[part.rows]
+        turns, total = [], np.bincount(part.area, part.share * ~always, areas)
+        for turn in range(TURNS):
+            due = ~always & ((part.rows - turn) % stride == 0)
+            held = np.maximum(np.bincount(part.area, part.share * due, areas), 1e-300)
+            turns.append(part.weighted(np.where(due, (total / held)[part.area], always)))
+        return turns
 
     @cached_property
     def _whole(self) -> tuple[_Part, _Part]:
@@ -126,6 +133,8 @@ class Simulator:
         for number in range(draws):
             world = draw(rng)
             step = step or self._step(world)
+            # Dealt once, in the first world of the real estimate, before any replicate.
+            self._turns = self._turns or self._deal(world.location)
             parts = (self._turns[number % len(self._turns)], self._small)
             # The lattice slides from world to world, so that rounding to its cells cancels out.
             total += self._values(world, rng, known, *parts, step, (phase + number * GOLDEN) % 1)

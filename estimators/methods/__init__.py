@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from povertymap.estimators.methods.eblup import Eblup
 from povertymap.estimators.methods.ell import TraditionalEll
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
 from povertymap.estimators.methods.fay_herriot import FayHerriot
@@ -16,6 +17,8 @@ from povertymap.estimators.problem import Fitted, Problem
 
 
 def _best(problem: Problem) -> Fitted:
+    if problem.plan.predictor == "eblup":
+        return Eblup(problem)
     return probit_best(problem) if problem.survey.binary else EmpiricalBest(problem)
 
 
@@ -60,7 +63,7 @@ RULES = (
         {
             "effects": ("area", "subarea"),
             "variance": ("constant", "alpha"),
-            "fit": ("moments", "henderson", "reml", "ml"),
+            "fit": ("reml", "ml", "henderson", "moments"),
         },
         "it has one effect, and only the alpha model of variances",
     ),
@@ -100,4 +103,16 @@ RULES = (
         for name in ("clustered", "horvitz_thompson")
     ),
     Rule("method", "direct", {"benchmark": ("none",)}, "direct estimates are the benchmark"),
+    Rule(
+        "outcome",
+        "binary",
+        {
+            "method": ("eb", *_FAY_HERRIOTS, "direct"),
+            "transform": ("none", "arcsine"),
+            "fit": ("reml", "ml", "moments"),
+            **_NOT_EB,
+            **_ONE_VARIANCE,
+        },
+        "that choice needs to know how far each household is from the line",
+    ),
 )

@@ -28,6 +28,11 @@ class _Model:
     fit: NestedFit
     bounds: tuple[float, float]
 
+    @property
+    def shift(self) -> float:
+        """From a mean over households to one over people, where no census gives their sizes."""
+        return float(self.prepared.transform.inverse(np.zeros(1))[0])
+
 
 class Eblup(Fitted):
     def __init__(self, problem: Problem) -> None:
@@ -53,10 +58,11 @@ class Eblup(Fitted):
         self._weight = size * survey.weight[sample.rows]
         surveyed = np.bincount(sample.area, size, rows.areas)
         self._own_share = size / np.maximum(self._axis.area_people, surveyed)[sample.area]
+        self._unsurveyed = 1 - np.bincount(sample.area, self._own_share, rows.areas)
         seen = np.bincount(sample.area, self._own_share**2, rows.areas)
         self._unseen = np.maximum(rows.area_sums(rows.share**2 / rows.households) - seen, 0)
 
-        found = [self._predict(m.prepared.design, m.fit, m.prepared.scores) for m in self._models]
+        found = [self._predict(model, model.fit, model.prepared.scores) for model in self._models]
         self.estimate = self._bounded(found)
         self.subareas = np.array([self._by_subarea(model) for model in self._models])
         self.model = first.prepared.summary(first.fit, {}, first.fit.converged)
@@ -79,19 +85,21 @@ class Eblup(Fitted):
         own = beta[len(beta) - len(design.census_columns) :]
         return design.subarea_part(beta, epoch) + self._census_means[:, design.census_columns] @ own
 
-    def _areas(self, design: Design, beta: Floats, effects: Floats, scores: Floats) -> Floats:
+    def _areas(self, model: _Model, beta: Floats, effects: Floats, scores: Floats) -> Floats:
         """(T, A) the model's means, with the surveyed households at their own values."""
+        design = model.prepared.design
         sample, population, areas = design.sample, design.population, self._axis.areas
         shared = values_by_group(effects, sample, population)[sample.group]
         residual = scores - design.fitted(beta) - shared
         own = np.bincount(sample.area, self._own_share * residual, areas)
+        own += model.shift * self._unsurveyed
         area, share = population.geography.subarea_area, self._subarea_share
         means = (self._linear(design, beta, epoch) + effects for epoch in range(design.epochs))
         return np.array([own + np.bincount(area, share * mean, areas) for mean in means])
 
-    def _predict(self, design: Design, fit: NestedFit, scores: Floats) -> Floats:
-        effects = _effects(design, fit).for_subareas()[0]
-        return self._areas(design, fit.coefficients, effects, scores)
+    def _predict(self, model: _Model, fit: NestedFit, scores: Floats) -> Floats:
+        effects = _effects(model.prepared.design, fit).for_subareas()[0]
+        return self._areas(model, fit.coefficients, effects, scores)
 
     def _bounded(self, found: list[Floats]) -> Floats:
         """A (T, A) for each indicator to (T, I, P)."""
@@ -102,7 +110,7 @@ class Eblup(Fitted):
     def _by_subarea(self, model: _Model) -> Floats:
         design, fit = model.prepared.design, model.fit
         means = self._linear(design, fit.coefficients, -1) + _effects(design, fit).for_subareas()[0]
-        return np.clip(means, *model.bounds)
+        return np.clip(means + model.shift, *model.bounds)
 
     def _range_notes(self, problem: Problem, found: list[Floats]) -> list[Note]:
         return [
@@ -124,17 +132,17 @@ class Eblup(Fitted):
             of_subarea, of_group = effects.draw(rng)
             location = design.fitted(beta) + of_group[design.sample.group]
             scores = rng.normal(location, np.sqrt(fit.scale))
-            truth = self._areas(design, beta, of_subarea, scores)[-1]
+            truth = self._areas(model, beta, of_subarea, scores)[-1]
             truth += rng.normal(0, np.sqrt(self._unseen * (fit.scale + effects.unshared_variance)))
             if self._second_survey:
                 rows = design.linear(beta, -1) + design.on_rows(of_subarea)
                 truth += self._rows.area_means((self._second_survey.draw_mix(rng) - 1) * rows)
             refit = self._fitter(design, scores, None, fit)
             converged &= refit.converged
-            estimates.append(self._predict(design, refit, scores))
+            estimates.append(self._predict(model, refit, scores))
             truths.append(truth[None])
             sums = np.bincount(self._region, self._weight * scores, len(total))
-            direct.append(sums / np.where(total > 0, total, np.nan))
+            direct.append(model.shift + sums / np.where(total > 0, total, np.nan))
         return Replicate(
             self._bounded(estimates), self._bounded(truths)[0], np.array(direct), converged
         )

@@ -10,8 +10,14 @@ from povertymap.estimators.transforms.power import box_cox, log_shift
 
 __all__ = ["TRANSFORMS", "Evidence"]
 
+
+def _ordered_quantile(evidence: Evidence) -> Transform:
+    weighted = evidence.plan.weighting != "none"
+    return OrderedQuantile(evidence.welfare, evidence.weight if weighted else None)
+
+
 TRANSFORMS: dict[str, Callable[[Evidence], Transform]] = {
-    "ordered_quantile": lambda evidence: OrderedQuantile(evidence.welfare),
+    "ordered_quantile": _ordered_quantile,
     "log": lambda evidence: Log(),
     "log_shift": log_shift,
     "box_cox": box_cox,

@@ -17,6 +17,7 @@ GRID = 9
 @dataclass(frozen=True)
 class Evidence:
     welfare: Floats
+    weight: Floats  # the survey's, which only a weighted model may use
     plan: Plan
     design: Callable[[], Design]  # columns selected from the ranks, which no transform changes
 

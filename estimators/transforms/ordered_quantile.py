@@ -16,20 +16,21 @@ class OrderedQuantile(Transform):
     Tied households share the score of their middle rank, and the inverse is flat across all
     their ranks, so a line at a tied value leaves the whole tie above it. Beyond the sample the
     inverse continues in a straight line: in log welfare if all is positive, so that it stays so.
+    With `weight`, ranks are those in the population, whose scores are then the normal ones.
     """
 
-    def __init__(self, welfare: Floats) -> None:
+    def __init__(self, welfare: Floats, weight: Floats | None = None) -> None:
         n = len(welfare)
-        self._values, counts = np.unique(welfare, return_counts=True)
-        through = np.cumsum(counts)
-        self._first = ndtri((through - counts + 0.5) / n)
-        self._middle = ndtri((through - counts / 2) / n)
-        self._last = ndtri((through - 0.5) / n)
+        self._values, tie, counts = np.unique(welfare, return_inverse=True, return_counts=True)
+        mass = np.bincount(tie, weight)
+        reached, half = np.cumsum(mass), mass / counts / 2
+        ranks = np.array([reached - mass + half, reached - mass / 2, reached - half]) / reached[-1]
+        self._first, self._middle, self._last = ndtri(np.clip(ranks, 1e-12, 1 - 1e-12))
         self._knots = np.column_stack([self._first, self._last]).ravel()
         self._knot_values = np.repeat(self._values, 2)
         self._positive = bool(self._values[0] > 0)
 
-        inner = np.searchsorted(through, [TAIL_SHARE * n, (1 - TAIL_SHARE) * n])
+        inner = np.searchsorted(np.cumsum(counts), [TAIL_SHARE * n, (1 - TAIL_SHARE) * n])
         low = int(np.clip(inner[0], 1, len(counts) - 1))
         high = int(np.clip(inner[1], 0, len(counts) - 2))
         level = self._level(self._values)

@@ -35,6 +35,18 @@ def test_the_normal_mass_under_a_line_is_the_share_strictly_below_it(values, who
     assert mass == pytest.approx([np.mean(welfare < line)], abs=0.5 / len(welfare) + 1e-12)
 
 
+@given(samples, st.integers(-4, 40))
+def test_with_weights_the_mass_under_a_line_is_the_weighted_share(values, line):
+    welfare = np.array(values, dtype=float)
+    weight = 1.0 + np.arange(len(welfare)) % 4
+    transform = OrderedQuantile(welfare, weight)
+    mass = norm.cdf(transform.threshold(np.array([float(line)])))[0]
+    assert mass == pytest.approx(
+        np.average(welfare < line, weights=weight), abs=2.01 / weight.sum()
+    )
+    assert transform.inverse(transform.forward(welfare)) == pytest.approx(welfare)
+
+
 def test_scores_beyond_the_sample_are_richer_than_anyone_in_it():
     welfare = np.random.default_rng(0).lognormal(size=500)
     assert OrderedQuantile(welfare).inverse(np.array([5.0, 50.0])).min() > welfare.max()
