@@ -17,7 +17,7 @@ from povertymap.tasks.manifest import InputFile
 from povertymap.tasks.releases import sha256
 from povertymap.tasks.stamps import Stamp, confirm, once_still
 
-_LOCATIONS = ("path", "weights", "access")
+_LOCATIONS = ("path", "nir_path", "weights", "access")
 
 
 def fingerprint(*parts: Any) -> str:

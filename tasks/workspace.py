@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+FULL_BELOW_BYTES = 20 * 2**20
+
 
 @dataclass(frozen=True)
 class Workspace:
@@ -75,7 +77,7 @@ def open_workspace(project: Project, out: Path | str | None) -> Iterator[Workspa
     from povertymap.tasks.compute import open_mapper
 
     folder = output_folder(project, out)
-    with sole_writer(folder):
+    with _naming_a_full_disk(folder), sole_writer(folder):
         stores = [Releases(folder, name) for name in project.rounds]
         for releases in stores:
             releases.current(), releases.newest()  # a newer format is refused before any write
@@ -89,3 +91,18 @@ def open_workspace(project: Project, out: Path | str | None) -> Iterator[Workspa
             for unfinished in workspace.cache.glob("unfinished-*"):
                 shutil.rmtree(unfinished, ignore_errors=True)
             yield workspace
+
+
+@contextmanager
+def _naming_a_full_disk(out: Path) -> Iterator[None]:
+    """GDAL, DuckDB and the workbook's writer each have their own way to fail for want of space."""
+    try:
+        yield
+    except Exception as error:
+        is_cramped = out.is_dir() and shutil.disk_usage(out).free < FULL_BELOW_BYTES
+        if not is_cramped or isinstance(error, InputError):
+            raise
+        raise OSError(
+            f"The disk that holds {out} is full. The current release is whole: make room, and run "
+            f"again. ({error})"
+        ) from error
