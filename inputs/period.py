@@ -47,12 +47,11 @@ class Period(BaseModel):
 
     def __str__(self) -> str:
         first, last = self.start, self.end
+        ends = [first.isoformat(), last.isoformat()]  # %Y would not pad a yearless image's year
         if (first.month, first.day, last.month, last.day) == (1, 1, 12, 31):
-            ends = [f"{first:%Y}", f"{last:%Y}"]
-        elif first.day == 1 and last == _days(f"{last:%Y-%m}")[1]:
-            ends = [f"{first:%Y-%m}", f"{last:%Y-%m}"]
-        else:
-            ends = [first.isoformat(), last.isoformat()]
+            ends = [end[:4] for end in ends]
+        elif first.day == 1 and last == _days(ends[1][:7])[1]:
+            ends = [end[:7] for end in ends]
         return "/".join(dict.fromkeys(ends))
 
 
