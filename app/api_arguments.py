@@ -16,6 +16,7 @@ from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_ta
 from povertymap.inputs.validation import findings
 from povertymap.tasks.assemble import as_map
 from povertymap.tasks.join import Inputs
+from povertymap.tasks.join_design import USUAL_IDS
 
 S = TypeVar("S", bound=Section)
 
@@ -41,7 +42,7 @@ def validated(section: type[S], given: Mapping[str, Any]) -> S:
 
 def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     keys = {name: _plain(name, it) for name, it in arguments.items() if name not in _FRAMES}
-    wanted = [name for value in keys.values() for name in _names(value)]
+    wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
     frames = {
         name: named_frame(name, arguments[name], wanted)
         for name in ("survey", "population", "census")
@@ -90,6 +91,8 @@ def _plain(name: str, value: Any) -> Any:
         )
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
         return value
+    if not all(isinstance(it, str) for it in value):
+        raise InputError(f"`{name}` takes names of columns, not values. Put those in the frame.")
     return list(value)
 
 

@@ -52,7 +52,7 @@ def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _series(column: pd.Series) -> pl.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return _series(column.astype(object).astype("string"))
+        return _series(column.astype(object).astype("string")).cast(pl.Categorical)
     column = column.infer_objects()
     is_number = pd.api.types.is_numeric_dtype(column.dtype)
     if isinstance(column.dtype, pd.SparseDtype):

@@ -112,7 +112,7 @@ def open_content(path: Path) -> Content:
         import pyarrow
 
         return Content(path.name, inner, path, lambda: pyarrow.input_stream(str(path), "zstd"))
-    if magic.startswith((b"Rar!", b"7z\xbc\xaf")) or inner == ".tar":
+    if magic.startswith((b"Rar!", b"7z\xbc\xaf")):
         raise InputError(f"{path.name} is an archive of a kind that is not read. Unpack it.")
     return Content(path.name, path.suffix.lower(), path)
 

@@ -46,8 +46,14 @@ class ColumnReader:
     ) -> None:
         self.parser, self.kind, self.compact = parser, kind, compact
         self.is_guessed = kind == "variable"
-        self.missing_numbers = [float(code) for code in missing if not isinstance(code, str)]
-        self.missing_words = [fold(code) for code in missing if isinstance(code, str)]
+        words = [fold(code) for code in missing if isinstance(code, str)]
+        self.missing_words, self.missing_numbers = (
+            set(words),
+            [
+                *(float(code) for code in missing if not isinstance(code, str)),
+                *pl.Series(words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls(),
+            ],
+        )
         self.parts: list[pl.Series] = []
         self.length = 0
         self.bad_cells, self.bad_examples = 0, dict[str, int]()
@@ -60,11 +66,15 @@ class ColumnReader:
             return
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
             raise InputError(f"{self.parser.where} holds {cells.dtype}, not numbers or text.")
+        if self.kind == "variable" and cells.dtype in (pl.Categorical, pl.Enum):
+            self.kind = "category"
         if not (cells.dtype.is_numeric() or cells.dtype == pl.Boolean):
             cells = cells.cast(pl.String)
             if self.missing_words:
-                lower = cells.str.strip_chars().str.to_lowercase()
-                cells = cells.set(lower.is_in(self.missing_words).fill_null(False), None)
+                listed = [
+                    it for it in cells.drop_nulls().unique() if fold(it) in self.missing_words
+                ]
+                cells = cells.set(cells.is_in(listed).fill_null(False), None)
         self.length += len(cells)
         if self.kind == "variable":
             self.kind = _kind_of(cells)
@@ -116,8 +126,9 @@ class ColumnReader:
         if cells.dtype == pl.String and self.kind != "category":
             self._refuse_rounded(text.str.contains(_ROUNDED_ID), rows)
         if self.kind == "category":
-            lower, number = text.str.to_lowercase(), text.cast(pl.Float64, strict=False)
-            is_missing = lower.is_in(MISSING_WORDS) | number.is_in(self.missing_numbers)
+            text = text.set(text.str.to_lowercase().is_in(MISSING_WORDS).fill_null(False), None)
+        if self.missing_numbers:
+            is_missing = text.cast(pl.Float64, strict=False).is_in(self.missing_numbers)
             text = text.set(is_missing.fill_null(False), None)
         return text if self.kind == "text" else text.cast(pl.Categorical)
 

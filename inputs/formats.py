@@ -1,5 +1,6 @@
 """Choosing a reader by what a file holds, since names such as .xls and .txt often mislead."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
@@ -32,7 +33,8 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
     try:
         with ExitStack() as stack:
             content = open_content(source.path)
-            head = content.head(16)
+            head = content.head(512)
+            _refuse_lookalikes(content.name, head)
             signed = (suffix for start, suffix in _SIGNATURES.items() if head.startswith(start))
             suffix = next(signed, content.suffix if content.suffix in _UNSIGNED else None)
             if suffix is None:
@@ -54,6 +56,17 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
             f"{source.path.name} cannot be read ({error}). Check that it is complete, has no "
             "password, and is not open in another program."
         ) from error
+
+
+def _refuse_lookalikes(name: str, head: bytes) -> None:
+    """These hold enough lines of text to pass for a CSV file."""
+    if head[257:262] == b"ustar" and head[262:263] in b"\0 " and b"\0" in head[:100]:
+        raise InputError(f"{name} is a tar archive. Unpack it.")
+    if re.match(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)", head, re.IGNORECASE):
+        raise InputError(
+            f"{name} is a web page or XML, whatever its name. If a spreadsheet opens it, save it "
+            "from there as .xlsx or CSV."
+        )
 
 
 def _open_parquet(name: str, file: IO[bytes]) -> RawTable:

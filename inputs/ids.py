@@ -5,9 +5,11 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
+
+from povertymap.inputs.section import Names
 
 # Joins the parts of an id that is made of several columns.
 SEPARATOR = "/"
@@ -22,12 +24,8 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def _listed(given: Any) -> Any:
-    return (given,) if isinstance(given, str) else given
-
-
 # One column's name, or several. Always a tuple once validated.
-IdColumns = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+IdColumns = Annotated[Names, Field(min_length=1)]
 
 
 def fold(text: str) -> str:

@@ -18,6 +18,7 @@ _TOTAL = re.compile(
     r"((grand|sub|national) ?)?(totals?|totale|totaal|totaux|sum|summe|gesamt|insgesamt|ensemble"
     r"|jumlah|toplam|итого|всего|合计|总计|المجموع)( g[eé]n?[eé]?ral| national| nacional)?:?"
 )
+_UNIT = re.compile(r"[-–—]+|\(.*\)|\[.*\]")
 _REMARK = re.compile(r"(sources?|notes?|fuente|fonte|notas?|quelle|источник) ?:|[#*]+ ")
 
 
@@ -77,12 +78,23 @@ def data_rows(
         suspects = grid.filter(cells[0] == "")
         blank = suspects.filter(pl.all_horizontal(cell == "" for cell in cells))[ROW]
         grid = grid.filter(~pl.col(ROW).is_in(blank.implode()) & ~is_header)
+        if tail is None and grid.height and _is_legend(grid.drop(ROW).row(0)):
+            message = f"{name}, row {grid[ROW][0]}, holds units or column numbers: left out."
+            notes.append(Note("table", message))
+            grid = grid[1:]
         grid = grid if tail is None else pl.concat([tail, grid])
         tail = grid.tail(_FOOTER_ROWS)
         if grid.height > tail.height:
             yield grid.head(-tail.height).select(kept)
     if tail is not None:
         yield _without_footer(name, tail, headers, notes).select(kept)
+
+
+def _is_legend(row: Sequence[str]) -> bool:
+    """Printed tables have (1), (2), (3) or (persons), (km) under their column names."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    is_numbering = len(cells) > 4 and cells == [str(at + 1) for at in range(len(cells))]
+    return is_numbering or (len(row) > 1 and all(map(_UNIT.fullmatch, cells)))
 
 
 def _without_footer(
@@ -100,6 +112,12 @@ def _without_footer(
         )
         notes.append(Note("table", message, "info"))
     return tail.head(end)
+
+
+def is_total(cell: str) -> bool:
+    """Whether a place is called "Total", "Subtotal North" or the like."""
+    text = fold(cell)
+    return bool(_TOTAL.fullmatch(text) or re.search(r"^(sub[- ]?)?total\b|\btotal$", text))
 
 
 def is_remark(cell: str) -> bool:

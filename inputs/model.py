@@ -1,10 +1,10 @@
 """The `[model]` section. A key left at None takes a default that follows the method and data."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from povertymap.inputs.section import Section
+from povertymap.inputs.section import Names, Section, listed
 
 MOST_REPLICATES = 100_000
 
@@ -44,12 +44,14 @@ class ModelSettings(Section):
     selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
     shrinkage: Literal["ridge", "none"] | None = None
     size_adjustment: bool | None = None
-    context: tuple[Context, ...] | None = None
-    include: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
+    context: Annotated[tuple[Context, ...], BeforeValidator(listed)] | None = None
+    include: Names = ()
+    exclude: Names = ()
     benchmark: Literal["logit", "ratio", "none"] | None = None
     benchmark_mse: Literal["bootstrap", "scaled", "none"] | None = None
     intervals: Literal["bounded", "symmetric"] | None = None
-    indicators: tuple[Any, ...] = Field(default=("headcount",), min_length=1)
+    indicators: Annotated[tuple[Any, ...], BeforeValidator(listed)] = Field(
+        default=("headcount",), min_length=1
+    )
     bootstrap: int = Field(default=200, ge=0, le=MOST_REPLICATES)
     seed: int = Field(default=2020, ge=0)

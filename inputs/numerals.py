@@ -28,6 +28,9 @@ _SIGNS = {
     "\u202f": " ",
     "\u2009": " ",
     "\u200b": "",
+    "－": "-",
+    "＋": "+",
+    "％": "%",
     "．": ".",
     "，": ",",
     "٫": ".",
@@ -40,7 +43,7 @@ def _grammar(point: str, group: str) -> str:
     grouped = "|".join(
         rf"[1-9][0-9]{{0,2}}({it}[0-9]{{2}})*({it}[0-9]{{3}})+" for it in (group, " ", "'")
     )
-    return rf"^[-+]?(({grouped}|[0-9]+)({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+)?$"
+    return rf"^[-+]?(({grouped}|[0-9]+)({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+| ?%)?$"
 
 
 _GRAMMARS = {".": _grammar(r"\.", ","), ",": _grammar(",", r"\.")}
@@ -111,6 +114,7 @@ class NumberParser:
         self.mark = self.mark or self._settle(tidied.drop_nulls())
         mark = self.mark or "."
         bare = tidied.str.replace_all("[ ',]" if mark == "." else "[ '.]", "").str.replace(",", ".")
+        bare = bare.str.replace("%", "e-2")  # as a spreadsheet holds it
         fits = tidied.str.contains(_GRAMMARS[mark]).fill_null(False)
         values = bare.cast(pl.Float64, strict=False).set(~fits, None)
         is_bad = tidied.is_not_null() & ~values.is_finite().fill_null(False)

@@ -27,7 +27,7 @@ _FOUNDATIONS = ("boundaries", "population", "census")
 
 
 class Project(Section):
-    name: str
+    name: str = Field(min_length=1)
     boundaries: Boundaries | None = None
     population: PopulationSource | None = None
     census: CensusSource | None = None
@@ -102,7 +102,7 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
     path = path / FILE_NAME if path.is_dir() else path
     notes: list[Note] = []
     settings = read_settings(path, overrides, notes)
-    settings.setdefault("name", path.parent.name)
+    settings.setdefault("name", path.parent.name or path.stem)
     is_sound = True
     while True:
         try:
@@ -116,7 +116,7 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
             # Sections that remain could only be blamed for the absence of the others.
             if not is_sound or not _remove([keys for keys, _ in found], settings):
                 return None
-            settings.setdefault("name", path.parent.name)
+            settings.setdefault("name", path.parent.name or path.stem)
         else:
             project._path, project._notes = path, tuple(notes)
             return project

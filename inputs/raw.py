@@ -1,6 +1,6 @@
 """What every file format's reader gives back: a table whose cells are not yet interpreted."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -24,6 +24,7 @@ class RawTable:
     notes: list[Note] = field(default_factory=list)  # complete once the batches have been read
     sample: pl.DataFrame | None = None  # the first rows of all columns, where cells are text
     decimal: str | None = None  # the mark that the format makes likely
+    merged: Collection[int] = ()  # columns in which a cell stands for several rows
 
 
 def limit_columns(name: str, columns: int) -> None:

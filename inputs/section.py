@@ -1,9 +1,18 @@
 """The base of every section of the project file."""
 
 from difflib import get_close_matches
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+
+def listed(given: Any) -> Any:
+    """Lets a key that takes a list be given one item."""
+    is_many = hasattr(given, "__len__") and not isinstance(given, str | dict)
+    return tuple(given) if is_many else (given,)
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(listed)]
 
 
 class Section(BaseModel):

@@ -13,17 +13,12 @@ from povertymap.inputs.boundaries import CrsName
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
-from povertymap.inputs.section import Section
+from povertymap.inputs.section import Names, Section, listed
 
 _RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
 
 
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else (given,)
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-Codes = Annotated[tuple[float | str, ...], BeforeValidator(_listed)]
+Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
 
 
 class TableFormat(Section):
@@ -151,8 +146,7 @@ class RoundFile(TableSource):
 
 def _round_files(given: Any) -> Any:
     return [
-        entry if isinstance(entry, dict | RoundFile) else {"path": entry}
-        for entry in _listed(given)
+        entry if isinstance(entry, dict | RoundFile) else {"path": entry} for entry in listed(given)
     ]
 
 
@@ -160,11 +154,14 @@ class Round(SurveyColumns, TableFormat):
     path: Annotated[tuple[RoundFile, ...], BeforeValidator(_round_files), Field(min_length=1)]
     join_on: IdColumns | None = None
     period: Period | None = None
+    crs: CrsName | None = None
 
     @model_validator(mode="after")
     def _files_can_be_joined(self) -> Self:
         if any(file.join_on is None for file in self.files[1:]):
             raise ValueError("Several files need `join_on`: the column that they have in common.")
+        if self.crs and not self.longitude:
+            raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
         return self
 
     @property

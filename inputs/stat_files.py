@@ -55,6 +55,11 @@ def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -
             start += batch.height
             if batch.height < step or start == meta.number_rows:
                 break
+        if start < (meta.number_rows or 0):
+            raise InputError(
+                f"{name} states {meta.number_rows:,} rows, but {start:,} could be read. "
+                "Save it again."
+            )
         if reader.guess not in (None, "utf-8"):
             table.notes.append(guessed_note(name, str(reader.guess)))
 

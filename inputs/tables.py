@@ -7,21 +7,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from povertymap.inputs.columns import Column, ColumnReader, Kind
+from povertymap.inputs.codes import column_notes, missing_codes
+from povertymap.inputs.columns import Column, ColumnReader, Kind, as_text
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.formats import open_table
 from povertymap.inputs.ids import SEPARATOR
 from povertymap.inputs.layout import find_column, header_key
 from povertymap.inputs.numerals import NumberParser, file_mark
-from povertymap.inputs.problems import Problems, count, suggestion
+from povertymap.inputs.problems import Problems, suggestion
 from povertymap.inputs.raw import ROW, RawTable, frame_table, limit_cells
 from povertymap.inputs.sources import TableFormat, TableSource
 
 __all__ = ["ROW", "Column", "Kind", "NamedFrame", "Source", "Table", "read_table", "table_headers"]
-
-_SENTINELS = {
-    sign * (10**digits - last) for sign in (1, -1) for digits in range(2, 10) for last in (1, 2)
-}
 
 
 @dataclass(frozen=True)
@@ -53,6 +50,13 @@ class Table:
 
     def has_header(self, name: str) -> bool:
         return header_key(name) in map(header_key, self.all_headers)
+
+    def is_categorical(self, column: str) -> bool:
+        """Text is, and so are codes when every one has a value label."""
+        values, labels = self.frame[column], self.labels.get(column)
+        if not values.dtype.is_float():
+            return True
+        return labels is not None and set(as_text(values.drop_nulls().unique())) <= set(labels)
 
     def take(self, positions: NDArray[np.intp]) -> "Table":
         return replace(self, frame=self.frame[positions], rows=self.rows[positions])
@@ -124,7 +128,13 @@ def _read(
             parser = NumberParser(
                 f"{raw.name}, column {header!r},", form.decimal, of_file, raw.decimal
             )
-            readers[at, kind] = ColumnReader(parser, kind, _missing_codes(form, header), compact)
+            missing = missing_codes(form, header, kind, raw.labels.get(at, {}))
+            readers[at, kind] = ColumnReader(parser, kind, missing, compact)
+            if kind == "number" and at in raw.merged:
+                problems.add(
+                    f"{parser.where} has cells merged across rows, which could hold each row's "
+                    "value or their sum. Unmerge them and fill in every row."
+                )
     values, rows = _fill(raw, readers, problems)
     series = {
         alias: _joined([values[at, columns[alias].kind] for at in positions]).alias(alias)
@@ -137,9 +147,8 @@ def _read(
     notes = raw.notes + [
         note
         for alias, column in series.items()
-        if column.dtype.is_float()
-        for note in _code_notes(
-            f"{raw.name}, column {headers[alias]!r},", column, labels.get(alias)
+        for note in column_notes(
+            f"{raw.name}, column {headers[alias]!r},", column, columns[alias], labels.get(alias)
         )
     ]
     for name in form.missing if isinstance(form.missing, dict) else ():
@@ -177,13 +186,6 @@ def no_such_column(table: str, headers: Sequence[str], name: str, key: str | Non
     return f"{table} has no column {name!r}{role}.{suggestion(name, named) or listing}"
 
 
-def _missing_codes(form: TableFormat, header: str) -> Sequence[float | str]:
-    if isinstance(form.missing, dict):
-        by_key = {header_key(name): codes for name, codes in form.missing.items()}
-        return by_key.get(header_key(header), ())
-    return form.missing
-
-
 def _fill(
     raw: RawTable, readers: dict[tuple[int, Kind], ColumnReader], problems: Problems
 ) -> tuple[dict[tuple[int, Kind], pl.Series], pl.Series]:
@@ -215,25 +217,3 @@ def _joined(parts: list[pl.Series]) -> pl.Series:
     frame = pl.DataFrame([part.alias(str(at)) for at, part in enumerate(parts)])
     text = pl.concat_str(pl.all().cast(pl.String), separator=SEPARATOR)
     return frame.select(text.cast(parts[0].dtype)).to_series()
-
-
-def _code_notes(where: str, values: pl.Series, labels: Mapping[str, str] | None) -> list[Note]:
-    """Warn of numbers that look like codes for "not known": 9999 far beyond the rest."""
-    codes = set()
-    for extreme in {values.min(), values.max()} & _SENTINELS:
-        assert isinstance(extreme, float)
-        beside = (values.filter(values != extreme) * (1 if extreme > 0 else -1)).max()
-        if isinstance(beside, float) and beside < abs(extreme) / 2:
-            codes.add(extreme)
-    if labels:
-        present = set(values.drop_nulls().unique())
-        labelled = {value for value in present if f"{value:.0f}" in labels and value % 1 == 0}
-        codes |= labelled - {0} if len(labelled) < len(present) / 4 else set()
-    return [
-        Note(
-            "table",
-            f"{where} has {code:.0f} in {count((values == code).sum(), 'row')}, taken as a number. "
-            f"If it is a code for no answer, set missing = [{code:.0f}].",
-        )
-        for code in sorted(codes)
-    ]

@@ -12,6 +12,7 @@ _ADVICE = {
     "missing": "This key is required.",
     "tuple_type": 'Give a list, such as ["a", "b"].',
     "too_short": "Give at least one.",
+    "string_too_short": "Give some text, or leave the key out.",
     "string_type": "Give text in quotes.",
     "model_type": "Give a table of keys.",
     "dict_type": "Give a table of keys.",

@@ -1,41 +1,43 @@
 """Excel and OpenDocument workbooks."""
 
-import re
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from typing import IO, Any
 
 import polars as pl
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from povertymap.inputs import limits
-from povertymap.inputs.archives import limit_unpacking
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
 from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, text_frame
 from povertymap.inputs.raw import ROW, RawTable, batch_rows
 from povertymap.inputs.sources import TableFormat
+from povertymap.inputs.workbook_parts import limit_size, uncalculated
 
 # Excel keeps 15 digits of a number.
 _EXACT_BELOW = 1e15
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
+_UNCALCULATED = "=uncalculated"
 
 
 def open_workbook(
     name: str, file: IO[bytes], form: TableFormat, expected: Collection[str]
 ) -> RawTable:
-    if zipfile.is_zipfile(file):
-        _limit_size(name, file)
+    archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
+    if archive:
+        limit_size(name, archive)
     file.seek(0)
     try:
         book = CalamineWorkbook.from_filelike(file)
-        sheet = _choose_sheet(name, book, form, expected)
-        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        sheet = book.get_sheet_by_name(_choose_sheet(name, book, form, expected))
+        cells: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise InputError(
             f"{name} cannot be read as a workbook ({error}). Remove any password and save it again."
         ) from None
-    name = f"{name} (sheet {sheet})" if len(book.sheet_names) > 1 else name
+    name = f"{name} (sheet {sheet.name})" if len(book.sheet_names) > 1 else name
+    for row, column in uncalculated(archive, sheet.name) if archive else ():
+        _put(cells, row, column, _UNCALCULATED)
+    merged = _fill_merged(sheet, cells)
     head = _as_text(cells[: (form.header_row or 0) + HEAD_ROWS])
     at = find_header(name, head, expected, form.header_row).index
     headers, notes = head[at], list[Note]()
@@ -46,12 +48,37 @@ def open_workbook(
             yield text_frame(rows, range(start + 1, start + 1 + len(rows)), len(headers))
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        return data_rows(name, grids(batch_rows(range(len(headers)))), headers, positions, notes)
+        step = batch_rows(range(len(headers)))
+        for batch in data_rows(name, grids(step), headers, positions, notes):
+            for position in positions:
+                if (batch[str(position)] == _UNCALCULATED).any():
+                    raise InputError(
+                        f"{name}, column {headers[position]!r}, has formulas whose results are not "
+                        "stored. Open the workbook in a spreadsheet, recalculate it and save it."
+                    )
+            yield batch
 
     # Only numbers that were typed as text can tell how the others typed as text are written.
     typed = [[it if isinstance(it, str) else "" for it in row] for row in cells[at + 1 : HEAD_ROWS]]
     sample = text_frame(typed, range(len(typed)), len(headers)).drop(ROW)
-    return RawTable(name, headers, batches, notes=notes, sample=sample)
+    in_body = {column for row, column in merged if row > at}
+    return RawTable(name, headers, batches, notes=notes, sample=sample, merged=in_body)
+
+
+def _fill_merged(sheet: CalamineSheet, cells: list[list[Any]]) -> list[tuple[int, int]]:
+    """A cell merged down several rows is stored in the first alone. Gives where each starts."""
+    starts = []
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top < min(bottom, len(cells)) and column < len(cells[top]) and cells[top][column] != "":
+            starts.append((top, column))
+            for row in cells[top + 1 : bottom + 1]:
+                row[column] = cells[top][column]
+    return starts
+
+
+def _put(cells: list[list[Any]], row: int, column: int, value: str) -> None:
+    if row < len(cells) and column < len(cells[row]):
+        cells[row][column] = value
 
 
 def _choose_sheet(
@@ -68,10 +95,11 @@ def _choose_sheet(
     if len(sheets) == 1:
         return sheets[0]
     found = {}
+    hidden = {it.name for it in book.sheets_metadata if it.visible != SheetVisibleEnum.Visible}
     for sheet in sheets:
         head = _as_text(book.get_sheet_by_name(sheet).to_python(nrows=HEAD_ROWS))
         if any(cell.strip() for row in head for cell in row):
-            found[sheet] = find_header(name, head, expected, None).names_found
+            found[sheet] = find_header(name, head, expected, None).names_found, sheet not in hidden
     if not found:
         raise InputError(f"{name} is empty.")
     best = [sheet for sheet in found if found[sheet] == max(found.values())]
@@ -96,37 +124,3 @@ def _cell_text(cell: Any, mark: str) -> str:
         return str(int(cell))
     text = repr(cell).replace(".", mark)
     return f"{text}0" if text[-4:-3] == mark and "e" not in text else text
-
-
-def _limit_size(name: str, file: IO[bytes]) -> None:
-    with zipfile.ZipFile(file) as archive:
-        parts = archive.infolist()
-        unpacked = sum(part.file_size for part in parts)
-        limit_unpacking(name, sum(part.compress_size for part in parts), unpacked)
-        if unpacked > limits.MOST_WORKBOOK_BYTES:
-            raise InputError(
-                f"{name} unpacks to {unpacked / 2**30:.1f} GB; the limit for a workbook is "
-                f"{limits.MOST_WORKBOOK_BYTES // 2**30} GB. Save the sheet as CSV."
-            )
-        for part in parts:
-            if "worksheets/" in part.filename and part.filename.endswith(".xml"):
-                with archive.open(part) as sheet:
-                    _limit_extent(name, sheet)
-
-
-def _limit_extent(name: str, sheet: IO[bytes]) -> None:
-    """One stray cell far from the table would have every cell up to it allocated."""
-    rows = columns = 0
-    carried = b""
-    while block := sheet.read(2**22):
-        found = _FILLED_CELL.findall(carried + block)
-        carried = block[-200:]
-        rows = max([rows, *(int(row) for row in {row for _, row in found})])
-        for letters in {letters for letters, _ in found}:
-            number = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
-            columns = max(columns, number)
-        if rows * columns > limits.MOST_SHEET_CELLS:
-            raise InputError(
-                f"{name} has a sheet that spans {rows:,} rows by {columns:,} columns; the limit "
-                f"is {limits.MOST_SHEET_CELLS:,} cells. Delete stray cells, or save it as CSV."
-            )

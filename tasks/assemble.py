@@ -28,7 +28,8 @@ def assemble(
     """`covariates` has a text column `subarea`, then a column for each layer and statistic."""
     inputs = round_inputs(project, round_name)
     if subareas is not None:
-        inputs = replace(inputs, map=as_map(subareas, project.round(round_name).buffer_km))
+        survey = project.round(round_name)
+        inputs = replace(inputs, map=as_map(subareas, survey.buffer_km, survey.crs))
     dataset = join(replace(inputs, layers=covariates))
     return replace(dataset, notes=(*project.notes, *dataset.notes))
 
@@ -44,7 +45,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
     )
 
 
-def as_map(subareas: "SubAreas", buffer_km: float) -> Map:
+def as_map(subareas: "SubAreas", buffer_km: float, crs: str | None = None) -> Map:
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
     number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)
@@ -53,7 +54,7 @@ def as_map(subareas: "SubAreas", buffer_km: float) -> Map:
         from povertymap.geodata.linking import locate
 
         stated = [None if at == UNKNOWN else geography.areas.ids[at] for at in area]
-        located = locate(subareas, longitude, latitude, stated, buffer_km)
+        located = locate(subareas, longitude, latitude, stated, buffer_km, crs)
         return lookup(number, located.subarea), located.notes
 
     people, households = (

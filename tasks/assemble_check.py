@@ -47,6 +47,11 @@ def check_project(
     project = sound_part(path, overrides, findings.problems)
     if project is None:
         return findings
+    if not (project.rounds or project.layers or findings.problems.messages):
+        findings.problems.add(
+            f"{project.path.name} has no [rounds.NAME] and no [layers], so there is nothing to do. "
+            "`povertymap init DIR` writes an example."
+        )
     if not project.rounds and not findings.problems.messages:
         advice = Note(
             "project", "Add [rounds.NAME] to estimate. `povertymap covariates` needs none."

@@ -26,8 +26,8 @@ from povertymap.tasks.join_design import clusters, strata
 from povertymap.tasks.join_geography import from_table
 from povertymap.tasks.join_lines import Households, poverty_lines
 from povertymap.tasks.join_places import Placed, place_columns, place_rows
-from povertymap.tasks.join_population import population_items, read_population, without_total
-from povertymap.tasks.join_review import sample_notes
+from povertymap.tasks.join_population import population_items, read_population, without_totals
+from povertymap.tasks.join_review import sample_notes, welfare_notes
 from povertymap.tasks.join_survey import (
     Sampled,
     line_columns,
@@ -116,7 +116,7 @@ def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[s
         )
     if inputs.population:
         with problems.gather():
-            tables["population"] = without_total(
+            tables["population"] = without_totals(
                 read_population(*inputs.population, lines, problems), notes
             )
     if inputs.census:
@@ -189,6 +189,8 @@ def _survey(
             f"{table.where('welfare')} holds only 0 and 1. If 1 means poor, leave out "
             "`poverty_line`."
         )
+    if not (roles.assets or is_zero_or_one):
+        notes += welfare_notes(table)
     households = Households(welfare, weight * size, sampled.area, sampled.region)
     listed = {name: country.by_area(f"line:{name}") for name in roles.lines}
     welfare, lines = poverty_lines(

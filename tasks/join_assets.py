@@ -48,6 +48,13 @@ def asset_index(
                 f"{count(gaps.sum(), 'household')}"
             )
             notes.append(Note("assets", f"{message}, which took its mean."))
+    if coded := [it.name for it in variables if _is_one_or_two(it)]:
+        message = (
+            f"These assets hold only 1 and 2, and 2 was taken as more: {examples(coded)}. If 2 "
+            "means no, list them under `categorical`, and set "
+            f'assets_rise_with = "{coded[0]}=1".'
+        )
+        notes.append(Note("assets", message))
     if constant:
         notes.append(Note("assets", f"Assets that never vary were left out: {examples(constant)}."))
     if len(items) < 2:
@@ -68,6 +75,11 @@ def asset_index(
     )
     notes.append(Note("assets", message, "info"))
     return sum((items[name] * loadings[name] for name in items), np.zeros(len(table))), loadings
+
+
+def _is_one_or_two(variable: Variable) -> bool:
+    values = variable.values
+    return variable.levels is None and set(np.unique(values[~np.isnan(values)])) == {1, 2}
 
 
 def _items(variable: Variable) -> Iterator[tuple[str, Floats]]:

@@ -12,7 +12,7 @@ from povertymap.inputs.tables import Table
 from povertymap.tasks.join_geography import WORDS
 
 # What surveys call the household id. Without `household_id`, these are checked for duplicates.
-USUAL_IDS = ("household_id", "hhid", "hh_id", "case_id", "idhh")
+USUAL_IDS = ("household_id", "hhid", "hh_id", "case_id", "idhh", "hid", "id")
 
 
 def numbered(table: Table, column: str) -> Ints:

@@ -63,8 +63,7 @@ def _join(first: Table, other: Table, key: str) -> Table:
         raise InputError(
             f"{other.where(key)} repeats ids with different values "
             f"({other.rows_with(ids.is_in(clashes.implode()))}). List first the file with a row "
-            "for "
-            "each household, and add columns to `join_on` until it tells these rows apart."
+            "for each household, and add columns to `join_on` until it tells these rows apart."
         )
     matches = match_ids(first.frame[key].drop_nulls(), values[key].to_list())
     if not matches:

@@ -1,5 +1,6 @@
 """The three levels of places, from boundaries or from a table that covers the country."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
@@ -35,7 +36,11 @@ def from_table(table: Table, notes: list[Note]) -> Geography:
     columns = [*levels, *(key for key in ("area_name", "region_name") if key in table)]
     frame = table.frame.select(columns).unique().cast(pl.String).drop_nulls(levels)
     if frame.is_empty():
-        raise InputError(f"{table.name} has no row with all of its place ids filled in.")
+        emptiest = max(levels, key=lambda level: table.frame[level].null_count())
+        raise InputError(
+            f"{table.where(emptiest)} is blank, so there is no row with all of its place ids. "
+            f"Fill it in, or take out the key `{emptiest}`."
+        )
     for level in levels:
         frame = frame.with_columns(_one_spelling(table, frame[level], notes))
         name = f"{level}_name"
@@ -64,13 +69,20 @@ def _one_spelling(table: Table, ids: pl.Series, notes: list[Note]) -> pl.Series:
     ]:
         message = f"{where} spells some places in several ways, taken as one: {examples(merged)}."
         notes.append(Note("places", message, "info"))
-    by_key = {id_key(text): text for text in sorted(first.values())}
+    by_key = {_outline(text): text for text in sorted(first.values())}
     if alike := sorted(set(first.values()) - set(by_key.values())):
-        pairs = examples(f"{text} and {by_key[id_key(text)]}" for text in alike)
+        pairs = examples(f"{text} and {by_key[_outline(text)]}" for text in alike)
         notes.append(
             Note("places", f"{where} has ids that look alike but were kept apart: {pairs}.")
         )
     return ids.replace_strict(spelling)
+
+
+def _outline(text: str) -> str:
+    """An id without the accents, markup and punctuation in which slips of typing differ."""
+    bare = unicodedata.normalize("NFD", re.sub(r"</?\w+>|&\w+;|\x1b\[[0-9;]*m", "", id_key(text)))
+    # Between digits, punctuation tells 1-11 from 11-1.
+    return re.sub(r"[\u0300-\u036f]|(?<!\d)[ -/:-@_]|[ -/:-@_](?!\d)", "", bare)
 
 
 def _keep_repeats_apart(

@@ -55,8 +55,7 @@ def poverty_lines(
             if np.ptp(deflated) > 1e-3 * abs(deflated.mean()):
                 raise InputError(
                     f"The poverty lines {rules[uneven[0]]!r} and {rules[name]!r} vary within "
-                    "areas, "
-                    "and not in proportion. Give each a round of its own."
+                    "areas, and not in proportion. Give each a round of its own."
                 )
             by_area[name] = np.full(areas, np.median(deflated))
         message = (
@@ -105,7 +104,7 @@ def constant_by(group: Ints, values: Floats, groups: int) -> Floats:
     ranges = frame.group_by("group").agg(low=pl.min("value"), high=pl.max("value"))
     low, high = ranges["low"].to_numpy(), ranges["high"].to_numpy()
     result = np.full(groups, np.nan)
-    result[ranges["group"].to_numpy()] = np.where(high - low <= _SAME * abs(high), low, np.inf)
+    result[ranges["group"].to_numpy()] = np.where(np.isclose(low, high, _SAME, 0), low, np.inf)
     return result
 
 
@@ -116,7 +115,20 @@ def _own_lines(
     lines = table.frame[column].to_numpy() if column in table else np.full(len(table), np.nan)
     blank = np.isnan(lines).sum()
     if listed is not None:
-        lines = np.where(np.isnan(lines), np.append(listed, np.nan)[households.area], lines)
+        theirs = np.append(listed, np.nan)[households.area]
+        lines = np.where(np.isnan(lines), theirs, lines)
+        if np.isinf(lines).any():
+            raise InputError(
+                "A poverty line in the population or census varies inside areas, so it gives none "
+                f"to {count(np.isinf(lines).sum(), 'household')} of {table.name}. Put each "
+                "household's line in the survey, in a column of the same name."
+            )
+        if differs := (np.isfinite(theirs) & ~np.isclose(lines, theirs, 1e-3, 0)).sum():
+            message = (
+                f"{table.where(column)} differs from the population's or census's line for "
+                f"{count(differs, 'household')}. The survey's was used."
+            )
+            notes.append(Note("poverty line", message))
     for group in (households.area, households.region, np.zeros_like(households.area)):
         shared = constant_by(group, lines, group.max() + 2)[group]
         lines = np.where(np.isnan(lines) & np.isfinite(shared), shared, lines)

@@ -7,6 +7,7 @@ import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.layout import is_total
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import FrameColumns, PopulationColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
@@ -48,19 +49,36 @@ def read_population(
     return table
 
 
-def without_total(table: Table, notes: list[Note]) -> Table:
+def without_totals(table: Table, notes: list[Note]) -> Table:
+    return _without_sum(_without_named_totals(table, notes), notes)
+
+
+def _without_named_totals(table: Table, notes: list[Note]) -> Table:
+    finest = next((it for it in ("subarea", "area") if it in table), None)
+    if finest is None:
+        return table
+    ids = table.frame[finest].cast(pl.String)
+    if not (names := sorted(filter(is_total, ids.drop_nulls().unique()))):
+        return table
+    is_named = ids.is_in(names).fill_null(False)
+    message = f"{table.name} has {count(is_named.sum(), 'row')} of totals ({examples(names)})"
+    notes.append(Note("population", f"{message}: left out."))
+    return table.take(np.flatnonzero(~is_named.to_numpy()))
+
+
+def _without_sum(table: Table, notes: list[Note]) -> Table:
     """Drop a row that adds up all the others, whatever it is called and wherever it stands."""
     counts = [table.frame[it].to_numpy() for it in ("people", "households") if it in table]
     if not counts or (counts[0] > 0).sum() < 10:
         return table
-    is_total = np.all(
+    is_sum = np.all(
         [np.isclose(2 * it, np.nansum(it), rtol=1e-9) & (it > 0) for it in counts], axis=0
     )
-    if is_total.sum() != 1:
+    if is_sum.sum() != 1:
         return table
-    message = f"{table.name}, {table.rows_with(pl.Series(is_total))}, is the sum of all other rows"
+    message = f"{table.name}, {table.rows_with(pl.Series(is_sum))}, is the sum of all other rows"
     notes.append(Note("population", f"{message}: taken as a total and left out."))
-    return table.take(np.flatnonzero(~is_total))
+    return table.take(np.flatnonzero(~is_sum))
 
 
 def locate_rows(table: Table, geography: Geography, source: str, notes: list[Note]) -> Located:

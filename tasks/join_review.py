@@ -1,10 +1,23 @@
-"""Oddities that show only once the survey stands beside the population."""
+"""Oddities of a survey that change nothing, but need a second look."""
 
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Population, Survey
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import count
+from povertymap.inputs.tables import Table
+
+# With more than this share at or below zero, welfare is an index and not money.
+_FEW = 0.1
+
+
+def welfare_notes(table: Table) -> list[Note]:
+    low = int((table.frame["welfare"] <= 0).sum())
+    message = (
+        f"{table.where('welfare')} is zero or negative for {count(low, 'household')}, which are "
+        "kept. If those are codes for no answer, list them under `missing`."
+    )
+    return [Note("welfare", message)] if 0 < low < _FEW * len(table) else []
 
 
 def sample_notes(survey: Survey, population: Population) -> list[Note]:

@@ -50,16 +50,8 @@ def variable_columns(
     }
 
 
-def is_categorical(table: Table, column: str) -> bool:
-    """Text is, and so are codes when every one has a value label."""
-    values, labels = table.frame[column], table.labels.get(column)
-    if not values.dtype.is_float():
-        return True
-    return labels is not None and all(it in labels for it in as_text(values.drop_nulls().unique()))
-
-
 def own_variable(table: Table, column: str, name: str) -> Variable:
-    if not is_categorical(table, column):
+    if not table.is_categorical(column):
         return Variable(name, table.frame[column].to_numpy())
     coded = _Coded.of(table, column)
     keys = sort_ids(coded.keys)
@@ -70,7 +62,7 @@ def shared_variable(
     survey: Table, census: Table, column: str, name: str, notes: list[Note]
 ) -> tuple[Variable, Variable]:
     """One covariate in both files, matched by value labels or by codes, whichever fits more."""
-    if not (is_categorical(survey, column) or is_categorical(census, column)):
+    if not (survey.is_categorical(column) or census.is_categorical(column)):
         return own_variable(survey, column, name), own_variable(census, column, name)
     ours, theirs = _Coded.of(survey, column), _Coded.of(census, column)
     pairings = [

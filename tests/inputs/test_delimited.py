@@ -3,6 +3,7 @@ import csv
 import gzip
 import io
 import lzma
+import tarfile
 import zipfile
 
 import pyarrow
@@ -55,6 +56,8 @@ FORMS = {
     "titles": "Census, 2012\nPeople by name, all ages, by id\n\n" + CLEAN,
     "footers": CLEAN
     + "\nTotal,,1337.5\nSource: NSO, 2012, table 4, revised\nProvisional figures\n",
+    "units": CLEAN.replace("people\n", "people\n,-,(persons)\n"),
+    "column numbers": CLEAN.replace("people\n", "people\n(1),(2),(3)\n"),
     "blank rows": CLEAN.replace("\n0880", "\n,,\n  \n\n0880") + ",,\n",
     "two files pasted": CLEAN.replace("\n0880", "\nid,name,people\n0880"),
     "untidy header": CLEAN.replace("id,name,people", " ID ,Name\u00a0,PEOPLE"),
@@ -125,6 +128,7 @@ def test_a_member_of_a_zip_is_chosen_by_path(tmp_path):
         ("id,name,people,People \n1,a,2,3\n".replace(",people", ",PEOPLE"), "2 columns that could"),
         ("id,name,people\n", "no rows"),
         ("\n\n", "is empty"),
+        ("<html><table>\n<tr><td>id</td></tr>\n", "is a web page"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
         (bytes(range(1, 256)) * 4, "is not|no column"),
     ],
@@ -132,6 +136,20 @@ def test_a_member_of_a_zip_is_chosen_by_path(tmp_path):
 def test_a_fault_is_named(tmp_path, data, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, data)
+
+
+def test_a_tar_archive_is_not_taken_for_text(tmp_path):
+    (tmp_path / "table.csv").write_text(f"first,{CLEAN}", "utf-8")
+    with tarfile.open(tmp_path / "table.tgz", "w:gz") as archive:
+        archive.add(tmp_path / "table.csv", "table.csv")
+    with pytest.raises(InputError, match="is a tar archive"):
+        read_table(TableSource(path=tmp_path / "table.tgz"), COLUMNS)
+
+
+def test_a_row_that_numbers_the_columns_is_left_out_and_noted(tmp_path):
+    table = read(tmp_path, "id,name,people,a,b\n1,2,3,4,5\n1,2,3,4,6\n")
+    assert table.rows.to_list() == [3]
+    assert "row 2, holds units or column numbers" in table.notes[0].message
 
 
 def test_a_file_with_no_header_does_not_show_its_first_household(tmp_path):

@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+import xlsxwriter
 
 from povertymap.inputs import columns, raw
 from povertymap.inputs.errors import InputError
@@ -91,6 +92,56 @@ def test_a_workbook_may_mix_numbers_with_numbers_typed_as_text(tmp_path):
     source = TableSource(path=workbook(tmp_path / "t.xlsx", one=rows), decimal=",")
     expected = [(1.234, "0870"), (1e-7, "880"), (2.5, "123456789012345")]
     assert read_table(source, wanted).frame.rows() == expected
+
+
+def test_a_visible_sheet_outranks_a_hidden_copy(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", old=[["a"], [1]], new=[["a"], [2]]))
+    book["old"].sheet_state = "hidden"
+    book.save(tmp_path / "t.xlsx")
+    assert read(tmp_path / "t.xlsx").frame.rows() == [(2,)]
+
+
+def test_a_merged_cell_fills_its_rows_unless_it_is_an_amount(tmp_path):
+    rows = [["region", "Counts"], [None, "people"], ["North", 5], [None, 7], ["South", 9]]
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", one=rows))
+    wanted = {"region": Column("region", "text"), "people": Column("people", "number")}
+    book["one"].merge_cells("A1:A2")
+    book["one"].merge_cells("A3:A4")
+    book.save(tmp_path / "t.xlsx")
+    found = read_table(TableSource(path=tmp_path / "t.xlsx"), wanted).frame.rows()
+    assert found == [("North", 5), ("North", 7), ("South", 9)]
+    book["one"].merge_cells("B3:B4")
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match="'people', has cells merged across rows"):
+        read_table(TableSource(path=tmp_path / "t.xlsx"), wanted)
+
+
+def test_a_formula_that_was_never_calculated_is_not_read_as_zero(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "zero.xlsx") as book:
+        book.add_worksheet("notes").write("A2", "=1+1")
+        sheet = book.add_worksheet("data")
+        for at, row in enumerate([["a", "b", "c"], [0, "=A2+1"], ["Total", None, "=SUM(C2)"]]):
+            sheet.write_row(at, 0, row)
+        sheet.write_formula("C2", "=A2+5", value=5)
+    workbook(tmp_path / "blank.xlsx", one=[["a", "b"], [0, "=A2+1"]])
+    sound = {it: Column(it, "number") for it in "ac"}
+    assert read_table(TableSource(path=tmp_path / "zero.xlsx"), sound).frame.rows() == [(0, 5)]
+    for name in ("zero.xlsx", "blank.xlsx"):
+        with pytest.raises(InputError, match="'b', has formulas whose results are not stored"):
+            read_table(TableSource(path=tmp_path / name), {"b": Column("b", "variable")})
+
+
+def test_missing_takes_a_value_label(tmp_path):
+    labels = {"x": {98: "Refused"}}
+    pyreadstat.write_dta(
+        pd.DataFrame({"x": [3, 98]}), tmp_path / "t.dta", variable_value_labels=labels
+    )
+    assert read(tmp_path / "t.dta", missing="refused").frame["x"].to_list() == [3, None]
+
+
+def test_a_factor_of_digits_stays_categorical(tmp_path):
+    pd.DataFrame({"x": pd.Categorical(["1", "2"])}).to_parquet(tmp_path / "t.parquet")
+    assert read(tmp_path / "t.parquet").is_categorical("x")
 
 
 def test_ids_that_storage_has_rounded_are_refused(tmp_path):

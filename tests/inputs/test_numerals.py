@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.numerals import NumberParser
 from povertymap.inputs.sources import TableSource
-from povertymap.inputs.tables import Column, read_table
+from povertymap.inputs.tables import Column, NamedFrame, read_table
 
 
 def read(folder, cells, other="1", delimiter=";", kind="number", **keys):
@@ -25,6 +25,7 @@ def read(folder, cells, other="1", delimiter=";", kind="number", **keys):
         (["1,23,456.5", "1'234.5", "1 234"], [123456.5, 1234.5, 1234]),
         (["1,5E+03", "−2", "(3)", "4-", "+5"], [1500, -2, -3, -4, 5]),
         (["$12.50", "-€3", "7 ₹", "１２", "٣٫٥"], [12.5, -3, 7, 12, 3.5]),
+        (["－６５．３", "12.5%", "7 %"], [-65.3, 0.125, 0.07]),
         (["TRUE", "no"], [1, 0]),
     ],
 )
@@ -89,6 +90,26 @@ def test_a_likely_code_is_warned_of_until_it_is_declared(tmp_path):
     for missing in ([-9999, "Refused"], {"X": [-9999, "Refused"]}):
         table = read(tmp_path, cells, missing=missing)
         assert (table.frame["x"].to_list(), table.notes) == ([12, 40, None, None], ())
+
+
+def test_a_listed_code_is_missing_however_it_is_spelled(tmp_path):
+    cells = ["12", "-99.0", "Don’t  know", "N.R."]
+    table = read(tmp_path, cells, missing=["-99", "don't know", "n.r."])
+    assert table.frame["x"].to_list() == [12, None, None, None]
+
+
+def test_a_number_blanks_an_id_only_if_listed_for_its_column(tmp_path):
+    for missing, ids in (([99], ["7", "99"]), (["99"], ["7", "99"]), ({"x": 99}, ["7", None])):
+        assert read(tmp_path, ["7", "99"], kind="text", missing=missing).frame["x"].to_list() == ids
+
+
+def test_amounts_with_units_do_not_become_categories_unnoticed():
+    frame = NamedFrame("f", pl.DataFrame({"x": [f"{at}.5 km" for at in range(20)]}))
+    guessed, stated = (
+        read_table(frame, {"x": Column("x", it, "covariates")}) for it in ("variable", "category")
+    )
+    assert "was taken as 20 categories" in guessed.notes[0].message
+    assert stated.notes == ()
 
 
 @given(

@@ -64,6 +64,13 @@ def test_overrides_are_toml_or_else_text(tmp_path):
     assert project.name == "a=b"
 
 
+def test_one_item_needs_no_list(tmp_path):
+    model = load(
+        tmp_path, TEXT, "model.indicators=gini", "model.context=regions", "model.include=x"
+    ).model
+    assert (model.indicators, model.context, model.include) == (("gini",), ("regions",), ("x",))
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [
@@ -81,6 +88,8 @@ def test_overrides_are_toml_or_else_text(tmp_path):
         ("rounds.one.welfare=", "either `welfare`"),
         ("rounds.one.encoding=ansi2", "not an encoding"),
         ("rounds.one.longitude=x", "both `longitude` and `latitude`"),
+        ("rounds.one.crs=32736", "`crs` is that of `longitude`"),
+        ('name=""', "Give some text"),
         ("layers.lights.path=a.tif", r"Add a \[boundaries\]"),
         ("name.first=1", "has no keys inside"),
         ("model.method", "needs a key and a value"),

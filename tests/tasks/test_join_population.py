@@ -123,9 +123,27 @@ def test_households_alone_take_the_surveys_mean_size(tmp_path):
         (edit(PEOPLE, "people", [3], -1), "1 negative count"),
         (PEOPLE.rename({"people": "households", "households": "people"}), "swapped"),
         (PEOPLE.with_columns(people=0, households=0), "zero everywhere"),
-        (PEOPLE.with_columns(district=None), "no row with all of its place ids"),
+        (PEOPLE.with_columns(district=None), "'district', is blank"),
     ],
 )
 def test_a_faulty_population_is_refused(tmp_path, population, message):
     with pytest.raises(InputError, match=message):
         build(tmp_path, population=population)
+
+
+def test_subtotals_are_not_taken_for_villages(tmp_path):
+    totals = PEOPLE.group_by("district", "province").agg(pl.sum("people", "households"))
+    totals = totals.with_columns(village=pl.format("{} Total", "district"))
+    dataset = build(tmp_path, population=pl.concat([PEOPLE, totals], how="diagonal_relaxed"))
+    assert arrays(dataset) == arrays(build(tmp_path)) and "6 rows of totals" in told(dataset)
+
+
+@pytest.mark.parametrize("slip", ["Sao Bras", "São-Brás", "**São Brás**", "<b>São Brás</b>&nbsp;"])
+def test_a_slip_of_typing_does_not_make_a_new_area_unnoticed(tmp_path, slip):
+    said = told(build(tmp_path, population=edit(PEOPLE, "district", [3], slip)))
+    assert "look alike but were kept apart" in said and slip in said
+
+
+def test_codes_that_differ_in_where_they_are_divided_are_not_alike(tmp_path):
+    population = PEOPLE.with_columns(pl.col("district").replace({"Beja": "1-11", "Nisa": "11-1"}))
+    assert build(tmp_path, population=population).notes == ()

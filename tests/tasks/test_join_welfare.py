@@ -122,3 +122,26 @@ def test_gaps_and_constants_among_assets_are_noted(tmp_path):
     survey = edit(SURVEY.with_columns(door=1), "rooms", [0], None)
     said = told(index_of(tmp_path, "[rooms,welfare,door]", survey=survey))
     assert "lacks the asset 'rooms' for 1 household" in said and "left out: 'door'" in said
+
+
+def test_assets_coded_one_for_yes_and_two_for_no_are_pointed_out(tmp_path):
+    survey = SURVEY.with_columns(tv=2 - (pl.col("rooms") > 3), fan=2 - (pl.col("rooms") > 2))
+    assert 'assets_rise_with = "tv=1"' in told(index_of(tmp_path, "[tv,fan]", survey=survey))
+    keys = ("rounds.one.categorical=[tv,fan]", "rounds.one.assets_rise_with=tv=1")
+    dataset = index_of(tmp_path, "[tv,fan]", *keys, survey=survey)
+    assert dataset.loadings["fan=1"] > 0 > dataset.loadings["fan=2"]
+
+
+def test_a_populations_line_that_varies_inside_areas_is_refused(tmp_path):
+    population = edit(PEOPLE.with_columns(line=BY_AREA), "line", [0], 900.0)
+    with pytest.raises(InputError, match=r"varies inside areas.* 15 households"):
+        build(tmp_path, COLUMN, population=population)
+
+
+def test_lines_that_disagree_between_files_are_noted(tmp_path):
+    tables = {
+        "survey": SURVEY.with_columns(line=BY_REGION),
+        "population": PEOPLE.with_columns(line=1400),
+    }
+    dataset = build(tmp_path, COLUMN, **tables)
+    assert line_of(dataset, "Beja") == 1700 and "line for 30 households" in told(dataset)
