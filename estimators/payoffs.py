@@ -121,8 +121,8 @@ class Integral(Payoff):
             )
             table = _Table(bounds, self._tabulate(law, power, bounds))
         self._tables[law, power] = table
-        if len(self._tables) > 2 * KEPT_LAWS:
-            del self._tables[next(iter(self._tables))]
+        for oldest in list(self._tables)[: -2 * KEPT_LAWS]:
+            self._tables.pop(oldest, None)  # replicates on threads share the tables
         return table
 
     def _tabulate(self, law: Law, power: int, bounds: tuple[int, int, int, int]) -> Floats:
