@@ -43,6 +43,7 @@ def main() -> None:
     assert project.boundaries is not None
     subareas, layers = load_subareas(project.boundaries), project.layers
     outlines = subareas.table[["geometry"]]
+    shapes = [shape.__geo_interface__ for shape in outlines.geometry]
 
     def ours(name: str) -> Any:
         files = layer_files(layers[name])
@@ -55,22 +56,27 @@ def main() -> None:
 
     def by_centres(name: str) -> Any:
         classes = layers[name].kind == "classes"
+        with rasterio.open(layers[name].path[0]) as raster:
+            # Its fastest form: given a path, it would read the file again for each polygon.
+            band, grid = raster.read(1), {"affine": raster.transform, "nodata": raster.nodata}
         with warnings.catch_warnings(action="ignore"):
-            path = layers[name].path[0]
-            return zonal_stats(outlines, path, stats="mean", categorical=classes)
+            return zonal_stats(shapes, band, stats="mean", categorical=classes, **grid)
 
     with tempfile.TemporaryDirectory() as cache:
         found, cold = timed(ours, list(layers))
         warm = timed(ours, [NEW_IMAGE])[1]
-    expected, exact_seconds = timed(exact, list(layers))
-    rough, rough_seconds = timed(by_centres, list(layers))
-
     print(f"{'CPU seconds':<14}{'12 rasters, cold':>22}{'a new image':>22}")
-    print(f"{'povertymap':<14}{sum(cold.values()):>12.2f}{warm[NEW_IMAGE]:>22.3f}")
-    for peer, seconds in ("exactextract", exact_seconds), ("rasterstats", rough_seconds):
+    print(f"{'povertymap':<14}{sum(cold.values()):>12.2f}{warm[NEW_IMAGE]:>22.3f}", flush=True)
+
+    def compared(peer: str, function: Callable[[str], Any]) -> dict:
+        results, seconds = timed(function, list(layers))
         total, one = sum(seconds.values()), seconds[NEW_IMAGE]
         ratios = total / sum(cold.values()), one / warm[NEW_IMAGE]
-        print(f"{peer:<14}{total:>12.2f} ({ratios[0]:>5.1f} x){one:>12.3f} ({ratios[1]:>5.0f} x)")
+        figures = f"{total:>12.2f} ({ratios[0]:>5.1f} x){one:>12.3f} ({ratios[1]:>5.0f} x)"
+        print(f"{peer:<14}{figures}", flush=True)
+        return results
+
+    expected, rough = compared("exactextract", exact), compared("rasterstats", by_centres)
     means, reference = found[NEW_IMAGE][f"{NEW_IMAGE}_mean"].to_numpy(), expected[NEW_IMAGE]["mean"]
     print(
         f"Largest difference from exactextract: {np.nanmax(np.abs(means - reference)):.1e} minutes"

@@ -16,6 +16,8 @@ from povertymap.inputs.paths import is_address
 
 _MOST_DEFLATE_RATIO = 1032
 
+_gzip_versions: dict[Path, dict[tuple[int, ...], int]] = {}
+
 
 def label(location: str) -> str:
     """What messages call a file."""
@@ -24,8 +26,19 @@ def label(location: str) -> str:
 
 def suffix(location: str) -> str:
     """The file's type, under any gzip."""
-    path = urlsplit(location).path if is_address(location) else location
-    return PurePosixPath(path.lower().removesuffix(".gz")).suffix
+    return PurePosixPath(_path(location).removesuffix(".gz")).suffix
+
+
+def is_gzip(location: str) -> bool:
+    return _path(location).endswith(".gz")
+
+
+def is_packed(location: str) -> bool:
+    return is_gzip(location) or suffix(split_archive(location)[0]) == ".zip"
+
+
+def _path(location: str) -> str:
+    return (urlsplit(location).path if is_address(location) else location).lower()
 
 
 def split_archive(location: str) -> tuple[str, str]:
@@ -44,11 +57,16 @@ def gdal_names(location: str, suffixes: Collection[str]) -> list[str]:
         raise InputError(f"{archive} does not exist. Paths are relative to the project file.")
     if member:
         return [f"/vsizip/{name}/{member}"]
-    if suffix(archive) == ".zip" and not is_address(archive):
-        return [f"/vsizip/{name}/{member}" for member in _members(archive, suffixes)]
     if suffix(archive) == ".zip":
-        return [f"/vsizip/{name}"]
-    return [f"/vsigzip/{name}" if archive.lower().endswith(".gz") else name]
+        return [f"/vsizip/{name}/{member}" for member in _members(archive, suffixes)]
+    return [f"/vsigzip/{_spelled_by_version(Path(name))}" if is_gzip(archive) else name]
+
+
+def _spelled_by_version(path: Path) -> str:
+    """GDAL remembers the last gzip by its name, and would read a replaced file as the old one."""
+    found, known = path.stat(), _gzip_versions.setdefault(path, {})
+    number = known.setdefault((found.st_size, found.st_mtime_ns, found.st_ctime_ns), len(known))
+    return f"{path.parent}/{'./' * number}{path.name}"
 
 
 def _members(archive: str, suffixes: Collection[str]) -> list[str]:
@@ -86,7 +104,7 @@ def refuse_oversized(location: str) -> None:
             with zipfile.ZipFile(archive) as opened:
                 stem = member.rpartition(".")[0]
                 size = sum(i.file_size for i in opened.infolist() if i.filename.startswith(stem))
-        elif archive.lower().endswith(".gz"):
+        elif is_gzip(archive):
             size = _gzip_size(Path(archive))
     if size > MOST_DECOMPRESSED_BYTES:
         raise InputError(

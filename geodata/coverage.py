@@ -1,7 +1,6 @@
 """One coverage matrix for each set of zones and grid, built and kept in tiles."""
 
 import hashlib
-import tempfile
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from povertymap.geodata.cache import written_aside
 from povertymap.geodata.fractions import Runs, cover
 from povertymap.geodata.grid import Grid, Window
 from povertymap.geodata.limits import MOST_PIXELS
@@ -118,11 +118,7 @@ def _is_whole(path: Path) -> bool:
 
 
 def _store(path: Path, tiles: Iterable[Runs]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix="unfinished-") as folder:
-        unfinished = Path(folder) / path.name
-        with zipfile.ZipFile(unfinished, "w") as stored:
-            for number, runs in enumerate(tiles):
-                with stored.open(f"{number}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, runs)
-        unfinished.replace(path)
+    with written_aside(path) as unfinished, zipfile.ZipFile(unfinished, "w") as stored:
+        for number, runs in enumerate(tiles):
+            with stored.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, runs)

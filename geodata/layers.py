@@ -3,17 +3,20 @@
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from povertymap.geodata.archives import split_archive
 from povertymap.geodata.coverage import TILE, Workshop
+from povertymap.geodata.downloads import local_copy, to_download
 from povertymap.geodata.imagery import LayerFile, layer_files, pick_files
 from povertymap.geodata.kinds import KINDS
 from povertymap.geodata.kinds.base import Job, Kind, chosen
+from povertymap.geodata.remote import remote_version
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layers import Layer
@@ -50,8 +53,11 @@ def compute_layer(
 ) -> LayerValues:
     """`files` come from `pick_files`. Coverage matrices are kept in the folder `cache`."""
     with _naming(name), tempfile.TemporaryDirectory() as scratch:
+        kind = _kind(layer)
+        copies = {it: local_copy(it) for it in to_download(file.location for file in files)}
+        files = [replace(it, location=copies.get(it.location, it.location)) for it in files]
         job = Job(name, layer, files, subareas, Workshop(Path(scratch), cache, mapper, tile))
-        values = _kind(layer).compute(job)
+        values = kind.compute(job)
     columns = [
         pl.Series(f"{name}_{stat}", x, nan_to_null=True) for stat, x in values.columns.items()
     ]
@@ -75,6 +81,11 @@ def inspect_layer(
         kind = _kind(layer)
         files = pick_files(layer, layer_files(layer), period)
         job = Job(name, layer, files, subareas, Workshop(Path(scratch)))
+        if addresses := to_download(file.location for file in files):
+            for address in addresses:
+                remote_version(split_archive(address)[0])
+            message = "its files must be downloaded, so they are checked only when they are read."
+            return _named_notes(job, [Note("layers", message, "info")])
         return _named_notes(job, kind.inspect(job))
 
 

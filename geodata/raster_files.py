@@ -15,7 +15,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from povertymap.geodata import archives, dates, remote
+from povertymap.geodata import archives, dates, downloads, remote
 from povertymap.geodata.grid import Grid
 from povertymap.geodata.limits import MOST_PIXELS_AT_ONCE
 from povertymap.geodata.locations import files_behind
@@ -29,7 +29,7 @@ SUFFIXES = (".tif", ".tiff", ".nc", ".nc4", ".img", ".asc", ".bil", ".jp2", ".hg
 _NETCDF = (".nc", ".nc4")
 _BLOCK_CACHE_BYTES = 256 << 20
 _ADDRESSES_ASKED = 20
-_REFUSED = re.compile(r"code: 40[0-4]|not exist|Denied|InvalidAccessKey|userfaultfd")
+_REFUSED = re.compile(r"code: 40[0-4]|not exist|Denied|InvalidAccessKey|Range downloading")
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,9 @@ class RasterFile:
 @contextmanager
 def gdal(location: str) -> Iterator[None]:
     """Set GDAL up to read `location`, and turn its failures into ours."""
-    options: dict[str, str | int] = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
+    options: dict[str, str | int] = {**remote.gdal_options()}  # a local VRT can have remote sources
     if "GDAL_CACHEMAX" not in os.environ:
         options["GDAL_CACHEMAX"] = _BLOCK_CACHE_BYTES  # the default is a twentieth of the memory
-    options.update(remote.gdal_options())  # a local VRT can have remote sources
     if is_address(location):  # else GDAL would ask the server for a dozen sidecars
         options["GDAL_DISABLE_READDIR_ON_OPEN"] = "EMPTY_DIR"
     try:
@@ -82,11 +81,7 @@ def dataset_names(location: str, variable: str | None, scratch: Path) -> list[st
     """GDAL's name for each raster at a location. A zip can hold several tiles."""
     names = []
     for name in archives.gdal_names(location, SUFFIXES):
-        if (
-            name.startswith("/vsi")
-            and archives.suffix(name) in _NETCDF
-            and not is_address(location)
-        ):
+        if name.startswith(("/vsizip", "/vsigzip")) and archives.suffix(name) in _NETCDF:
             name = archives.unpack(location, name, scratch)  # GDAL's NetCDF needs a real file
         names.append(_choose_variable(location, name, variable))
     return names
@@ -100,8 +95,10 @@ def _choose_variable(location: str, name: str, variable: str | None) -> str:
         inner = {full.rpartition(":")[2]: full for key, full in listed.items() if "NAME" in key}
         if dataset.count:
             inner[dataset.tags(1).get("NETCDF_VARNAME", "")] = name
-    if variable in inner:
-        return inner[variable]
+    # A variable in a group of a NetCDF 4 file is listed as /group/name.
+    named = [key for key in inner if variable and f"/{key}".endswith(f"/{variable.lstrip('/')}")]
+    if variable in inner or len(named) == 1:
+        return inner[variable if variable in inner else named[0]]
     data = [key for key in inner if not key.endswith(("_bnds", "_bounds"))]
     if variable is None and len(data) == 1:
         return inner[data[0]]
@@ -143,7 +140,7 @@ def describe(location: str, name: str, crs: str | None) -> RasterFile:
 
 def _refuse_truncated(dataset: rasterio.DatasetReader, location: str) -> None:
     """Catch a short copy from its header. NetCDF 3 would read the missing part as zeros."""
-    if archives.split_archive(location)[1] or location.lower().endswith((".gz", ".zip")):
+    if archives.is_packed(location):
         return
     needed = 0
     if dataset.driver == "GTiff":
@@ -151,8 +148,8 @@ def _refuse_truncated(dataset: rasterio.DatasetReader, location: str) -> None:
         last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
         keys = f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}"
         needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in keys)
-    elif dataset.driver == "netCDF" and not is_address(location):
-        needed = _classic_netcdf_bytes(Path(location)) if _is_classic_netcdf(Path(location)) else 0
+    elif dataset.driver == "netCDF" and not is_address(location) and _is_classic(Path(location)):
+        needed = _classic_netcdf_bytes(Path(location))
     size = remote.remote_size(location) if is_address(location) else Path(location).stat().st_size
     if size is not None and size < needed:
         raise InputError(
@@ -161,7 +158,7 @@ def _refuse_truncated(dataset: rasterio.DatasetReader, location: str) -> None:
         )
 
 
-def _is_classic_netcdf(path: Path) -> bool:
+def _is_classic(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(3) == b"CDF"
 
@@ -178,6 +175,7 @@ def _classic_netcdf_bytes(path: Path) -> int:
 
 def band_periods(location: str, variable: str | None, scratch: Path) -> list[Period | None]:
     """Each band's date, from a time axis or the bands' descriptions. None where it has none."""
+    location = downloads.local_copy(location) if downloads.to_download([location]) else location
     name = dataset_names(location, variable, scratch)[0]
     with gdal(location), rasterio.open(name) as dataset:
         tags, found = dataset.tags(), dates.described_periods(dataset.descriptions)

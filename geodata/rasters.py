@@ -19,7 +19,11 @@ from povertymap.geodata.raster_files import RasterFile, dataset_names, describe,
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layers import Layer
 
-_NIGHT_LIGHTS = re.compile(r"light|ntl|viirs|vnl|dmsp|radiance|luces|lumi[eè]re|luzes", re.I)
+_NIGHT_LIGHTS = re.compile(
+    r"night|noctur|viirs|dmsp|radiance|vnp46|svdnb|avg_rad|marble|luces|luzes|lumi[eè]re"
+    r"|(?<![a-z])(light|ntl|vnl|nl(?![a-z]))",
+    re.IGNORECASE,
+)
 _OPEN_FILES = 8
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import tempfile
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ import pandas as pd
 import shapely
 
 from povertymap.geodata.boundaries import Map, read_map
+from povertymap.geodata.cache import cached_map
 from povertymap.geodata.cells import cut_into_cells
 from povertymap.geodata.coverage import Workshop
 from povertymap.geodata.locations import file_digest
@@ -50,12 +52,13 @@ def load_subareas(
     cache: Path | None = None,
     mapper: Mapper = in_turn,
 ) -> SubAreas:
-    found = read_map(boundaries)
+    whole = boundaries.model_copy(update={"grid_km": None})
+    found = cached_map(whole, partial(read_map, whole), cache)
     uncut = None
     if boundaries.grid_km:
         outlines = found.zones
         uncut = gpd.GeoDataFrame(found.places[["area"]], geometry=outlines.shapes, crs=outlines.crs)
-        found = cut_into_cells(found, boundaries.grid_km)
+        found = cached_map(boundaries, partial(cut_into_cells, found, boundaries.grid_km), cache)
     if population is None or population.kind == "table":
         return replace(_finish(found, None, ""), uncut=uncut)
     with tempfile.TemporaryDirectory() as scratch:

@@ -63,8 +63,7 @@ class VectorLayer:
 @contextmanager
 def ogr(location: str) -> Iterator[None]:
     """Turn a reader's failures into ours. Its warnings are about rings that we then repair."""
-    if is_address(location):
-        pyogrio.set_gdal_config_options(remote.gdal_options())
+    pyogrio.set_gdal_config_options(remote.gdal_options())  # pyogrio has a GDAL of its own
     try:
         with warnings.catch_warnings(), archives.whole_archive(location):
             warnings.filterwarnings("ignore", module="pyogrio")
@@ -72,7 +71,7 @@ def ogr(location: str) -> Iterator[None]:
             yield
     except (DataSourceError, DataLayerError, pa.ArrowException, UnicodeError) as error:
         if is_address(location):
-            remote.remote_version(location)
+            remote.remote_version(archives.split_archive(location)[0])
         reason = remote.without_secrets(str(error), location)
         raise InputError(
             f"{archives.label(location)} could not be read as a vector file ({reason}). A "
@@ -112,8 +111,6 @@ def _refuse_short_shapefile(name: str) -> None:
 
 
 def _parquet_layer(location: str) -> VectorLayer:
-    if is_address(location):
-        raise InputError(f"{archives.label(location)}: download Parquet files and give their path.")
     [path] = archives.gdal_names(location, PARQUET)
     with ogr(location):
         schema = pq.read_schema(path)

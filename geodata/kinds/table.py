@@ -13,7 +13,6 @@ from povertymap.geodata.projection import Floats
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold, id_text, match_ids, sort_ids
 from povertymap.inputs.layers import Layer
-from povertymap.inputs.paths import is_address
 from povertymap.inputs.sources import TableFormat, TableSource
 from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
 
@@ -22,8 +21,6 @@ _MOST_UNASKED_LEVELS = 20
 
 
 def table_source(layer: Layer, location: str) -> TableSource:
-    if is_address(location):
-        raise InputError(f"{archives.label(location)}: download the table and give its path.")
     form = {key: getattr(layer, key) for key in TableFormat.model_fields}
     return TableSource.model_construct(path=Path(location), **form)
 

@@ -2,7 +2,8 @@
 
 It runs in a process of its own because GDAL may hold the interpreter's lock while it waits. A file
 named `faults` in the folder lists what to do to the next requests for pixels, a word each: an HTTP
-status, "hang" or "drop". The bytes sent are appended to `sent`.
+status, "hang" or "drop". With a file named `whole` it ignores ranges, and with one named `login` it
+wants that Authorization header. The bytes sent are appended to `sent`.
 """
 
 import re
@@ -10,19 +11,24 @@ import sys
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import unquote
 
 FOLDER = Path(sys.argv[1])
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        path = FOLDER / self.path.partition("?")[0].rpartition("/")[2]
+        path = FOLDER / unquote(self.path.partition("?")[0].rpartition("/")[2])
+        login = FOLDER / "login"
+        if login.exists() and self.headers["Authorization"] != login.read_text():
+            return self.send_error(401)
         if not path.is_file():
             return self.send_error(404)
         content = path.read_bytes()
         asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        asked = None if (FOLDER / "whole").exists() else asked
         first, last = map(int, asked.groups()) if asked else (0, len(content))
-        fault = self._next_fault(first)
+        fault = self._next_fault(first or (self.command == "GET" and "Range" not in self.headers))
         if fault == "hang":
             return time.sleep(3)
         if fault.isdigit():
@@ -43,11 +49,11 @@ class Handler(BaseHTTPRequestHandler):
 
     do_HEAD = do_GET
 
-    def _next_fault(self, first):
+    def _next_fault(self, wants_pixels):
         if (FOLDER / "down").exists():
             return "503"
         faults = (FOLDER / "faults").read_text().split() if (FOLDER / "faults").exists() else []
-        if not first or not faults:
+        if not wants_pixels or not faults:
             return ""
         (FOLDER / "faults").write_text(" ".join(faults[1:]))
         return faults[0]
@@ -56,6 +62,7 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
+ThreadingHTTPServer.handle_error = lambda *_: None  # clients hang up on purpose
 server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
 print(server.server_port, flush=True)
 server.serve_forever()

@@ -168,6 +168,20 @@ def test_dark_pixels_in_night_lights_are_zeros(strip, tmp_path):
     assert 'nodata = "none"' in said(other)
 
 
+@pytest.mark.parametrize(
+    ("name", "mean"), [("nl_2019", 2), ("VNP46A4", 2), ("nightlights", 2), ("flights", 8)]
+)
+def test_night_lights_are_known_by_name(strip, tmp_path, name, mean):
+    assert column(strip, write_raster(tmp_path / f"{name}.tif", [[0, 0, 0, 8]], nodata=0)) == mean
+
+
+@pytest.mark.parametrize("pack", [gzipped, zipped])
+def test_a_replaced_archive_gives_its_new_values(halves, tmp_path, pack):
+    for values in np.zeros_like(VALUES), VALUES:
+        found = column(halves, pack(write_raster(tmp_path / "a.tif", values)))
+    assert_allclose(found, HALVES)
+
+
 def test_a_raster_of_gaps_is_refused(strip, tmp_path):
     with pytest.raises(InputError, match=r"a.tif has only gaps"):
         ingest(strip, write_raster(tmp_path / "a.tif", [[-9999] * 4]))

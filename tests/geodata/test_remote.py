@@ -2,17 +2,22 @@ import gzip
 import os
 import subprocess
 import sys
+import zipfile
+from base64 import b64encode
 from pathlib import Path
 from types import SimpleNamespace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio.shutil
 from numpy.testing import assert_allclose
 
+from povertymap.geodata.layers import inspect_layer
 from povertymap.geodata.remote import NetworkFault, gdal_options, remote_version
 from povertymap.inputs.errors import InputError
-from tests.geodata.maps import block, column, ingest, places, write_map, write_raster
+from povertymap.inputs.layers import Layer
+from tests.geodata.maps import UTM, block, column, ingest, places, write_map, write_raster
 
 VALUES = np.random.default_rng(0).random((512, 512))
 EXPECTED = VALUES[300:310, 300:310].mean()
@@ -37,7 +42,9 @@ def server(tmp_path, monkeypatch):
             "AWS_S3_ENDPOINT": host,
             "AWS_HTTPS": "NO",
             "AWS_VIRTUAL_HOSTING": "FALSE",
-            "CPL_AWS_EC2_API_ROOT_URL": f"http://{host}",  # never the cloud's own address
+            # Neither GDAL nor an AWS client may ever ask the cloud's own address for credentials.
+            "CPL_AWS_EC2_API_ROOT_URL": f"http://{host}",
+            "AWS_EC2_METADATA_DISABLED": "true",
             "HOME": str(tmp_path),
         }
         for key, value in settings.items():
@@ -132,6 +139,65 @@ def test_a_gzipped_raster_is_read_from_an_address(corner, server):
 def test_vectors_are_read_from_an_address_too(corner, server):
     write_map(server.folder / "houses.fgb", [block(301, 301, 301.1, 301.1)])
     assert column(corner, f"{server.url}/houses.fgb", "count", kind="footprints") == 1
+
+
+def test_a_server_without_ranges_is_downloaded_from_once_for_each_version(corner, server):
+    (server.folder / "whole").touch()
+    (server.folder / "faults").write_text("drop 503")
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED)
+    assert not (server.folder / "faults").read_text()
+    (server.folder / "faults").write_text("404")
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED)
+    (server.folder / "faults").unlink()
+    write_raster(server.folder / "a.tif", VALUES + 1)
+    assert_allclose(column(corner, f"{server.url}/a.tif"), EXPECTED + 1)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zip", "a.zip/a.tif", "São Tomé.tif", "a.gz?key=1"])
+def test_other_forms_of_raster_are_read_from_an_address(corner, server, name):
+    source = server.folder / "a.tif"
+    rasterio.shutil.copy(source, server.folder / "a.nc", driver="netCDF")
+    (server.folder / "São Tomé.tif").write_bytes(source.read_bytes())
+    (server.folder / "a.gz").write_bytes(gzip.compress(source.read_bytes(), 0))
+    with zipfile.ZipFile(server.folder / "a.zip", "w") as archive:
+        archive.write(source, "a.tif")
+        archive.writestr("licence.pdf", "")
+    assert_allclose(column(corner, f"{server.url}/{name}"), EXPECTED)
+
+
+def test_footprints_and_tables_that_gdal_cannot_read_are_downloaded(corner, server):
+    house = gpd.GeoDataFrame(geometry=[block(301, 301, 301.1, 301.1)], crs=UTM).to_crs(4326)
+    house.to_parquet(server.folder / "a.parquet")
+    house.to_csv(server.folder / "a.csv.gz", index=False)
+    for name in "a.parquet", "a.csv.gz":
+        assert column(corner, f"s3://bucket/{name}", "count", kind="footprints") == 1
+    (server.folder / "a.csv").write_text("id,rain\n0,7\n")
+    assert ingest(corner, f"{server.url}/a.csv", kind="table", area="id").frame["x_rain"][0] == 7
+
+
+def test_inspection_downloads_nothing(corner, server):
+    layer = Layer(path=f"{server.url}/a.csv.gz", kind="footprints")
+    with pytest.raises(InputError, match="404"):
+        inspect_layer("x", layer, corner)
+    (server.folder / "a.csv.gz").write_bytes(bytes(1000))
+    assert "must be downloaded" in inspect_layer("x", layer, corner)[0].message
+    assert sum(map(int, (server.folder / "sent").read_text().split())) < 10
+
+
+def test_a_password_in_an_address_is_sent_and_never_shown(corner, server):
+    (server.folder / "login").write_text(f"Basic {b64encode(b'office:open sesame').decode()}")
+    address = server.url.replace("//", "//office:open%20sesame@") + "/a.tif"
+    assert remote_version(address)
+    with pytest.raises(InputError, match="401") as raised:
+        ingest(corner, address.replace("open", "shut"))
+    assert "sesame" not in str(raised.value)
+    assert_allclose(column(corner, address), EXPECTED)
+
+
+def test_an_s3_endpoint_can_be_written_with_its_scheme(corner, server, monkeypatch):
+    monkeypatch.delenv("AWS_HTTPS")
+    monkeypatch.setenv("AWS_S3_ENDPOINT", f"{server.url}/")
+    assert_allclose(column(corner, "s3://bucket/a.tif"), EXPECTED)
 
 
 def test_requests_are_unsigned_unless_there_are_credentials(monkeypatch, tmp_path):
