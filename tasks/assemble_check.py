@@ -69,7 +69,7 @@ def check_project(
             _check_layer(project, name, rounds, subareas, findings)
     for name in rounds:
         with findings.problems.gather():
-            _check_round(project, name, subareas, findings)
+            check_round(project, name, subareas, findings)
     return findings
 
 
@@ -108,7 +108,7 @@ def _check_layer(
     findings.add(f"Layer {name}", "found", notes)
 
 
-def _check_round(
+def check_round(
     project: Project, name: str, subareas: "SubAreas | None", findings: Findings
 ) -> None:
     if project.boundaries and subareas is None:
@@ -116,6 +116,12 @@ def _check_round(
         return
     dataset = assemble(project, name, subareas, None)
     notes = list(dataset.notes)
+    if dataset.linked_share < project.checks.min_linked_share:
+        message = (
+            f"Under {project.checks.min_linked_share:.0%} of households are linked "
+            "(checks.min_linked_share), so `run` would hold the release back."
+        )
+        notes.append(Note("linking", message))
     with findings.problems.gather():
         notes += review(dataset.survey, dataset.population, _without_layers(project))
     findings.add(f"Round {name}", _summary(dataset), notes)

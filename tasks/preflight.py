@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from povertymap.tasks.assemble_check import Findings, _check_round
+from povertymap.tasks.assemble_check import Findings, check_round
 from povertymap.tasks.covariates import subareas_of
 from povertymap.tasks.planning import RoundPlan
 from povertymap.tasks.workspace import Workspace
@@ -27,7 +27,7 @@ def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
                     )
         if _tables_are_new(workspace, plan) and _census_bytes(workspace) < MOST_BYTES_READ_TWICE:
             with problems.gather():
-                _check_round(project, plan.round, subareas, findings)
+                check_round(project, plan.round, subareas, findings)
     problems.stop_if_any()
 
 
