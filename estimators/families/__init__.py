@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
+from povertymap.estimators.families.alpha import alpha_family
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.mixture import MixtureForm, MixtureModel
 from povertymap.estimators.families.normal import NormalModel
@@ -42,6 +43,7 @@ def _skew_normal(problem: Problem, design: Design, scores: Floats) -> HouseholdM
 FAMILIES: dict[tuple[str, str], Family] = {
     ("normal", "constant"): _normal,
     ("normal", "random"): _random_variance,
+    ("normal", "alpha"): alpha_family,
     ("mixture", "constant"): _mixture,
     ("skew_normal", "constant"): _skew_normal,
 }
@@ -51,8 +53,8 @@ _ONE_LAW = {"variance": ("constant",), "weighting": ("none",)}
 
 RULES: tuple[Rule, ...] = (
     *(
-        Rule("mixture", form, _OF_MIXTURES, "it chooses among the forms of the normal mixture")
-        for form in ("both", "fixed")
+        Rule("mixture", form, _OF_MIXTURES, "it is a form of the mixture", only_spelled=True)
+        for form in ("area", "both", "fixed")
     ),
     *(
         Rule("components", count, _OF_MIXTURES, "only a normal mixture has components")
@@ -61,6 +63,14 @@ RULES: tuple[Rule, ...] = (
     *(
         Rule("predictor", name, {"errors": ("skew_normal",)}, "it belongs to the skew-normal model")
         for name in ("conditional", "conditional_blup")
+    ),
+    *(
+        Rule(key, value, {"method": ("eb",)}, "it is a form of the empirical best method")
+        for key, value in (
+            ("errors", "mixture"),
+            ("errors", "skew_normal"),
+            ("predictor", "unconditional"),
+        )
     ),
     Rule(
         "predictor",

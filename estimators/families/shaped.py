@@ -144,26 +144,7 @@ class ShapedModel(HouseholdModel):
     def simulate(self, rng: np.random.Generator) -> World:
         design, nested = self.design, self.nested
         laws = (self.effect_law, NORMAL) if self.units.are_areas else (NORMAL, self.effect_law)
-        of_subarea, of_group = self._draw(rng, *laws)
+        of_subarea, of_group = self._normal_effects.draw(rng, *laws)
         location = design.fitted(nested.coefficients) + of_group[design.sample.group]
         scores = location + np.sqrt(nested.scale) * self.error_law.draw(rng, len(location))
         return World(self._world(of_subarea, epoch=-1), scores)
-
-    def _draw(
-        self, rng: np.random.Generator, area_law: Law, group_law: Law
-    ) -> tuple[Floats, Floats]:
-        """`Effects.draw`, with these laws."""
-        fit, geography, sample = self.nested, self.design.population.geography, self.design.sample
-        variances = rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors)
-        area_sd, group_sd = np.sqrt(np.abs(variances))
-        of_area = area_sd * area_law.draw(rng, len(geography.areas))
-        of_subarea = (
-            group_sd * geography.has_subareas * group_law.draw(rng, len(geography.subareas))
-        )
-        of_cluster = group_sd * group_law.draw(rng, sample.groups)
-        known = sample.group_subarea != UNKNOWN
-        of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
-        return (
-            of_area[geography.subarea_area] + of_subarea,
-            of_area[sample.nesting.group_area] + of_group,
-        )

@@ -13,6 +13,7 @@ from povertymap.estimators.families.units import Units
 from povertymap.estimators.nested import NestedFit
 
 MOST_STEPS = 100
+NEAR_ENOUGH = 0.1  # deviance left to gain, when the quadrature can no longer tell which way is up
 LEAST_RATIO = 1e-5  # of an effect's variance to the households'; it stands for zero
 SHAPE_TERMS = 5  # the fields of SkewParameters, which follow the coefficients
 
@@ -52,6 +53,9 @@ class SkewFit:
         start = np.clip(self._start(normal, near), self._lower, self._upper)
         self._information = self._rough_information(normal, start[-1])
         self.converged = self._climb(start, effort.tolerance)
+        if not self.converged:  # very steep densities are the usual cause, and need more points
+            self._rules = Rules(3 * self._rules.knots, 2 * self._rules.inner - 1)
+            self.converged = self._climb(self._point, effort.tolerance)
 
     @property
     def coefficients(self) -> Floats:
@@ -96,24 +100,33 @@ class SkewFit:
     def _climb(self, start: Floats, tolerance: float) -> bool:
         """Find where the scores vanish, learning the information on the way (BFGS)."""
         self._point, (self.likelihood, self._slope) = start, self._at(start)
-        information = self._information.copy()
+        information, highest = self._information, self.likelihood.value
         for _ in range(MOST_STEPS):
-            step = self._newton_step(information)
-            if self._slope @ step < tolerance:
+            point, slope, step = self._point, self._slope, self._newton_step(information)
+            if slope @ step < tolerance:
                 return True
-            for _ in range(20):
-                point = np.clip(self._point + step, self._lower, self._upper)
-                likelihood, slope = self._at(point)
-                # Near the top the scores are a finer guide than the value, which has its own
-                # error of quadrature.
-                gain = likelihood.value - self.likelihood.value
-                if gain > 0 or (gain > -1 and (slope + self._slope) @ step > 0):
-                    break
-                step /= 3
-            else:
-                return False
-            information = _updated(information, point - self._point, self._slope - slope)
-            self._point, self.likelihood, self._slope = point, likelihood, slope
+            if self._move(step, highest):
+                highest = max(highest, self.likelihood.value)
+                information = _updated(information, self._point - point, slope - self._slope)
+                if _is_sound(information):
+                    continue
+            elif information is self._information:
+                return bool(slope @ step < NEAR_ENOUGH)
+            information = self._information
+        return False
+
+    def _move(self, step: Floats, highest: float) -> bool:
+        """Go along `step`, as far as is uphill.
+
+        Near the top the scores are a finer guide than the value, with its error of quadrature.
+        """
+        for length in 3.0 ** -np.arange(7):
+            point = np.clip(self._point + length * step, self._lower, self._upper)
+            likelihood, slope = self._at(point)
+            near_top = likelihood.value > highest - 1 and (slope + self._slope) @ step > 0
+            if near_top or likelihood.value > self.likelihood.value:
+                self._point, self.likelihood, self._slope = point, likelihood, slope
+                return True
         return False
 
     def _newton_step(self, information: Floats) -> Floats:
@@ -147,6 +160,11 @@ class SkewFit:
         except np.linalg.LinAlgError:
             return self._information[:p, :p]
         return (factor @ factor.T)[::-1, ::-1]
+
+
+def _is_sound(information: Floats) -> bool:
+    scale = np.sqrt(np.abs(np.diag(information)))
+    return bool(np.linalg.eigvalsh(information / np.outer(scale, scale))[0] > 1e-12)
 
 
 def _updated(information: Floats, step: Floats, change: Floats) -> Floats:

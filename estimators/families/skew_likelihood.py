@@ -9,7 +9,10 @@ unit's standardised effect a, of integrals over its groups' standardised normal 
 
 A normal approximation to the posterior places the points. The inner rule is Gauss-Hermite. The
 log likelihood of a is smooth, so a few knots carry it to a lattice fine enough for a steep p(a).
-Scores are posterior means of the scores given the effects (Fisher's identity).
+
+Scores are posterior means (Fisher's identity), either of the households' slopes or of the slope of
+the effect's own density. Quadrature does the first well for an effect that the sample says little
+of, and the second for one that it pins down, so the two are blended by the effect's shrinkage.
 """
 
 from dataclasses import dataclass
@@ -132,26 +135,56 @@ class SkewLikelihood:
         inner, logs, slopes, scores = self._inner(a)
 
         lattice = self.centre[:, None] + self.spread[:, None] * LATTICE
-        log_prior, _, prior_scores = self._effect.at(lattice.copy())
+        log_prior, prior_slopes, prior_scores = self._effect.at(lattice.copy())
         posterior, log_totals = normalised(log_prior + _by_unit(units) @ logs @ spline.T)
         log_totals += np.log(self.spread * (LATTICE[1] - LATTICE[0]))
         self.value = float(log_totals[:-1].sum() - len(self.z) * np.log(self.sd))
         self.effect = Atoms(self.sd * self.sd_u * lattice, posterior)
 
-        weights = ((posterior @ spline)[unit, :, None] * inner.weights).reshape(len(a), -1)
+        at_knots = (posterior @ spline)[unit]
+        weights = (at_knots[..., None] * inner.weights).reshape(len(a), -1)
         by_household = np.vecdot(weights[sample.group], slopes)
-        by_point = (weights * (sample.by_group @ slopes)).reshape(inner.points.shape)
-        along_a, along_b = np.vdot(by_point.sum(axis=2), a), np.vdot(by_point, inner.points)
-        along_z = by_household @ self.z - self.sd_u * along_a - self.sd_v * along_b
+        pulls = -(sample.by_group @ slopes).reshape(inner.points.shape)
+        by_knot, along_v = self._through_groups(inner, pulls)
+        by_group, along_u = self._through_units(at_knots * by_knot, a, posterior * prior_slopes)
+        by_household -= ((by_group + sample.total(by_household)) / sample.count)[sample.group]
+
+        along_v_total = float(np.vdot(at_knots, along_v))
+        along_z = by_household @ self.z + self.sd_u * along_u + self.sd_v * along_v_total
         twice_variance = 2 * self.at.error_variance
         self.residual_scores = by_household / self.sd
         self.scores = SkewParameters(
-            effect_variance=-along_a / (twice_variance * self.sd_u),
-            inner_variance=-along_b / (twice_variance * self.sd_v) if self.sd_v else 0.0,
+            effect_variance=along_u / (twice_variance * self.sd_u),
+            inner_variance=along_v_total / (twice_variance * self.sd_v) if self.sd_v else 0.0,
             error_variance=-(len(self.z) + along_z) / twice_variance,
             effect_skewness=float(np.vdot(posterior[:-1], prior_scores[:-1])),
             error_skewness=float(np.vdot(weights, sample.by_group @ scores)),
         )
+
+    def _through_groups(self, b: Atoms, pulls: Floats) -> tuple[Floats, Floats]:
+        """(G, J) the derivatives of each group's log likelihood in u and in sd_v.
+
+        `pulls` are its households' summed slopes in w at b's points.
+        """
+        left, of_prior = self.left[:, None], (self.sd_v * self.precision * self.left)[:, None]
+        weighted = b.weights * pulls
+        in_u = left * weighted.sum(axis=2) + of_prior * b.mean
+        in_sd = left * np.vecdot(weighted, b.points)
+        return in_u, in_sd + of_prior * (np.vecdot(b.weights, b.points**2) - 1)
+
+    def _through_units(self, pulls: Floats, a: Floats, prior: Floats) -> tuple[Floats, float]:
+        """The log likelihood's derivatives in a shift of each group's fitted values, and in sd_u.
+
+        `pulls` at the knots `a`, and log p(a)'s slopes on the lattice, carry posterior weights.
+        """
+        units, unit, share = self.units, self.units.of_group, self.left * self.precision
+        left = 1 / (1 + self.sd_u**2 * units.total(share))
+        by_group, prior_mean = pulls.sum(axis=1), prior.sum(axis=1)
+        imbalance = self.sd_u * units.total(by_group) + prior_mean
+        by_group -= share * (self.sd_u * left * imbalance)[unit]
+        of_prior = 1 + self.centre * prior_mean + self.spread * (prior @ LATTICE)
+        in_sd = left @ units.total(np.vecdot(pulls, a)) - (1 - left) @ of_prior / self.sd_u
+        return by_group, float(in_sd)
 
     def group_posterior(self, effect: Floats) -> Atoms:
         """(G, J, points) v given the sample, at (G, J) values of u; both in the scores' units."""
