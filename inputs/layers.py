@@ -8,17 +8,14 @@ from povertymap.inputs.boundaries import CrsName
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectLocation
 from povertymap.inputs.period import Period
-from povertymap.inputs.sources import Names, TableFormat
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else (given,)
+from povertymap.inputs.section import Names, listed
+from povertymap.inputs.sources import TableFormat
 
 
 def _gaps(given: Any) -> Any:
     if isinstance(given, str) and given != "none":
         raise ValueError('Give a number, a list of numbers, or "none" if every value is real.')
-    return () if given == "none" else _listed(given)
+    return () if given == "none" else listed(given)
 
 
 def _classes(given: Any) -> Any:
@@ -27,9 +24,9 @@ def _classes(given: Any) -> Any:
     return given
 
 
-Locations = Annotated[tuple[ProjectLocation, ...], BeforeValidator(_listed), Field(min_length=1)]
-Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(_listed)]
-Codes = Annotated[tuple[int, ...], BeforeValidator(_listed), Field(min_length=1)]
+Locations = Annotated[tuple[ProjectLocation, ...], BeforeValidator(listed), Field(min_length=1)]
+Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(listed)]
+Codes = Annotated[tuple[int, ...], BeforeValidator(listed), Field(min_length=1)]
 
 
 class Layer(TableFormat):

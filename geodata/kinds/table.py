@@ -61,10 +61,10 @@ def _compute(job: Job) -> Values:
     row, notes = _rows(job, table, "subarea" if job.layer.subarea else "area")
     columns: dict[str, Floats] = {}
     flags, skipped = [], []
-    for name in table.frame.drop(_ID).columns:
+    for name in sorted(table.frame.drop(_ID).columns):
         values = table.frame[name].extend_constant(None, 1)[row]
         is_asked = name in (*job.layer.columns, *job.layer.categorical)
-        if values.dtype.is_numeric():
+        if not table.is_categorical(name):
             made = {_tidy(name): values.cast(pl.Float64).to_numpy()}
         elif not is_asked and _are_names(table.frame[name]):
             skipped.append(name)

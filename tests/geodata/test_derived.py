@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose
@@ -118,6 +119,14 @@ def test_a_table_joins_by_id_and_spreads_its_sectors(villages, tmp_path):
     }
     for finding in "not in the boundaries, and were left out: '9'", "no row: '04'", "'name' look":
         assert finding in said(found)
+
+
+def test_labelled_codes_are_categories(villages, tmp_path):
+    table = pd.DataFrame({"v": [1, 2, 3, 4], "sector": [1, 2, 2, 1]})
+    labels = {"sector": {1: "urban", 2: "rural"}}
+    table.to_stata(tmp_path / "t.dta", write_index=False, value_labels=labels)
+    found = ingest(villages[1], tmp_path / "t.dta", kind="table", subarea="v").frame
+    assert found["x_sector_urban"].to_list() == [1, 0, 0, 1]
 
 
 def test_a_table_by_area_reaches_each_of_its_subareas(villages, tmp_path):
