@@ -17,7 +17,6 @@ REPLICATE_STREAM = 0
 @dataclass(frozen=True)
 class Replicates:
     estimate: Floats  # (B, I, P) in the last epoch, benchmarked if the plan repeats that step
-    unbenchmarked: Floats  # (B, I, P)
     truth: Floats  # (B, I, P)
     unconverged: int
 
@@ -38,10 +37,10 @@ class _Chunk:
                 if self.benchmark:
                     shifts = self.benchmark.shifts(drawn.estimate[0], drawn.direct)
                     estimate = self.benchmark.apply(estimate, shifts)
-                rows.append((estimate, drawn.estimate[-1], drawn.truth))
+                rows.append((estimate, drawn.truth))
                 unconverged += not drawn.converged
-        estimate, unbenchmarked, truth = np.stack(rows, axis=1)
-        return Replicates(estimate, unbenchmarked, truth, unconverged)
+        estimate, truth = np.stack(rows, axis=1)
+        return Replicates(estimate, truth, unconverged)
 
 
 def run_replicates(
@@ -60,7 +59,6 @@ def run_replicates(
         progress("Bootstrap", chunk.stop, count)
     return Replicates(
         np.concatenate([part.estimate for part in parts]),
-        np.concatenate([part.unbenchmarked for part in parts]),
         np.concatenate([part.truth for part in parts]),
         sum(part.unconverged for part in parts),
     )

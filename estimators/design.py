@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from povertymap.estimators import context
@@ -146,7 +147,9 @@ class Design:
             xx[self._split :, self._split :] = spread.T @ (weight[:, None] * spread)
             xy[self._split :] = (weight * deviation) @ spread
             x = np.hstack([x, mean_x])
-        return GroupMeans(x, mean_y, 1 / count, Within(xx, xy, weight @ deviation**2, len(y)))
+        return GroupMeans(
+            x, mean_y, 1 / count, Within(xx, xy, float(weight @ deviation**2), len(y))
+        )
 
     def regression(self, cluster: Ints) -> Regression:
         """For selection: a row for each group, unless households have covariates of their own."""
@@ -175,7 +178,7 @@ class Design:
 
     @cached_property
     def _shares_outside(self) -> list[float]:
-        def share(values: Floats, sampled: Floats, people: Floats) -> float:
+        def share(values: NDArray[np.floating], sampled: Floats, people: Floats) -> float:
             slack = 1e-6 * np.abs(sampled).max()
             outside = (values < sampled.min() - slack) | (values > sampled.max() + slack)
             return float(people[outside].sum() / people.sum())

@@ -23,9 +23,24 @@ class Effects:
     sample: Sample
     geography: Geography
 
-    @property
-    def unshared_variance(self) -> float:
-        return 0.0 if self.geography.has_subareas else self.fit.group_variance
+    @cached_property
+    def _uneven(self) -> Floats:
+        """(A,) what each area's variances are multiplied by."""
+        given = self.fit.unevenness
+        return np.ones(len(self.geography.areas)) if given is None else given
+
+    @cached_property
+    def unshared_variance(self) -> Floats | float:
+        if self.geography.has_subareas:
+            return 0.0
+        if self.fit.unevenness is None:
+            return self.fit.group_variance
+        return self.fit.group_variance * self._uneven[self.geography.subarea_area]
+
+    @cached_property
+    def _shared_variance(self) -> Floats:
+        own = self.fit.group_variance * self._uneven[self.geography.subarea_area]
+        return own - self.unshared_variance
 
     def _on_subareas(self, by_group: Floats) -> Floats:
         values = np.zeros(len(self.geography.subareas))
@@ -42,22 +57,21 @@ class Effects:
         """Mean and variance given the sample."""
         fit, area = self.fit, self.sample.nesting.group_area
         left = 1 - fit.shrinkage
-        variance = left**2 * fit.area_posterior_variance[area] + left * fit.group_variance
+        own = fit.group_variance * self._uneven[area]
+        variance = left**2 * fit.area_posterior_variance[area] + left * own
         return fit.area_mean[area] + self.group_effects(), variance
 
     def for_subareas(self) -> tuple[Floats, Floats]:
         """Mean and variance given the sample."""
         fit, area = self.fit, self.geography.subarea_area
         left = 1 - self._on_subareas(fit.shrinkage)
-        shared = fit.group_variance - self.unshared_variance
         mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
-        return mean, left**2 * fit.area_posterior_variance[area] + left * shared
+        return mean, left**2 * fit.area_posterior_variance[area] + left * self._shared_variance
 
     @cached_property
     def _given_sample(self) -> tuple[Floats, Floats, Floats]:
         left = 1 - self._on_subareas(self.fit.shrinkage)
-        shared = self.fit.group_variance - self.unshared_variance
-        return self.for_subareas()[0], left, np.sqrt(left * shared)
+        return self.for_subareas()[0], left, np.sqrt(left * self._shared_variance)
 
     def draw_given_sample(self, rng: np.random.Generator) -> Floats:
         mean, left, own_sd = self._given_sample
@@ -82,7 +96,12 @@ class Effects:
         of_cluster = group_sd * group_law.draw(rng, sample.groups)
         known = sample.group_subarea != UNKNOWN
         of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
+        stretch, area, group_area = (
+            np.sqrt(self._uneven),
+            geography.subarea_area,
+            sample.nesting.group_area,
+        )
         return (
-            of_area[geography.subarea_area] + of_subarea,
-            of_area[sample.nesting.group_area] + of_group,
+            stretch[area] * (of_area[area] + of_subarea),
+            stretch[group_area] * (of_area[group_area] + of_group),
         )

@@ -29,6 +29,10 @@ class ForPeople(Transform):
         return self.households.threshold(lines) - self.shift
 
     @property
+    def positive(self) -> bool:
+        return self.households.positive
+
+    @property
     def parameters(self) -> Mapping[str, float]:
         return {**self.households.parameters, "household_size_shift": self.shift}
 

@@ -10,20 +10,24 @@ so each step costs one pass over the groups and one small Cholesky factor, howev
 there are. The scale is profiled out, and (u, v) are found by projected Newton steps on the
 average information (Gilmour, Thompson and Cullis 1995), which reach zero exactly.
 
+`Nesting.unevenness` multiplies both u and v, area by area.
+
 Without `Within` sums the scale is 1 and `noise` holds known sampling variances. That is the
 Fay-Herriot model and its sub-area form.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.data import Flags, Floats, Ints
+from povertymap.estimators.uncertainty import Z95
 from povertymap.inputs.errors import InputError
 
 MOST_STEPS = 200
+FEWEST_ADJUSTED = 10  # sampled areas
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ class Nesting:
     areas: int
     area_effect: bool = True
     group_effect: bool = True
+    unevenness: Floats | None = None  # (A,) multiplies both effects' variances
+
+    @cached_property
+    def of_areas(self) -> Floats:
+        return np.ones(self.areas) if self.unevenness is None else self.unevenness
+
+    @cached_property
+    def of_groups(self) -> Floats:
+        return self.of_areas[self.group_area]
 
     @cached_property
     def by_area(self) -> sparse.csr_array:
@@ -83,6 +96,7 @@ class NestedFit:
     area_posterior_variance: Floats  # (A,)
     deviance: float  # -2 log likelihood, up to terms free of the response and the variances
     converged: bool
+    unevenness: Floats | None = field(default=None, kw_only=True)  # as in `Nesting`
 
     @property
     def ratios(self) -> Floats:
@@ -104,10 +118,10 @@ class Equations:
     ) -> None:
         self.nesting, self.ratios = nesting, ratios
         self.penalty = np.zeros(data.x.shape[1]) if penalty is None else penalty
-        self.w = 1 / (ratios[1] + data.noise)
+        self.w = 1 / (ratios[1] * nesting.of_groups + data.noise)
         self.total = nesting.total(self.w)
-        self.damping = 1 / (1 + ratios[0] * self.total)
-        self.c = ratios[0] * self.damping
+        self.damping = 1 / (1 + ratios[0] * nesting.of_areas * self.total)
+        self.c = ratios[0] * nesting.of_areas * self.damping
 
         weighted = self.w[:, None] * data.x
         self.area_x = nesting.by_area @ weighted
@@ -134,10 +148,15 @@ class Equations:
     def solve_xx(self, values: Floats) -> Floats:
         return linalg.cho_solve((self.factor, True), values, check_finite=False)
 
+    def diagonals(self) -> tuple[Floats, Floats]:
+        """The terms of trace(inverse(H) dH) for each ratio: one for each area, and for each group."""
+        nesting = self.nesting
+        own = self.w * (1 - self.w * self.c[nesting.group_area])
+        return nesting.of_areas * self.total * self.damping, nesting.of_groups * own
+
     def information(self) -> Floats:
         """Twice the expected information of each ratio, with everything else known."""
-        diagonal = self.w * (1 - self.w * self.c[self.nesting.group_area])
-        return np.array([((self.total * self.damping) ** 2).sum(), diagonal @ diagonal])
+        return np.array([terms @ terms for terms in self.diagonals()])
 
 
 class Solution:
@@ -152,7 +171,7 @@ class Solution:
 
         self.scale, misfit = 1.0, self.squares
         if within := data.within:
-            self.squares += within.yy - beta @ (2 * within.xy - within.xx @ beta)
+            self.squares += within.yy - float(beta @ (2 * within.xy - within.xx @ beta))
             self.squares = max(self.squares, np.finfo(float).tiny)
             degrees = within.households - reml * int((equations.penalty == 0).sum())
             self.scale = self.squares / degrees
@@ -163,13 +182,17 @@ class Solution:
             self.deviance -= np.log(equations.penalty[equations.penalty > 0]).sum()
 
     def slope_and_curvature(self) -> tuple[Floats, Floats]:
-        at, nesting, w = self.equations, self.equations.nesting, self.equations.w
-        traces = np.array([at.total @ at.damping, w.sum() - at.c @ nesting.total(w * w)])
+        at, nesting = self.equations, self.equations.nesting
+        traces = np.array([terms.sum() for terms in at.diagonals()])
         if self.reml:
             inverse = at.solve_xx(np.eye(len(self.beta)))
-            for k, rows in enumerate((at.damping[:, None] * at.area_x, at.solved_x)):
-                traces[k] -= np.vdot(inverse, rows.T @ rows)
+            by_area = (np.sqrt(nesting.of_areas) * at.damping)[:, None] * at.area_x
+            by_group = at.solved_x
+            if nesting.unevenness is not None:
+                by_group = np.sqrt(nesting.of_groups)[:, None] * by_group
+            traces -= [np.vdot(inverse, rows.T @ rows) for rows in (by_area, by_group)]
         directions = np.array([nesting.total(self.solved)[nesting.group_area], self.solved])
+        directions *= nesting.of_groups
         explained = directions @ self.solved
         along_x = directions @ at.solved_x
         curvature = directions @ np.array([at.solve(row) for row in directions]).T
@@ -188,11 +211,12 @@ class Solution:
             scale=float(self.scale),
             variance_errors=self.scale * np.sqrt(2 / at.information()) * _present(at.nesting),
             residual=self.residual,
-            shrinkage=at.ratios[1] * at.w,
+            shrinkage=at.ratios[1] * at.nesting.of_groups * at.w,
             area_mean=at.c * at.nesting.total(at.w * self.residual),
             area_posterior_variance=self.scale * at.c,
             deviance=float(self.deviance),
             converged=converged,
+            unevenness=at.nesting.unevenness,
         )
 
 
@@ -214,20 +238,25 @@ def fit_nested(
     start: Floats | None = None,
     tolerance: float = 1e-14,
     penalty: Floats | None = None,
-    keep_areas: bool = False,
+    adjusted: bool = False,
 ) -> NestedFit:
     """Maximise the likelihood until a Newton step would gain less than `tolerance` of deviance.
 
-    `keep_areas` multiplies it by the area effect's sd, a weak prior (Chung et al. 2013) under which
-    an estimate that would be zero is about one standard error instead.
+    `adjusted` multiplies it by u ** ((1 + z^2) / 4), for z = 1.96. An area variance estimated too
+    low costs intervals more coverage than one too high gives back, and this is the leading factor
+    of the adjustment that Yoshimori and Lahiri (2014) derive to cancel that. It also keeps u off
+    zero. It fades as areas are added, and is left out where they are too few to bound u.
     """
-    pull = 1.0 * (keep_areas and nesting.area_effect)
+    enough = adjusted and len(np.unique(nesting.group_area)) >= FEWEST_ADJUSTED
+    pull = (1 + Z95**2) / 2 if enough and nesting.area_effect else 0.0
 
     def objective(point: Solution) -> float:
         return point.deviance - pull * np.log(max(point.equations.ratios[0], 1e-300))
 
     present = _present(nesting)
     ratios = np.full(2, np.median(data.noise)) if start is None else start
+    if pull and ratios[0] == 0:
+        ratios = np.array([np.median(data.noise) / 100, ratios[1]])
     point = Solution(Equations(data, nesting, ratios * present, penalty), data, reml)
     for _ in range(MOST_STEPS):
         slope, curvature = point.slope_and_curvature()
@@ -238,7 +267,7 @@ def fit_nested(
             slope[0] -= pull / ratios[0]
             curvature[0, 0] += pull / ratios[0] ** 2
         step = _projected_step(ratios, slope, curvature, present > 0)
-        gain = -slope @ step
+        gain = float(-slope @ step)
         if gain < tolerance:
             return point.result(converged=True)
         rounding = 1e-13 * (1 + abs(point.deviance))
@@ -253,10 +282,10 @@ def fit_nested(
     return point.result(converged=gain < 1e-4)
 
 
-def _projected_step(ratios: Floats, slope: Floats, curvature: Floats, present: Floats) -> Floats:
+def _projected_step(ratios: Floats, slope: Floats, curvature: Floats, present: Flags) -> Floats:
     """The minimum of the local quadratic over non-negative ratios: inside, or on an edge."""
     if present.all():
-        step = -np.linalg.solve(curvature, slope)
+        step: Floats = -np.linalg.solve(curvature, slope).astype(float)
         if (ratios + step >= 0).all():
             return step
     steps = [np.zeros(2)]

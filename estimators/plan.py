@@ -28,6 +28,7 @@ class Plan:
     selection: str
     shrinkage: str
     size_adjustment: bool
+    symmetry: bool
     context: tuple[str, ...]
     include: tuple[str, ...]
     exclude: tuple[str, ...]

@@ -17,6 +17,7 @@ from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.selection import Selection
 from povertymap.estimators.shrinkage import pooled_terms, with_priors
+from povertymap.estimators.symmetry import symmetrised
 from povertymap.estimators.transforms import TRANSFORMS, Evidence
 from povertymap.estimators.transforms.base import Transform
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
@@ -31,10 +32,6 @@ class Prepared:
     candidates: int
     dropped: Mapping[str, str]
     notes: tuple[Note, ...]
-
-    def design_for(self, scores: Floats) -> Design:
-        """The design on which a replicate with these scores is refitted."""
-        return self.design
 
     def summary(
         self, fit: NestedFit, parameters: Mapping[str, float], converged: bool
@@ -82,13 +79,16 @@ def prepare(problem: Problem) -> Prepared:
 
     evidence = Evidence(welfare, survey.weight[sample.rows], plan, by_ranks)
     transform = TRANSFORMS[plan.transform](evidence)
+    notes = transform.notes
+    if plan.symmetry and problem.population.census is None:
+        transform = symmetrised(transform, welfare, sample)
     scores = transform.forward(welfare)
     selected = selection.select(candidates.response(scores))
     shrunk = plan.shrinkage == "ridge"
     design = with_priors(candidates, selected) if shrunk else candidates.only(selected.columns)
     _require_room(design)
     dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
-    notes = (*found.notes, *dropped_notes(dropped, candidates), *getattr(transform, "notes", ()))
+    notes = (*found.notes, *dropped_notes(dropped, candidates), *notes)
     if plan.size_adjustment and problem.population.census is None:
         transform = for_people(transform, scores, survey.size[sample.rows], sample)
     return Prepared(transform, scores, design, len(found.columns), dropped, notes)

@@ -2,10 +2,11 @@
 
 A model of the selected columns alone overstates them, takes the rest for zero, and leaves too
 little variance to its area effects, so its intervals are short. Here every candidate stays in,
-with a random coefficient. The selected columns share one variance and the others a second; regions
-and spatial bumps have one each. REML estimates these variances together with the effects', by the
-Fellner-Schall iteration (Wood and Fasiolo 2017). The bootstrap draws coefficients from their
-posterior, so doubt about which columns matter reaches the intervals.
+with a random coefficient. Regions share one variance and spatial bumps a second. The selected
+columns get a variance apart from the other covariates' if the likelihood gains more than picking
+them costs. REML estimates these variances together with the effects', by the Fellner-Schall
+iteration (Wood and Fasiolo 2017). The bootstrap draws coefficients from their posterior, so doubt
+about which columns matter reaches the intervals.
 """
 
 from dataclasses import dataclass, replace
@@ -28,10 +29,12 @@ from povertymap.estimators.nested import (
 )
 from povertymap.estimators.results import Term
 from povertymap.estimators.selection import Selected
+from povertymap.estimators.unevenness import unevenness
 
 BLOCKS = ("free", "selected", "unselected", "region", "spatial")
 FREE, SELECTED, UNSELECTED, REGION, SPATIAL = range(len(BLOCKS))
 MOST_ROUNDS = 60
+UNEVEN_ROUNDS = 3
 SETTLED = 0.02  # change in deviance over a round
 LIMITS = (1e-9, 1e6)  # of a block's variance over the household variance
 
@@ -39,7 +42,14 @@ LIMITS = (1e-9, 1e6)  # of a block's variance over the household variance
 @dataclass(frozen=True)
 class ShrunkFit(NestedFit):
     equations: Equations
-    block_sds: dict[str, float]
+    priors: Priors
+    block_variances: Floats  # over the household variance
+
+    @property
+    def block_sds(self) -> dict[str, float]:
+        present = np.unique(self.priors.block[self.priors.block != FREE])
+        sds = np.sqrt(self.block_variances * self.scale)
+        return {f"{BLOCKS[block]}_coefficient_sd": float(sds[block]) for block in present}
 
     def draw_coefficients(self, rng: np.random.Generator) -> Floats:
         noise = np.sqrt(self.scale) * rng.standard_normal(len(self.coefficients))
@@ -77,45 +87,47 @@ def _block_of(column: Column, chosen: bool) -> int:
     return SELECTED if chosen else UNSELECTED
 
 
-def fit_shrunk(design: Design, priors: Priors, scores: Floats, near: NestedFit | None) -> ShrunkFit:
+def fit_shrunk(
+    design: Design, priors: Priors, scores: Floats, near: NestedFit | None, uneven: bool
+) -> ShrunkFit:
     """Given an earlier fit, keep its variance ratios: the bootstrap varies the true ones."""
     data, nesting = design.group_means(scores), design.sample.nesting
     if isinstance(near, ShrunkFit):
-        fit = Solution(near.equations, data, reml=True).result(converged=True)
-        return ShrunkFit(**vars(fit), equations=near.equations, block_sds=near.block_sds)
+        refit = Solution(near.equations, data, reml=True).result(converged=True)
+        return replace(near, **vars(refit))
 
     selected, unselected = ((priors.block == block).sum() for block in (SELECTED, UNSELECTED))
     alike = replace(priors, block=np.where(priors.block == UNSELECTED, SELECTED, priors.block))
-    together = _fit(data, nesting, alike)
-    if not (selected and unselected):
-        return together
-    # The selection saw this same response, so its blocks must pay for having been picked.
-    price = -2 * (betaln(selected + 1, unselected + 1) + np.log(selected + unselected + 1))
-    apart = _fit(data, nesting, priors)
-    return apart if apart.deviance + price < together.deviance else together
+    fit = _fit(data, nesting, alike)
+    if selected and unselected:
+        # The selection saw this same response, so its blocks must pay for having been picked.
+        price = -2 * (betaln(selected + 1, unselected + 1) + np.log(selected + unselected + 1))
+        apart = _fit(data, nesting, priors)
+        fit = apart if apart.deviance + price < fit.deviance else fit
+    for _ in range(UNEVEN_ROUNDS if uneven else 0):
+        nesting = replace(nesting, unevenness=unevenness(design, fit, fit.equations))
+        fit = _fit(data, nesting, fit.priors, near=fit)
+    return fit
 
 
-def _fit(data: GroupMeans, nesting: Nesting, priors: Priors) -> ShrunkFit:
+def _fit(
+    data: GroupMeans, nesting: Nesting, priors: Priors, near: ShrunkFit | None = None
+) -> ShrunkFit:
     counts = np.bincount(priors.block, minlength=len(BLOCKS))
-    variances, ratios, deviance = 0.2 / np.maximum(counts, 1), None, np.inf
-    keep_areas = len(np.unique(nesting.group_area)) >= 2 * SMALLEST_BLOCK
+    variances = near.block_variances if near else 0.2 / np.maximum(counts, 1)
+    ratios, deviance = near.ratios if near else None, np.inf
     for _ in range(MOST_ROUNDS):
         penalty = _penalty(priors, variances)
         fit = fit_nested(
-            data, nesting, start=ratios, tolerance=SETTLED, penalty=penalty, keep_areas=keep_areas
+            data, nesting, start=ratios, tolerance=SETTLED, penalty=penalty, adjusted=True
         )
         equations = Equations(data, nesting, fit.ratios, penalty)
         if settled := abs(deviance - fit.deviance) < SETTLED:
             break
         ratios, deviance = fit.ratios, fit.deviance
         variances = _update(priors, variances, equations, equations.xy(data), fit)
-    sds = {
-        f"{name}_coefficient_sd": float(np.sqrt(variances[number] * fit.scale))
-        for number, name in enumerate(BLOCKS)
-        if number != FREE and counts[number]
-    }
     fit = replace(fit, converged=fit.converged and settled)
-    return ShrunkFit(**vars(fit), equations=equations, block_sds=sds)
+    return ShrunkFit(**vars(fit), equations=equations, priors=priors, block_variances=variances)
 
 
 def _penalty(priors: Priors, variances: Floats) -> Floats:

@@ -44,6 +44,7 @@ class ModelSettings(Section):
     selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
     shrinkage: Literal["ridge", "none"] | None = None
     size_adjustment: bool | None = None
+    symmetry: bool | None = None
     context: Annotated[tuple[Context, ...], BeforeValidator(listed)] | None = None
     include: Names = ()
     exclude: Names = ()

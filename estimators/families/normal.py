@@ -34,12 +34,14 @@ class Fixed:
 
 
 class NormalModel(HouseholdModel):
+    uneven = False  # whether the effects may be larger in some areas
+
     def __init__(
         self, design: Design, scores: Floats, fitter: Fitter, near: NestedFit | None = None
     ) -> None:
         self.design, self.fitter = design, fitter
         if design.priors:
-            self.nested = fit_shrunk(design, design.priors, scores, near)
+            self.nested = fit_shrunk(design, design.priors, scores, near, self.uneven)
         else:
             self.nested = fitter(design, scores, None, near)
         self.effects = Effects(self.nested, design.sample, design.population.geography)

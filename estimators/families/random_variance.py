@@ -40,7 +40,7 @@ class Trend:
     terms: int
 
     def basis(self, mean: Floats) -> Floats:
-        return np.vander(self._position(mean), self.terms, increasing=True)
+        return np.vander(self._position(mean), self.terms, increasing=True).astype(float)
 
     def _position(self, mean: Floats) -> Floats:
         return np.clip((2 * mean - self.low - self.high) / max(self.high - self.low, 1e-300), -1, 1)
@@ -70,6 +70,8 @@ class LogVariances:
 
 
 class RandomVarianceModel(NormalModel):
+    uneven = True
+
     def __init__(
         self,
         design: Design,
@@ -91,7 +93,7 @@ class RandomVarianceModel(NormalModel):
         start, tolerance = (
             (near._spread.fit.ratios, REFIT_TOLERANCE) if near else (np.zeros(2), 1e-8)
         )
-        spread = fit_nested(data, sample.nesting, start=start, tolerance=tolerance)
+        spread = fit_nested(data, sample.nesting, start=start, tolerance=tolerance, adjusted=True)
         self._spread: Effects = Effects(spread, sample, design.population.geography)
 
         # The level comes from the pooled variance, which does not rest on normality as logs do.
@@ -144,9 +146,15 @@ class RandomVarianceModel(NormalModel):
 
     @property
     def parameters(self) -> dict[str, float]:
-        fit = self._spread.fit
+        fit, uneven = self._spread.fit, self.nested.unevenness
+        factors = () if uneven is None else np.sqrt([uneven.min(), uneven.max()]).tolist()
         return {
             **super().parameters,
+            **dict(
+                zip(
+                    ("effect_sd_smallest_factor", "effect_sd_largest_factor"), factors, strict=False
+                )
+            ),
             "log_variance_area_sd": float(np.sqrt(fit.area_variance)),
             "log_variance_subarea_sd": float(np.sqrt(fit.group_variance)),
         }

@@ -53,7 +53,7 @@ class EmpiricalBest(Fitted):
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         world = self._fit.simulate(rng)
-        refit = self._fit.refit(self._prepared.design_for(world.scores), world.scores)
+        refit = self._fit.refit(self._prepared.design, world.scores)
         latest = _carried(self._fit, world.scores, epoch=-1)
         return Replicate(
             truth=self._predictor.realised(world.population, rng, latest),
