@@ -10,7 +10,7 @@ import pyreadstat
 from povertymap.inputs.decoding import codec, guess_encoding, guessed_note
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.ids import id_text
-from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_columns
+from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
 from povertymap.inputs.sources import TableFormat
 
 READERS: dict[str, Callable[..., Any]] = {
@@ -35,15 +35,18 @@ def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -
     meta = reader.read(metadataonly=True)[1]
     stored = list(meta.column_names)
     limit_columns(name, len(stored))
+    if None in stored:
+        raise InputError(f"{name} has a column with no name, so it is damaged. Save it again.")
     labels = {
         stored.index(column): {
-            id_text(code) or "": label for code, label in by_code.items() if label.strip()
+            id_text(code) or "": label for code, label in by_code.items() if id_text(label)
         }
         for column, by_code in meta.variable_value_labels.items()
     }
     single = {column for column, kind in meta.readstat_variable_types.items() if kind == "float"}
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        limit_cells(name, meta.number_rows or 0, len(positions))
         step, start = batch_rows(positions), 0
         while True:
             wanted = [stored[at] for at in positions]

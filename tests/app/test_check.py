@@ -82,6 +82,12 @@ def test_every_problem_comes_at_once_with_exit_2(tmp_path):
         assert cause in done.stderr
 
 
+def test_a_release_that_would_be_held_back_is_foretold(tmp_path):
+    project = write(tmp_path, survey=edit(SURVEY, "village", range(10), None))
+    assert "would hold the release back" in check(project).stderr
+    assert "would hold" not in check(project, "checks.min_linked_share=0.8").stderr
+
+
 def test_one_round_can_be_checked_alone(tmp_path):
     second = ROUND.replace("rounds.one", "rounds.two").replace("survey.csv", "later.csv")
     project = write(tmp_path, POPULATION + ROUND + second)

@@ -45,7 +45,11 @@ def test_oversized_files_are_refused_within_400_megabytes(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = "x"
     book.save(tmp_path / "corner.xlsx")
+    pl.select(pl.repeat(None, 2_100_000).alias(f"c{at}") for at in range(1000)).write_parquet(
+        tmp_path / "cells.parquet"
+    )
     expected = {
+        "cells.parquet": "2,100,000 rows by 1,000 columns; the limit is 2,000,000,000",
         "rows.csv.gz": "unpacks to more than the limit",
         "stata.dta.gz": "unpacks to more than the limit",
         "declared.zip": "unpacks to more than the limit",
