@@ -37,6 +37,7 @@ class Diagnostics:
     marginal_r2: float
     conditional_r2: float | None
     shapley: Mapping[str, float]  # shares that sum to one, by the covariates' level
+    spreads: Floats  # (terms,) the standard deviation of each term's part of the fitted values
     errors: Mapping[str, ErrorTerm]  # some of "area", "subarea" and "residual"
     residuals: BinnedResiduals | None  # against the fixed part
     cooks: Floats  # (A,) NaN where an area is unsampled or confidential
@@ -61,7 +62,8 @@ def diagnose(
     of_households = "household" in model.variances
     least = max(least_households, LEAST_HOUSEHOLDS)
 
-    fixed = sample.design @ np.array([term.coefficient for term in model.terms])
+    coefficients = np.array([term.coefficient for term in model.terms])
+    fixed = sample.design @ coefficients
     residuals = sample.response - fixed
     residuals -= np.nan_to_num(sample.area_effects)[sample.area]
     residuals -= np.nan_to_num(sample.group_effects)[sample.group]
@@ -96,6 +98,7 @@ def diagnose(
         marginal_r2=marginal,
         conditional_r2=conditional,
         shapley=shapley_shares(sample.response, sample.design, [t.level for t in model.terms]),
+        spreads=np.abs(coefficients) * sample.design.std(axis=0),
         errors={name: term for name, term in errors.items() if term is not None},
         residuals=binned_residuals(fixed[plotted], residuals[plotted], per_point),
         cooks=np.where(hidden, np.nan, cooks),

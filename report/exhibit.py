@@ -34,7 +34,8 @@ class Number:
         if self.value is None or not self.exists:
             return MISSING
         shown = self.value * 100 if self.unit in HUNDREDTHS else self.value
-        text = f"{shown:{'+' if self.signed else ''}z,.{self.decimals}f}"
+        sign = "+" if self.signed and round(shown, self.decimals) else ""
+        text = f"{shown:{sign}z,.{self.decimals}f}"
         return text.replace("-", "−") + self.unit.replace(" ", "\N{NO-BREAK SPACE}")
 
 

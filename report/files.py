@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from povertymap.report.border_cache import borders_of
 from povertymap.report.geopackage import write_geopackage
-from povertymap.report.outlines import area_shapes, outlines, subarea_shapes
+from povertymap.report.outlines import subarea_shapes
 from povertymap.report.page import write_page
 from povertymap.report.plain_tables import write_tables
 from povertymap.report.print_map import write_maps
@@ -16,8 +17,8 @@ TAKEN = ("subareas", "layer_styles")
 RESERVED_BY_GEOPACKAGE = ("gpkg", "rtree", "sqlite")
 
 
-def write_release_files(publication: Publication, folder: Path) -> None:
-    """Without boundaries, everything but the maps and the GeoPackage."""
+def write_release_files(publication: Publication, folder: Path, cache: Path | None = None) -> None:
+    """Without boundaries, everything but the maps and the GeoPackage. `cache` keeps the borders."""
     folder.mkdir(parents=True, exist_ok=True)
     write_tables(publication.table, folder, "estimates")
     if publication.subarea_table is not None:
@@ -27,11 +28,10 @@ def write_release_files(publication: Publication, folder: Path) -> None:
     borders = None
     if publication.subareas is not None:
         table, geography = publication.subareas.table, publication.geography
-        areas = area_shapes(publication.subareas, geography)
+        areas, borders = borders_of(publication.subareas, geography, cache)
         names = safe_names(publication.result.indicators)
         subareas = subarea_shapes(table, geography)
         write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
-        borders = outlines(areas, publication.subareas.zones.plane, geography)
         for indicator in publication.indicators:
             first = indicator is publication.indicators[0]
             stem = "map" if first else f"map_{names[indicator.key]}"

@@ -18,7 +18,7 @@ CURVED = 0.2  # a bin's mean residual, in standard deviations
 UNEVEN = 1.5  # the largest spread of a bin over the smallest
 INFLUENTIAL = 0.5
 OUTSIDE = 0.05
-LISTED = 5
+LISTED, MOST_OUTSIDE = 5, 12
 
 
 def findings(publication: Publication) -> list[Exhibit]:
@@ -54,7 +54,7 @@ def _explained(found: Diagnostics) -> Exhibit:
         rows.append(["Conditional R²", Number(found.conditional_r2, 3), Number(None)])
     reading = (
         "Marginal R² is the share of the variance in welfare that the covariates explain; "
-        "conditional R² adds the random effects. With imagery alone about 0.3 is good, since "
+        "conditional R² adds the random effects. With imagery alone neither is high, since "
         "households in one place differ."
         if found.of_households
         else "Marginal R² is the share of the true variance between places that the covariates "
@@ -192,11 +192,15 @@ def _outside(model: ModelSummary) -> Exhibit:
     terms = sorted((*model.terms, *model.shrunk), key=lambda term: -term.share_outside_sample)
     terms = [term for term in terms if term.share_outside_sample > 0]
     rows: list[list[Cell]] = [
-        [term.name, Number.share(term.share_outside_sample, 2)] for term in terms
+        [term.name, Number.share(term.share_outside_sample, 2)] for term in terms[:MOST_OUTSIDE]
     ]
     reading = (
         "Where a covariate goes beyond anything that the survey saw, the model has no evidence. "
     ) + ("A few percent is usual." if rows else "That happens nowhere in this release.")
+    if len(terms) > len(rows):
+        reading += f" These are the largest {len(rows)} of {len(terms):,}."
+    if rows and model.shrunk:
+        reading += " Pooled covariates carry little weight, and raise no warning."
     warnings = []
     if far := [t.name for t in terms if t.share_outside_sample > OUTSIDE and t not in model.shrunk]:
         warnings.append(

@@ -8,9 +8,18 @@ from matplotlib.ft2font import FT2Font
 BUNDLED = "DejaVu Sans"
 
 
-@cache
 def families_for(text: str) -> tuple[str, ...]:
     """Matplotlib falls back along this list, a character at a time."""
+    return _search(text)[0]
+
+
+def can_draw(text: str) -> bool:
+    return not _search(text)[1]
+
+
+@cache
+def _search(text: str) -> tuple[tuple[str, ...], set[str]]:
+    """The families that the text needs, and the characters that none has."""
     families = [BUNDLED]
     missing = _missing(findfont(BUNDLED), {c for c in text if c.isprintable()})
     upright = [f for f in fontManager.ttflist if f.style == "normal" and f.weight == 400]
@@ -23,7 +32,7 @@ def families_for(text: str) -> tuple[str, ...]:
         if still_missing != missing:
             families.append(font.name)
             missing = still_missing
-    return tuple(families)
+    return tuple(families), missing
 
 
 def _missing(path: str, characters: set[str]) -> set[str]:

@@ -45,10 +45,13 @@ def write_geopackage(
         rows, layer = publication.rows("area", indicator.key), names[indicator.key]
         _write_layer(publication, rows, areas, layer, indicator.label, path)
         values = rows["estimate"].to_numpy()
-        styles[layer] = _style(estimate_scale(values, indicator), values)
+        styles[layer] = _style("estimate", estimate_scale(values, indicator), values)
     if publication.subarea_table is not None:
         table = publication.subarea_table
         _write_layer(publication, table, subareas, "subareas", "Sub-area estimates", path)
+        first = next(found for found in publication.indicators if found.key in table.columns)
+        values = table[first.key].to_numpy()
+        styles["subareas"] = _style(first.key, estimate_scale(values, first), values)
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript(STYLES_TABLE)
         database.executemany(ADD_STYLE, styles.items())
@@ -78,13 +81,13 @@ def _write_layer(
     )
 
 
-def _style(scale: Scale, values: Floats) -> str:
-    """A graduated style on `estimate` in QGIS's QML, with the classes of the report's map."""
+def _style(column: str, scale: Scale, values: Floats) -> str:
+    """A graduated style on a column in QGIS's QML, with the classes of the report's map."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
     edges = [np.nextafter(low, -np.inf), *np.nextafter(scale.breaks, -np.inf), high]
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
-    renderer = SubElement(root, "renderer-v2", type="graduatedSymbol", attr="estimate")
+    renderer = SubElement(root, "renderer-v2", type="graduatedSymbol", attr=column)
     ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
     for index, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
         lower, upper = (repr(float(edge)) for edge in edges[index : index + 2])

@@ -1,7 +1,8 @@
 """What was fitted: the settings, the coefficients and the variances."""
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from scipy.special import ndtr
@@ -11,7 +12,6 @@ from povertymap.report.exhibit import Cell, Exhibit, Number
 from povertymap.report.indicators import describe
 from povertymap.report.publication import Publication
 
-TERM_HEADER = ("Covariate", "Level", "Coefficient", "Standard error", "z", "p")
 LEVEL_NAMES = {
     "intercept": "",
     "household": "Household",
@@ -29,7 +29,10 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
             rows: list[list[Cell]] = [
                 [name, Number.significant(value, 4)] for name, value in model.parameters.items()
             ]
-            reading = "Values of the transform and the error distribution, estimated from the data."
+            reading = (
+                "Estimated with the model, for its transform, for the shape and spread of its "
+                "errors, and for any shrinkage of its coefficients."
+            )
             exhibits.append(
                 Exhibit("parameters", "Other parameters", reading, ("Parameter", "Value"), rows)
             )
@@ -46,7 +49,7 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
         exhibits.append(Exhibit("loadings", "Asset index", reading, ("Item", "Loading"), rows))
     resolved = publication.result.settings.items()
     settings = [[key, setting_text(value)] for key, value in resolved if value is not None]
-    reading = "The `[model]` keys as they were resolved for this release."
+    reading = "The `[model]` keys as resolved for this release. Some apply only to other methods."
     return [*exhibits, Exhibit("settings", "Settings", reading, ("Key", "Value"), settings)]
 
 
@@ -68,44 +71,69 @@ def shrunk_coefficients(publication: Publication) -> list[Exhibit]:
     if model is None or not model.shrunk:
         return []
     reading = "The covariates behind the pooled rows of the coefficients, each shrunk towards zero."
-    rows = _term_rows(model.shrunk)
-    return [Exhibit("shrunk", "Shrunk coefficients", reading, TERM_HEADER, rows)]
+    return [Exhibit("shrunk", "Pooled covariates", reading, *_term_table(model.shrunk, {}))]
 
 
-def _term_rows(terms: Sequence[Term]) -> list[list[Cell]]:
+def _term_table(
+    terms: Sequence[Term], more: Mapping[str, Sequence[Cell]]
+) -> tuple[tuple[str, ...], list[list[Cell]]]:
+    """A header and rows by level. `more` gives further columns, in the order of `terms`."""
     rows: list[list[Cell]] = []
-    for term in sorted(terms, key=lambda term: list(LEVEL_NAMES).index(term.level)):
-        z = term.coefficient / term.standard_error if term.standard_error > 0 else float("nan")
-        figures = [Number.significant(term.coefficient), Number.significant(term.standard_error)]
-        test = [Number(z, 1), p_value(2 * ndtr(-abs(z)))]
-        rows.append([term.name, LEVEL_NAMES[term.level], *figures, *test])
-    return rows
+    for j in sorted(range(len(terms)), key=lambda j: list(LEVEL_NAMES).index(terms[j].level)):
+        term = terms[j]
+        coefficient = math.nan if _is_pool(term) else term.coefficient
+        figures = [Number.significant(coefficient), Number.significant(term.standard_error)]
+        rows.append([term.name, *figures, *(c[j] for c in more.values()), LEVEL_NAMES[term.level]])
+    return ("Covariate", "Coefficient", "Standard error", *more, "Level"), rows
+
+
+def _is_pool(term: Term) -> bool:
+    """A pool's column is already a sum of covariates times their coefficients."""
+    return term.coefficient == 1 and math.isnan(term.standard_error)
+
+
+def _test(term: Term) -> Cell:
+    z = term.coefficient / term.standard_error if term.standard_error > 0 else math.nan
+    return p_value(2 * ndtr(-abs(z)))
 
 
 def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
-    outcome = "transformed welfare"
+    outcome, settings = "transformed welfare", publication.result.settings
     if "household" not in model.variances:
         outcome = f"the {describe(publication.result)[0].phrase}, on the model's scale,"
     sentences = [
         f"A coefficient is the change in {outcome} for one unit of its covariate. It predicts, "
         "and does not show a cause."
     ]
-    if model.candidates and publication.result.settings.get("selection") != "none":
+    more: dict[str, Sequence[Cell]] = {}
+    if model.shrunk or settings.get("shrinkage") == "ridge":
         sentences.append(
-            f"The errors take no account of the selection from {model.candidates:,} candidates."
+            "Coefficients are shrunk towards zero, so their errors are posterior standard "
+            "deviations and not tests."
+        )
+    else:
+        more["p"] = [_test(term) for term in model.terms]
+        if model.candidates and settings.get("selection") != "none":
+            sentences.append(
+                f"The errors take no account of the selection from {model.candidates:,} candidates."
+            )
+    if publication.diagnostics is not None:
+        spreads = zip(model.terms, publication.diagnostics.spreads, strict=True)
+        more["Spread"] = [Number(None if t.level == "intercept" else s, 3) for t, s in spreads]
+        sentences.append(
+            "Spread is the standard deviation of a row's part of the prediction: the larger, the "
+            "more the row matters."
         )
     if model.shrunk:
-        sentences.append(
-            "A row marked shrunk is the sum of many weak covariates, which the workbook lists."
-        )
-    reading, rows = " ".join(sentences), _term_rows(model.terms)
+        sentences.append("A row with no coefficient pools many weak ones; the workbook lists them.")
+    reading, (header, rows) = " ".join(sentences), _term_table(model.terms, more)
     warnings = []
     if not model.converged:
         warnings.append(
             "The fit did not converge, so these estimates may be wrong. Try a simpler model, such "
             'as `effects = "area"`, `errors = "normal"` or `variance = "constant"`.'
         )
-    return Exhibit("coefficients", "Coefficients", reading, TERM_HEADER, rows, warnings)
+    return Exhibit("coefficients", "Coefficients", reading, header, rows, warnings)
 
 
 def _variances(model: ModelSummary) -> Exhibit:

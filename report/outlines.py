@@ -34,9 +34,14 @@ def subarea_shapes(table: gpd.GeoDataFrame, geography: Geography) -> gpd.GeoSeri
     return gpd.GeoSeries(table.geometry.array.take(rows, allow_fill=True), crs=table.crs)
 
 
+def whole_polygons(subareas: SubAreas) -> gpd.GeoDataFrame:
+    """What areas are merged from. Grid cells would leave holes where no one lives."""
+    return subareas.table if subareas.uncut is None else subareas.uncut
+
+
 def area_shapes(subareas: SubAreas, geography: Geography) -> gpd.GeoSeries:
     """Exact borders in the boundaries' own CRS, with one more shape for the uninhabited areas."""
-    table = subareas.table if subareas.uncut is None else subareas.uncut
+    table = whole_polygons(subareas)
     count = len(geography.areas)
     area = pd.Index(geography.areas.ids).get_indexer(pd.Index(table["area"]))
     merged = dissolve(table.geometry.to_numpy(), np.where(area < 0, count, area), count + 1)

@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from povertymap.report import record
 from povertymap.report.comparisons import comparisons
+from povertymap.report.definitions import definitions
 from povertymap.report.exhibit import Exhibit
 from povertymap.report.findings import findings
 from povertymap.report.model_tables import model_exhibits
@@ -41,7 +42,7 @@ def write_page(publication: Publication, borders: Outlines | None, path: Path) -
     ]
     exhibits = [*findings(publication), *model_exhibits(publication), record.checks(publication)]
     exhibits += [record.notes(publication), record.provenance(publication)]
-    exhibits.append(record.definitions(publication))
+    exhibits.append(definitions(publication))
     by_key: dict[str, Exhibit] = {exhibit.key: exhibit for exhibit in exhibits if exhibit}
     page = _templates().get_template("report.html")
     html = page.render(

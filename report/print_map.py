@@ -19,13 +19,14 @@ from matplotlib.path import Path as Curve
 
 from povertymap.report.dissolve import Shapes
 from povertymap.report.fonts import families_for
-from povertymap.report.indicators import Indicator
+from povertymap.report.indicators import AT_A_LINE, Indicator
+from povertymap.report.map_labels import INK, name_regions, scale_bar
 from povertymap.report.outlines import Outlines, label_points, rings
 from povertymap.report.publication import Publication
 from povertymap.report.scale import NO_VALUE, estimate_scale, is_dark
 
 DPI = 300
-INK, MUTED = "#1b2733", "#55616e"
+MUTED = "#55616e"
 MARGIN, LEGEND_WIDTH, LINE = 0.4, 2.1, 0.17  # inches
 LARGEST_MAP = (7.5, 8.0)
 NARROWEST_PAGE, LOWEST_MAP = 6.3, 3.0
@@ -51,14 +52,18 @@ def write_maps(
 ) -> None:
     """Each path's suffix chooses its format."""
     heading = _printable(publication.title)
-    subject = _printable(f"{indicator.label} · Round {publication.round}")
-    footer = [_printable(line) for line in _footer(publication)]
-    fonts = [*families_for("".join([heading, subject, *footer])), "sans-serif"]
+    source = "Projection from round" if publication.result.projected else "Round"
+    subject = _printable(f"{indicator.label} · {source} {publication.round}")
+    footer = [_printable(line) for line in _footer(publication, indicator)]
+    regions = [_printable(name) for name in publication.geography.regions.names]
+    fonts = [*families_for("".join([heading, subject, *footer, *regions])), "sans-serif"]
     with rc_context(STYLE | {"font.family": fonts}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure, axes = _page(borders, heading, subject, footer)
         handles = _draw(axes, publication, indicator, borders)
-        _scale_bar(axes, borders)
+        unsampled = publication.result.sizes["area"].households == 0
+        name_regions(axes, borders, regions, label_points(borders.areas[unsampled]))
+        scale_bar(axes, borders)
         axes.legend(
             handles=handles,
             loc="upper left",
@@ -80,11 +85,13 @@ def _printable(text: str) -> str:
     return "".join(" " if ord(c) < 32 else c for c in text)
 
 
-def _footer(publication: Publication) -> list[str]:
+def _footer(publication: Publication, indicator: Indicator) -> list[str]:
     publisher = publication.settings.publisher
     source = f"Source: {publisher}. " if publisher else ""
     kind = "Survey" if publication.method == "direct" else "Small area"
     lines = [f"{source}{kind} estimates, release {publication.release}. Equal-area projection."]
+    if publication.poverty_line and indicator.key in AT_A_LINE:
+        lines.insert(0, f"Poverty line: {publication.poverty_line}.")
     return [publication.stated_caveat, *lines] if publication.stated_caveat else lines
 
 
@@ -136,8 +143,8 @@ def _draw(
 
     handles: list[Artist] = []
     for index, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
-        edge = "#ffe9d1" if is_dark(colour) else "#8a7456"
-        look: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": thin * 0.6}
+        edge = "#ffe9d1" if is_dark(colour) else "#6b5538"
+        look: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": thin * 0.7}
         hatched = doubtful & graded
         paint(borders.areas[(classes == index) & ~hatched], **look)
         hatching = {"hatch": "//////", "hatchcolor": "white" if is_dark(colour) else MUTED}
@@ -171,17 +178,3 @@ def _curve(shapes: Shapes) -> Curve:
     starts = np.flatnonzero(np.diff(ring, prepend=-1))
     codes[starts], codes[starts - 1] = Curve.MOVETO, Curve.CLOSEPOLY
     return Curve(points, codes)
-
-
-def _scale_bar(axes: Axes, borders: Outlines) -> None:
-    """Under the legend, and the longest round distance that fits there."""
-    left, right = axes.get_xlim()
-    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
-    most = (right - left) / inches * 1.3 / 1000
-    power = 10.0 ** math.floor(math.log10(most))
-    km = max(step * power for step in (1, 2, 5) if step * power <= most)
-    x, y = right + 0.05 * (right - left), borders.bounds[1]
-    axes.add_artist(Line2D([x, x + km * 1000], [y, y], color=INK, linewidth=1.2, clip_on=False))
-    axes.annotate(
-        f"{km:,g} km", (x, y), (0, 4), textcoords="offset points", size=8, annotation_clip=False
-    )

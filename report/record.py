@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from povertymap.report.exhibit import Cell, Exhibit, Number, counted
+from povertymap.report.exhibit import Cell, Exhibit, counted
 from povertymap.report.indicators import Indicator
 from povertymap.report.model_tables import setting_text
 from povertymap.report.publication import Publication
@@ -99,33 +99,3 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
         for name, old, new in largest.select("name", "estimate_before", "estimate").iter_rows()
     ]
     return Exhibit("changes", title, " ".join(sentences), ("Area", "Before", "Now", "Change"), rows)
-
-
-def definitions(publication: Publication) -> Exhibit:
-    settings = publication.settings
-    caution, unreliable = Number.share(settings.caution_cv), Number.share(settings.unreliable_cv)
-    low = Number.share(settings.low_rate, 0 if round(settings.low_rate * 100, 6) % 1 == 0 else 1)
-    rows = [
-        [
-            "Poverty rate",
-            f"The share of {publication.unit} whose welfare is below the poverty line. The gap "
-            "is the mean shortfall as a share of the line, and severity its mean square, both "
-            "with the non-poor at zero.",
-        ],
-        [
-            "95% interval",
-            "The range that holds the true value in about 19 areas out of 20. The margin of "
-            "error is half its width. Differences between rates are in percentage points (pp).",
-        ],
-        ["CV", "The root mean squared error as a share of the estimate."],
-        ["Reliable", f"A CV of at most {caution}."],
-        ["Caution", f"A CV above {caution} and at most {unreliable}. Quote it with its interval."],
-        ["Unreliable", f"A CV above {unreliable}, or no error. Do not use the figure by itself."],
-    ]
-    if settings.low_rate > 0:
-        text = (
-            f"A small rate has a large CV even when it is known closely. A poverty rate under "
-            f"{low} is therefore graded on its error as a share of {low}."
-        )
-        rows.append(["Low rates", text])
-    return Exhibit("definitions", "Definitions", "", ("Term", "Meaning"), rows)

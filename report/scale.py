@@ -16,6 +16,7 @@ WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
 COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
 NO_VALUE = "#d9dce1"
 CROWDED = 1 / 3  # of the areas in one class
+TAIL = 0.1  # of the areas at each end, which equal steps need not reach
 K_MEANS_STEPS = 10  # stopping early keeps a lone outlier from taking a class
 
 
@@ -54,7 +55,7 @@ def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
     if classes < 2:
         return ()
     steps = _equal_steps(known, classes)
-    if steps and np.bincount(np.searchsorted(steps, known, "right")).max() <= CROWDED * len(known):
+    if len(steps) > 1 and _spreads_well(steps, known):
         return steps
     marks = _natural_breaks(known, classes)
     finest = (known[-1] - known[0]) / 1000
@@ -68,21 +69,32 @@ def round_breaks(values: Floats, classes: int) -> tuple[float, ...]:
     return tuple(sorted(value for value in breaks if known[0] < value <= known[-1]))
 
 
+def _spreads_well(steps: Sequence[float], values: Floats) -> bool:
+    """No class is crowded, and no end class hides a long tail."""
+    largest = np.bincount(np.searchsorted(steps, values, "right")).max()
+    low, high = np.quantile(values, [TAIL / 2, 1 - TAIL / 2])
+    reach = max(steps[0] - low, high - steps[-1])
+    return bool(largest <= CROWDED * len(values) and reach <= 2 * (steps[1] - steps[0]))
+
+
 def _multiple(count: int, step: float) -> float:
     return float(f"{count * step:z.12g}")
 
 
 def _equal_steps(ordered: Floats, classes: int) -> tuple[float, ...]:
     """The finest round step that covers the bulk of the values; the end classes take the rest."""
-    low, high = np.quantile(ordered, [0.05, 0.95])
+    low, high = np.quantile(ordered, [TAIL, 1 - TAIL])
     if high - low <= 1e-9 * abs(high):
         return ()
     power = 10.0 ** math.floor(math.log10((high - low) / classes))
     for step in power * np.array([1, 2, 2.5, 5, 10, 20]):
-        counts = range(math.floor(low / step) + 1, math.floor(high / step) + 1)
-        if len(counts) < classes:
-            breaks = (_multiple(count, step) for count in counts)
-            return tuple(value for value in breaks if ordered[0] < value <= ordered[-1])
+        first, last = math.floor(low / step) + 1, math.floor(high / step)
+        if last - first + 1 < classes:
+            # Spare classes go to the tails, the upper one first.
+            counts = [*range(first, last + 1), last + 1, first - 1]
+            breaks = [_multiple(count, step) for count in counts]
+            inside = [value for value in breaks if ordered[0] < value <= ordered[-1]]
+            return tuple(sorted(inside[: classes - 1]))
     return ()
 
 

@@ -12,6 +12,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from povertymap.report import record
 from povertymap.report.comparisons import comparisons
+from povertymap.report.definitions import definitions
 from povertymap.report.exhibit import MISSING, Cell, Exhibit, Number
 from povertymap.report.findings import findings
 from povertymap.report.model_tables import model_exhibits, shrunk_coefficients
@@ -63,7 +64,7 @@ def write_workbook(publication: Publication, path: Path) -> None:
     for indicator in publication.indicators:
         compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
         changed.append((indicator.label, record.changes(publication, indicator)))
-    notes = [record.definitions(publication), record.notes(publication), record.checks(publication)]
+    notes = [definitions(publication), record.notes(publication), record.checks(publication)]
     model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
     sheets = {
         "Model": [("", exhibit) for exhibit in model],

@@ -17,6 +17,24 @@ function valueAxis(title, more = {}) {
   return axis(plotText(title, 40), { tickformat, tickangle: 0, ...more });
 }
 
+// Where most rates are low and a few are high, a square-root scale spreads out the low ones.
+const ROOT_TICKS = [0, 0.001, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1];
+function valueScale() {
+  const known = state.indicator.estimate.filter((value) => value !== null).sort((a, b) => a - b);
+  const highest = known.at(-1);
+  if (!state.indicator.percent || !(highest > 8 * known[known.length >> 1])) {
+    return { at: (value) => value, axis: valueAxis };
+  }
+  const at = (value) => (value === null ? null : Math.sign(value) * Math.sqrt(Math.abs(value)));
+  const rootAxis = (title, { nticks = 12, ...more } = {}) => {
+    const room = at(highest) / nticks;
+    const ticks = ROOT_TICKS.reduce((kept, tick) => (at(tick) - at(kept.at(-1)) > room ? [...kept, tick] : kept), [0]);
+    const ticktext = ticks.map((tick) => percent(tick, tick && tick < 0.01 ? 1 : 0));
+    return valueAxis(`${title} (√ scale)`, { tickvals: ticks.map(at), ticktext, ...more });
+  };
+  return { at, axis: rootAxis };
+}
+
 function namedAxis(names, more = {}) {
   const ticks = { tickvals: names.map((_, i) => i), ticktext: names.map((name) => plotText(name, 20)) };
   return axis("", { ...ticks, range: [names.length - 0.4, -0.6], ...more });
@@ -27,7 +45,7 @@ const ruler = document.createElement("canvas").getContext("2d");
 function leftMargin({ traces, layout: { yaxis } }, font) {
   ruler.font = `${font.size}px ${font.family}`;
   const widest = (labels) => Math.max(0, ...labels.map((label) => ruler.measureText(label).width));
-  if (yaxis.ticktext) return 12 + widest(yaxis.ticktext.map((text) => text.replace(/&\w+;/g, "&")));
+  if (yaxis.ticktext && !yaxis.title.text) return 12 + widest(yaxis.ticktext.map((text) => text.replace(/&\w+;/g, "&")));
   const ends = yaxis.tickformat === ",~r" ? span(...traces.map((trace) => trace.y)).map(shown) : [];
   return 34 + widest(["100%", ...ends]);
 }
@@ -49,14 +67,17 @@ const charts = {
   agreement(key) {
     const published = state.indicator.methods[0];
     const other = state.indicator.methods.find((method) => method.key === key);
-    const range = span(published.estimate, other.estimate);
+    const scale = valueScale();
+    const [x, y] = [published, other].map((method) => method.estimate.map(scale.at));
+    const range = span(x, y);
     const marker = { color: NAVY, opacity: 0.55, size: everyArea.length > 150 ? 4.5 : 7 };
     const line = (method, area) => `${method.label}: ${shown(method.estimate[area])}`;
     return {
-      traces: [dots(other.estimate, published.estimate, marker, { customdata: everyArea, hoverinfo: "none" })],
+      // The noisier method goes on the upright axis, where its noise cannot pass for bias.
+      traces: [dots(x, y, marker, { customdata: everyArea, hoverinfo: "none" })],
       layout: {
-        xaxis: valueAxis(other.label, { range, nticks: 4 }),
-        yaxis: valueAxis(published.label, { range, nticks: 4 }),
+        xaxis: scale.axis(published.label, { range, nticks: state.indicator.percent ? 7 : 4 }),
+        yaxis: scale.axis(other.label, { range, nticks: 7 }),
         shapes: [diagonal(range)],
       },
       onHover: (pointer, area) => showArea(pointer, area, [line(published, area), line(other, area)]),

@@ -106,6 +106,7 @@ function fillLegend() {
   marks[0]?.classList.add("apart");
   const title = { estimate: label, uncertainty: "Margin of error (95%)", quality: "Quality" }[state.view];
   const ordered = state.view === "quality" ? shades : shades.reverse();
+  byId("legend").classList.toggle("wordy", labels.some((text) => text.length > 14));
   byId("legend").replaceChildren(element("strong", title), ...ordered, ...marks);
 }
 

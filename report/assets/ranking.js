@@ -33,6 +33,7 @@ function rankingGroups() {
 charts.ranking = () => {
   const { estimate, lower, upper, label } = state.indicator;
   const order = rankedAreas();
+  const scale = valueScale();
   const named = order.length <= MOST_NAMED;
   const rank = new Map(order.map((area, position) => [area, named ? position : position + 1]));
   const [along, across] = named ? ["y", "x"] : ["x", "y"];
@@ -40,7 +41,7 @@ charts.ranking = () => {
   const traces = [...rankingGroups(), chosen].flatMap(({ colour, members }) => [
     {
       [along]: members.flatMap((area) => [rank.get(area), rank.get(area), null]),
-      [across]: members.flatMap((area) => [lower[area], upper[area], null]),
+      [across]: members.flatMap((area) => [lower[area], upper[area], null]).map(scale.at),
       mode: "lines",
       line: { color: colour, width: named ? 2 : Math.min(2, Math.max(0.4, 400 / order.length)) },
       opacity: 0.55,
@@ -48,7 +49,7 @@ charts.ranking = () => {
     },
     {
       [along]: members.map((area) => rank.get(area)),
-      [across]: members.map((area) => estimate[area]),
+      [across]: members.map((area) => scale.at(estimate[area])),
       customdata: members,
       mode: "markers",
       marker: { color: colour, size: named ? 7 : order.length > 150 ? 3.5 : 5 },
@@ -58,7 +59,7 @@ charts.ranking = () => {
   const reference = figures(state.reference);
   const stripe = (from, to, look) => ({
     ...{ [`${along}ref`]: "paper", [`${along}0`]: 0, [`${along}1`]: 1 },
-    ...{ [`${across}0`]: from, [`${across}1`]: to, layer: "below", ...look },
+    ...{ [`${across}0`]: scale.at(from), [`${across}1`]: scale.at(to), layer: "below", ...look },
   });
   const shading = { type: "rect", fillcolor: "rgba(27, 39, 51, 0.09)", line: { width: 0 } };
   const shapes = [
@@ -71,7 +72,7 @@ charts.ranking = () => {
   return {
     height: named ? 110 + (state.printing ? 14 : 18) * order.length : 0,
     traces,
-    layout: { [`${along}axis`]: ranks, [`${across}axis`]: valueAxis(label), shapes },
+    layout: { [`${along}axis`]: ranks, [`${across}axis`]: scale.axis(label), shapes },
     onHover: showArea,
     onClick(pointer, area) {
       showArea(pointer, area);

@@ -48,7 +48,7 @@ function tableRow(area, columns) {
   const row = element("tr");
   for (const column of columns) {
     const cell = row.appendChild(element("td", "", cellClass(column)));
-    if (column.key === "grade") cell.append(element("i", "", column.show(area)));
+    if (["name", "grade"].includes(column.key)) cell.append(element("i", "", state.indicator.quality[area]));
     cell.append(column.isText ? element("bdi", column.show(area)) : column.show(area));
   }
   return row;

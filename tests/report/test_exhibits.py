@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from povertymap.estimators.results import Estimates
+from povertymap.estimators.results import Estimates, Term
 from povertymap.report import record
 from povertymap.report.comparisons import comparisons
+from povertymap.report.definitions import definitions
 from povertymap.report.findings import findings
 from povertymap.report.model_tables import model_exhibits
 from povertymap.report.precision import gain, share_told_apart
@@ -63,7 +64,7 @@ def test_the_summary_gives_the_national_rate_the_poorest_area_and_the_gain():
     national = np.average(areas["estimate"], weights=areas["people"])
     assert f"The national poverty rate is {national:.1%} (95% interval" in rate[0]
     assert rate[1].startswith(f"The poorest areas are {areas['name'][-1]} (")
-    assert "times as many households" in rate[2]
+    assert "times its sample" in rate[2]
     # The simulated mean rises with the rate, so the least poor by rate has the lowest mean.
     assert mean[1].startswith(f"The poorest areas are {areas['name'][0]} (")
 
@@ -72,14 +73,95 @@ def test_a_projection_claims_no_gain_over_the_survey():
     publication = simulated.publication(mapped=False, model={"projected": True})
     text = " ".join(summary(publication, publication.indicators[0]))
     assert "is projected to be" in text
-    assert "times as many" not in text
+    assert "times its sample" not in text
+    exhibits = by_key(comparisons(publication, publication.indicators[0]))
+    assert not {"gain", "intervals"} & set(exhibits)
 
 
-def test_the_benchmark_table_gives_each_regions_adjustment(sound):
+def by_key(exhibits):
+    return {exhibit.key: exhibit for exhibit in exhibits}
+
+
+def with_level(publication, level, **changes):
+    found = publication.result.indicators["headcount"]
+    levels = {**found.levels, level: replace(found.levels[level], **changes)}
+    indicators = {"headcount": replace(found, levels=levels)}
+    return replace(publication, result=replace(publication.result, indicators=indicators))
+
+
+def test_the_benchmark_table_gives_each_regions_adjustment_largest_first(sound):
     exhibit = comparisons(sound, sound.indicators[0])[-1]
-    published = sound.rows("region", "headcount")["estimate"]
-    assert [row[0] for row in exhibit.rows] == ["Zone 0", "Zone 1"]
-    assert [row[-1].value for row in exhibit.rows] == pytest.approx(0.03 * published.to_numpy())
+    regions = sound.rows("region", "headcount").sort("estimate", descending=True)
+    assert [row[0] for row in exhibit.rows] == regions["name"].to_list()
+    moves = [row[exhibit.header.index("Adjustment")].value for row in exhibit.rows]
+    assert moves == pytest.approx(0.03 * regions["estimate"].to_numpy())
+
+
+def test_without_benchmarking_the_table_gives_the_gap_from_the_survey(sound):
+    rates = np.array([0.2, 0.3])
+    plain = with_level(sound, "region", estimate=rates, unbenchmarked=rates, direct=rates[::-1] / 2)
+    exhibit = comparisons(plain, plain.indicators[0])[-1]
+    assert "Adjustment" not in exhibit.header
+    assert [(row[0], row[-1].value) for row in exhibit.rows] == [
+        ("Zone 1", pytest.approx(0.2)),
+        ("Zone 0", pytest.approx(0.05)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("true_error", "share", "warns"), [(0.02, 0.95, False), (0.08, 0.59, True)]
+)
+def test_intervals_agree_with_the_survey_only_when_their_errors_are_honest(
+    true_error, share, warns
+):
+    # Ten clusters of sd 0.03 * sqrt(10) an area. With the model's stated error of 0.02 and a true
+    # one of 0.08, a gap passes 1.96 * hypot(0.02, 0.03) = 0.83 sd in 41% of areas.
+    publication, rng = simulated.publication(side=45, mapped=False), np.random.default_rng(0)
+    sizes = publication.result.sizes["area"]
+    sizes.clusters[:], sizes.households[:] = 10, 100
+    clusters = 0.5 + rng.normal(0, 0.03 * np.sqrt(10), (45 * 45, 10))
+    publication = with_level(
+        publication,
+        "area",
+        estimate=0.5 + rng.normal(0, true_error, len(clusters)),
+        rmse=np.full(len(clusters), 0.02),
+        direct=clusters.mean(axis=1),
+        direct_se=clusters.std(axis=1) / np.sqrt(10),
+    )
+    exhibit = by_key(comparisons(publication, publication.indicators[0]))["intervals"]
+    assert exhibit.rows[0][-1].value == pytest.approx(
+        share, abs=4 * np.sqrt(share * (1 - share)) / 45
+    )
+    assert bool(exhibit.warnings) == warns
+
+
+def test_a_pool_of_shrunk_covariates_has_a_spread_but_no_coefficient_or_test(sound):
+    model = sound.result.model
+    pool = Term("others (9, shrunk)", "area", 1.0, np.nan)
+    exhibit = by_key(model_exhibits(with_model(sound, terms=(*model.terms[:2], pool))))[
+        "coefficients"
+    ]
+    assert exhibit.header == ("Covariate", "Coefficient", "Standard error", "Spread", "Level")
+    lights, rain = model.sample.design[:, 1:].T
+    assert [[str(cell) for cell in row[1:4]] for row in exhibit.rows[1:]] == [
+        ["0.400", "0.0300", f"{np.std(0.4 * lights):.3f}"],
+        ["–", "–", f"{np.std(rain):.3f}"],
+    ]
+
+
+def test_coefficients_that_are_not_shrunk_have_two_sided_tests(sound):
+    *terms, last = sound.result.model.terms
+    plain = with_model(sound, shrunk=(), terms=(*terms, replace(last, standard_error=0.2 / 1.96)))
+    exhibit = by_key(model_exhibits(plain))["coefficients"]
+    assert [str(row[exhibit.header.index("p")]) for row in exhibit.rows[1:]] == ["<0.001", "0.050"]
+
+
+def test_the_definitions_cover_the_method_and_the_indicators_of_the_release():
+    model = {"method": "fay_herriot", "indicators": ("gini", "headcount")}
+    publication = simulated.publication(mapped=False, model=model, counts_people=False)
+    meanings = dict(definitions(publication).rows)
+    assert list(meanings)[:4] == ["Fay-Herriot", "Poverty rate", "Gini index", "95% interval"]
+    assert meanings["Poverty rate"].startswith("The share of households")
 
 
 def test_a_sound_model_draws_no_warning(sound):

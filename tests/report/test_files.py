@@ -3,6 +3,7 @@ import re
 import sqlite3
 import zipfile
 from contextlib import closing
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,11 +13,14 @@ import pyogrio
 import pytest
 from PIL import Image
 
+from povertymap.estimators.data import Places
 from povertymap.inputs.errors import Note
 from povertymap.inputs.publication import ReportSettings
+from povertymap.report.border_cache import borders_of
 from povertymap.report.files import safe_names, write_release_files
 from povertymap.report.fonts import families_for
 from povertymap.report.page_data import page_data
+from povertymap.report.print_map import write_maps
 from povertymap.report.scale import WARM
 from tests.report import simulated
 
@@ -77,11 +81,12 @@ def test_the_workbook_has_its_sheets_and_no_formula_or_link(release):
     assert book.sheetnames == ["Estimates", "Model", "Diagnostics", "Notes"]
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
-    assert ("lights_mean", "Sub-area", 0.4, 0.03) in [row[:4] for row in book["Model"].values]
+    assert ("lights_mean", 0.4, 0.03) in [row[:3] for row in book["Model"].values]
     assert {"=HYPERLINK(1) was unmatched.", "radio", "Marginal R²", "slope_mean"} <= {
         c.value for c in cells
     }
-    assert book["Estimates"]["F2"].number_format.endswith("0.0%")
+    formats = {(row[4].value, row[5].number_format) for row in book["Estimates"].iter_rows(2)}
+    assert formats == {("mean", "#,##0"), ("headcount", "#,##0.0%")}
 
 
 def test_the_geopackage_has_exact_borders_and_a_style_for_every_area(release):
@@ -93,6 +98,7 @@ def test_the_geopackage_has_exact_borders_and_a_style_for_every_area(release):
     assert len(pyogrio.read_dataframe(folder / "estimates.gpkg", layer="subareas")) == 32
     with closing(sqlite3.connect(folder / "estimates.gpkg")) as database:
         styles = dict(database.execute("SELECT f_table_name, styleQML FROM layer_styles"))
+    assert 'attr="headcount"' in styles["subareas"]
     ranges = ElementTree.fromstring(styles["headcount"]).iter("range")
     bounds = np.array([[float(found.get("lower")), float(found.get("upper"))] for found in ranges])
     values = layer["estimate"].to_numpy()[:, None]
@@ -108,7 +114,21 @@ def test_the_maps_are_fit_for_print_and_keep_their_title_as_text(release):
     assert all(colours[colour[1:]] > 100_000 for colour in WARM)
     texts = list(ElementTree.parse(release[1] / "map.svg").getroot().itertext())
     assert "Tëst $1 & $2 <land>: projected poverty by area" in texts
-    assert {"Not surveyed", "Unreliable"} <= set(texts)
+    assert {"Not surveyed", "Unreliable", "Zone 0", "Zone 1"} <= set(texts)
+    assert "Poverty rate · Projection from round 2024" in texts
+
+
+def test_a_regions_name_is_left_out_if_it_is_a_code_or_would_hide_an_area(tmp_path):
+    def names_on_map(side, names):
+        publication = simulated.publication(side=side, regions=3)
+        places = replace(publication.geography, regions=Places(("a", "b", "c"), names))
+        publication = replace(publication, geography=places)
+        _, borders = borders_of(publication.subareas, places, None)
+        write_maps(publication, publication.indicators[0], borders, [tmp_path / "map.svg"])
+        return set(ElementTree.parse(tmp_path / "map.svg").getroot().itertext()) & set(names)
+
+    assert names_on_map(4, ("$a$ <b>", "101", "North")) == {"$a$ <b>", "North"}
+    assert names_on_map(100, ("South", "Middle", "North")) == set()
 
 
 def test_a_title_in_another_script_finds_an_installed_font():

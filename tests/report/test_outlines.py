@@ -7,6 +7,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from povertymap.report.border_cache import borders_of
 from povertymap.report.dissolve import dissolve
 from povertymap.report.outlines import area_shapes, outlines
 from povertymap.report.scale import round_breaks
@@ -75,8 +76,36 @@ def test_shapes_are_matched_by_id_and_uninhabited_areas_stay_on_the_map():
     assert borders.uninhabited[0].area == pytest.approx(complete.areas[15].area / 2, rel=0.01)
 
 
+def test_kept_borders_are_reused_until_the_map_changes_or_the_file_is_damaged(tmp_path):
+    def shapes(subareas, places, cache):
+        exact, drawn = borders_of(subareas, places, cache)
+        assert exact.crs == subareas.table.crs
+        return [shapely.to_wkb(part).tolist() for part in (exact.to_numpy(), *vars(drawn).values())]
+
+    places = simulated.geography()
+    subareas = simulated.boundaries(places)
+    expected = shapes(subareas, places, None)
+    assert shapes(subareas, places, tmp_path) == expected
+    (file,) = tmp_path.iterdir()
+    inode, whole = file.stat().st_ino, file.read_bytes()
+    assert shapes(subareas, places, tmp_path) == expected
+    assert file.stat().st_ino == inode
+
+    for damaged in (whole[:-50], whole[:900] + bytes(40) + whole[940:]):
+        file.write_bytes(damaged)
+        assert shapes(subareas, places, tmp_path) == expected
+        assert file.read_bytes() == whole
+
+    moved = simulated.boundaries(places, west=31.0)
+    regrouped = replace(places, area_region=places.area_region[::-1].copy())
+    for changed in (moved, places), (subareas, regrouped):
+        assert shapes(*changed, tmp_path) == shapes(*changed, None) != expected
+
+
 def test_class_breaks_are_round_and_tell_a_poor_tail_apart():
     assert round_breaks(np.linspace(0.003, 0.597, 200), 6) == (0.1, 0.2, 0.3, 0.4, 0.5)
+    bell = np.random.default_rng(0).beta(3, 6, 200)
+    assert round_breaks(bell, 6) == pytest.approx((0.2, 0.3, 0.4, 0.5, 0.6))
     skewed = np.concatenate([np.linspace(0, 0.1, 270), np.linspace(0.1, 0.7, 30)])
     assert round_breaks(skewed, 6)[-1] >= 0.25
     assert round_breaks(np.array([0.2, 0.2, np.nan]), 6) == ()

@@ -195,7 +195,10 @@ def test_names_that_look_like_markup_stay_text(page):
 def test_every_chart_is_drawn(page):
     charts = page.locator("[data-chart]:visible")
     traces = charts.evaluate_all("charts => charts.map(c => c.querySelectorAll('.trace').length)")
-    assert len(traces) == 9
+    assert charts.evaluate_all("charts => charts.map(c => c.dataset.chart)") == [
+        *("map", "ranking", "agreement", "agreement", "precision", "benchmark"),
+        *("quantiles", "quantiles", "quantiles", "residuals"),
+    ]
     assert min(traces) > 0
 
 
@@ -208,6 +211,19 @@ def test_printing_lists_every_area_and_fits_the_charts_to_the_paper(page):
     assert page.pdf(format="A4").startswith(b"%PDF")
     assert page.evaluate("printed") == {"rows": 16, "width": pytest.approx(180 / 25.4 * 96, abs=1)}
     assert len(column(page, 1)) == 15
+
+
+def test_a_few_very_poor_areas_put_the_ranking_on_a_square_root_scale(browser, tmp_path):
+    publication = simulated.publication(side=8, mapped=False)
+    areas = publication.result.indicators["headcount"].levels["area"]
+    areas.estimate[:] = [0.64] + [0.01] * 63
+    areas.lower[:], areas.upper[:] = areas.estimate / 2, areas.estimate * 1.2
+    with opened(browser, publication, tmp_path) as page:
+        ticks = page.evaluate("document.getElementById('ranking').layout.yaxis")
+        dots = page.evaluate("document.getElementById('ranking').data.filter(t => t.marker)")
+        at = dict(zip(ticks["ticktext"], ticks["tickvals"], strict=True))
+        assert (at["1%"], at["40%"]) == pytest.approx((0.1, 0.4**0.5))
+        assert sorted({y for trace in dots for y in trace["y"]}) == pytest.approx([0.1, 0.8])
 
 
 def test_on_a_phone_nothing_overflows_and_a_tap_gives_the_tooltip(browser, publication, tmp_path):
@@ -232,4 +248,5 @@ def test_other_methods_and_countries_load_cleanly(browser, tmp_path, case, said)
     with opened(browser, simulated.publication(**case), tmp_path) as page:
         text = page.inner_text("main")
         assert said in text
+        assert page.locator("#caveat").is_visible() == ("projected" in case["model"])
         assert not re.search(r"\b(NaN|nan|None|null|undefined|inf)\b", text)

@@ -48,7 +48,9 @@ def test_austrian_diagnostics_follow_from_the_fit_by_lme4(shared):
     between, within = fit.pop("variance:district"), fit.pop("variance:Residual")
     rows = pl.read_csv(folder / "survey.csv", infer_schema_length=None)
     rows = rows.with_columns(genderfemale=pl.col("gender") == "female")
-    fixed = fit.pop("(Intercept)") + sum(value * rows[name].to_numpy() for name, value in fit.items())
+    fixed = fit.pop("(Intercept)") + sum(
+        value * rows[name].to_numpy() for name, value in fit.items()
+    )
     left = np.log(rows["eqIncome"].to_numpy()) - fixed
     district = np.unique(rows["district"].to_numpy(), return_inverse=True)[1]
     effects = np.bincount(district, left) / (np.bincount(district) + within / between)
