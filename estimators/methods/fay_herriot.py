@@ -127,6 +127,7 @@ class PlaceModel:
             group=np.arange(len(design.by_group)),
             area_effects=np.where(sampled, fit.area_mean, np.nan),
             group_effects=fit.shrinkage * (fit.residual - fit.area_mean[nesting.group_area]),
+            sampling_variance=self.solution.data.noise,
         )
         return ModelSummary(
             terms=design.terms(self.solution),

@@ -16,11 +16,12 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.normal import NormalModel
+from povertymap.estimators.for_people import ForPeople
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
 from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
 from povertymap.estimators.methods.propagation import Moments, Sites, matching, propagate
 from povertymap.estimators.nested import NestedFit, Within
-from povertymap.estimators.preparation import prepare
+from povertymap.estimators.preparation import Prepared, prepare
 from povertymap.estimators.problem import Fitted, Problem
 from povertymap.estimators.transforms.base import Transform
 
@@ -111,10 +112,22 @@ def _family(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
     return NormalModel(design, scores, Probit(problem.plan.fit))
 
 
+def _mean_density(problem: Problem, signs: Prepared) -> float:
+    """Of the sampled households' scores at zero."""
+    design = signs.design
+    fit = Probit(problem.plan.fit)(design, signs.scores, None, None)
+    mean, sd = design.fitted(fit.coefficients), np.sqrt(1 + fit.ratios.sum())
+    return float(np.mean(np.exp(-((mean / sd) ** 2) / 2)) / (sd * np.sqrt(2 * np.pi)))
+
+
 def probit_best(problem: Problem) -> Fitted:
     """Covariates are selected on the linear model of the outcome."""
-    prepared = prepare(replace(problem, plan=replace(problem.plan, transform="none")))
+    prepared = prepare(problem)
     signs = replace(prepared, transform=Sign(), scores=Sign().forward(prepared.scores))
+    if isinstance(prepared.transform, ForPeople):
+        # That shift is of the rate. The score moves it by the density at zero.
+        slope = _mean_density(problem, signs)
+        signs = replace(signs, transform=ForPeople(Sign(), -prepared.transform.shift / slope))
     fitted = EmpiricalBest(problem, _family, signs)
     # Diagnostics of residuals say nothing about a score that is never seen.
     fitted.model = fitted.model and replace(fitted.model, sample=None)
