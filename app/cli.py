@@ -1,6 +1,7 @@
 """The `povertymap` command: its subcommands, and how their failures reach the user."""
 
 import errno
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -44,3 +45,4 @@ def main() -> None:
 
     Start with `povertymap demo`.
     """
+    gc.set_threshold(100_000)  # imports make a million objects, and almost no garbage

@@ -21,6 +21,7 @@ from povertymap.flows.round import estimate_round
 from povertymap.flows.watch import watch
 from povertymap.inputs.project import Project
 from povertymap.tasks.names import short_hash, slug
+from povertymap.tasks.releases import Releases
 
 POLL_SECONDS = 3
 
@@ -49,6 +50,19 @@ def deployments(
     ]
 
 
+async def register(
+    runner: Runner, project: Project, out: Path, overrides: Sequence[str]
+) -> list[str]:
+    """Returns the deployments' names. A project with no release yet does not wait for its cron."""
+    async with get_client() as client:
+        served = deployments(project, out, overrides, await _label(client, project, out))
+        refreshing, watching, _ = [await runner.aadd_deployment(it) for it in served]
+        await _drop_backlog(client, watching)
+        if not any(Releases(out, name).names() for name in project.rounds):
+            await client.create_flow_run_from_deployment(refreshing)
+    return [deployment.full_name for deployment in served]
+
+
 async def serve(
     project: Project,
     out: Path,
@@ -66,18 +80,13 @@ async def serve(
 
     stop_on_signals()
     runner = Runner(name="povertymap", query_seconds=POLL_SECONDS)
-    async with get_client() as client:
-        served = deployments(project, out, overrides, await _label(client, project, out))
-        for deployment in served:
-            identifier = await runner.aadd_deployment(deployment)
-            if deployment.flow_name == watch.name:
-                await _drop_backlog(client, identifier)
+    names = await register(runner, project, out, overrides)
     running = asyncio.create_task(runner.start())
     while not (runner.started or running.done()):
         await asyncio.sleep(0.05)
     stop_on_signals()  # the runner has put in a handler of its own
     if not running.done():
-        on_ready([deployment.full_name for deployment in served])
+        on_ready(names)
     while not (stop.is_set() or running.done()):
         if not server_is_up():
             raise ChildProcessError("Prefect's server has stopped, so `serve` stops too.")

@@ -18,6 +18,7 @@ _LISTS: dict[str, dict[str, Any]] = {
         "level": pl.String,
         "coefficient": pl.Float64,
         "standard_error": pl.Float64,
+        "shrunk": pl.Boolean,
     },
 }
 
@@ -26,8 +27,17 @@ def write_release_database(
     path: Path, estimates: pl.DataFrame, manifest: Mapping[str, Any]
 ) -> None:
     """`manifest` is the content of manifest.json."""
-    lists = {**manifest, "coefficients": (manifest["model"] or {}).get("terms", [])}
-    frames = {f"given_{key}": pl.DataFrame(lists[key], schema) for key, schema in _LISTS.items()}
+    model = manifest["model"] or {}
+    terms = [
+        term | {"shrunk": part == "shrunk"}
+        for part in ("terms", "shrunk")
+        for term in model.get(part, [])
+    ]
+    lists = {**manifest, "coefficients": terms}
+    frames = {
+        f"given_{key}": pl.DataFrame(lists[key], schema).fill_nan(None)
+        for key, schema in _LISTS.items()
+    }
     about = pl.DataFrame([{key: manifest[key] for key in (*_RELEASE, "published_anyway")}])
     with as_os_errors(path), connect(path) as connection:
         with given(connection, given_estimates=estimates, given_release=about, **frames):

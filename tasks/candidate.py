@@ -24,6 +24,7 @@ from povertymap.tasks.fingerprints import portable
 from povertymap.tasks.manifest import CheckRecord, ColumnScale, LayerRecord, Manifest
 from povertymap.tasks.planning import Kind, LayerPlan, RoundPlan
 from povertymap.tasks.releases import Release, Releases, sha256
+from povertymap.tasks.workspace import Workspace
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
@@ -105,15 +106,15 @@ def run_checks(project: Project, candidate: Candidate, before: Release | None) -
 
 
 def write_candidate(
-    project: Project,
+    workspace: Workspace,
     candidate: Candidate,
     checks: list[CheckRecord],
-    releases: Releases,
     folder: Path,
     *,
     publish_anyway: bool,
 ) -> Publication:
     """Write every file of the release into `folder`, the manifest last."""
+    project, releases = workspace.project, workspace.releases(candidate.plan.round)
     failed = not all(check.passed for check in checks)
     now = datetime.now(UTC).replace(microsecond=0)
     name = "held" if failed and not publish_anyway else releases.next_name(now)
@@ -140,7 +141,7 @@ def write_candidate(
         poverty_line=_line_in_words(survey),
         counts_people=survey.household_size is not None,
     )
-    write_release_files(publication, folder)
+    write_release_files(publication, folder, cache=workspace.cache)
     write_release_database(folder / "estimates.duckdb", publication.table, manifest.model_dump())
     files = {path.name: sha256(path) for path in sorted(folder.iterdir())}
     manifest.model_copy(update={"files": files}).write(folder)
@@ -191,6 +192,7 @@ def _model(model: ModelSummary) -> dict[str, Any]:
     return {
         "converged": bool(model.converged),
         "terms": [asdict(term) for term in model.terms],
+        "shrunk": [asdict(term) for term in model.shrunk],
         "variances": {name: float(value) for name, value in model.variances.items()},
         "parameters": {name: float(value) for name, value in model.parameters.items()},
         "candidates": int(model.candidates),

@@ -6,16 +6,18 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
-from prefect import Task, task
+from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect.states import State
+from prefect.utilities.annotations import opaque
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.work import Progress, silent
@@ -61,7 +63,7 @@ def is_passing(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in _PASSING
 
 
-def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
+def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """A task whose result Prefect never keeps, since it may hold households.
 
     The warehouse does the caching: Prefect's would not see that a file's content had changed.
@@ -70,15 +72,26 @@ def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
     def worth_retrying(task: Any, run: Any, state: State[Any]) -> bool:
         return is_passing(state.data)
 
-    return task(
-        name=name,
-        task_run_name=run_name,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-        retries=len(RETRY_SECONDS),
-        retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=worth_retrying,
-    )
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        as_task: Any = task(
+            function,
+            name=name,
+            task_run_name=run_name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=len(RETRY_SECONDS),
+            retry_delay_seconds=RETRY_SECONDS,
+            retry_condition_fn=worth_retrying,
+        )
+
+        @wraps(function)
+        def call(*arguments: P.args, **options: P.kwargs) -> R:
+            # Prefect would otherwise search every sub-area's id and name for a future.
+            return as_task(*map(opaque, arguments), **{k: opaque(v) for k, v in options.items()})
+
+        return call
+
+    return decorate
 
 
 @contextmanager

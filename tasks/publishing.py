@@ -33,7 +33,7 @@ def publish_or_hold(
     log.info("Writing the %s of round %s", candidate.kind, releases.round)
     with releases.staging() as folder:
         publication = write_candidate(
-            workspace.project, candidate, checks, releases, folder, publish_anyway=publish_anyway
+            workspace, candidate, checks, folder, publish_anyway=publish_anyway
         )
         confirm(candidate.plan.stamps)
         may_publish = publish_anyway or all(check.passed for check in checks)

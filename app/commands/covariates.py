@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
+from povertymap.commands import table_target
 from povertymap.commands.options import out_option, project_argument, set_option
-
-FORMATS = (".csv", ".parquet")
 
 
 @click.command("covariates")
@@ -37,34 +36,23 @@ def command(
     from povertymap.inputs.errors import InputError
     from povertymap.inputs.problems import count
     from povertymap.inputs.project import load_project
-    from povertymap.report.plain_tables import write_csv
     from povertymap.tasks.covariates import side_by_side, stored_layers
     from povertymap.tasks.planning import plan_imagery
     from povertymap.tasks.workspace import open_workspace
     from povertymap.terminal import progress_bars, say, show_notes
 
-    if target.suffix.lower() not in FORMATS:
-        raise InputError(f"--to {target.name}: give a name that ends in {' or '.join(FORMATS)}.")
     loaded = load_project(project, overrides)
     if not loaded.layers:
         raise InputError(f"{loaded.path.name} has no layers. Add a [layers] section.")
     period = loaded.round(round_name).period if round_name else None
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--to {target} cannot be written: {error.strerror}.") from error
+    table_target.prepare(target)
 
     with progress_bars() as progress, open_workspace(loaded, out) as workspace:
         layers = stored_layers(workspace, plan_imagery(workspace, period), progress)
     table = side_by_side(layers)
     assert table is not None
 
-    draft = target.with_name(f"{target.name}.part")
-    try:
-        write_csv(table, draft) if target.suffix.lower() == ".csv" else table.write_parquet(draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    table_target.write(table, target)
     show_notes(note for layer in layers.values() for note in layer.notes)
     shape = f"{count(table.width - 1, 'covariate')} for {count(table.height, 'sub-area')}"
     say(f"Wrote {shape} to {target}", "green")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from povertymap.commands import table_target
 from povertymap.commands.options import out_option, project_argument, set_option
 from povertymap.inputs.errors import InputError, examples
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     "--to",
     "target",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="With --compare, also write every place's move to this CSV file.",
+    help="With --compare, also write every place's move to a .csv or .parquet file.",
 )
 @click.option("--make-current", metavar="RELEASE", help="Point LATEST at this one.")
 @out_option
@@ -42,7 +43,6 @@ def command(
     """
     from povertymap.inputs.project import load_project
     from povertymap.release_views import show_comparison, show_list
-    from povertymap.report.plain_tables import write_csv
     from povertymap.tasks.differences import differences
     from povertymap.tasks.releases import Releases
     from povertymap.tasks.workspace import output_folder, sole_writer
@@ -62,9 +62,10 @@ def command(
     if compare:
         earlier, later = (_find(stores, wanted)[1] for wanted in compare)
         found = differences(earlier, later)
-        show_comparison(earlier, later, found)
         if target:
-            write_csv(found.moves, target)
+            table_target.prepare(target)
+            table_target.write(found.moves, target)
+        show_comparison(earlier, later, found)
     elif make_current:
         releases, release = _find(stores, make_current)
         with sole_writer(folder):

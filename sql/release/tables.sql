@@ -20,6 +20,7 @@ COMMENT ON TABLE inputs IS 'The files that the estimates were made from';
 
 CREATE TABLE coefficients AS FROM given_coefficients;
 COMMENT ON TABLE coefficients IS 'The model''s terms, on the transformed scale of welfare';
+COMMENT ON COLUMN coefficients.shrunk IS 'True for the columns behind a term that pools many';
 
 CREATE TABLE checks AS FROM given_checks;
 COMMENT ON TABLE checks IS 'The quality checks that ran before publication';

@@ -35,11 +35,15 @@ def written(tmp_path):
 
 
 def test_an_analyst_finds_the_estimates_and_what_they_came_from(written):
-    term = {"name": "lights", "level": "subarea", "coefficient": 0.5, "standard_error": None}
+    term = {"name": "lights", "level": "subarea", "coefficient": 0.5, "standard_error": 0.1}
+    model = {"terms": [term], "shrunk": [term | {"name": "rain", "standard_error": float("nan")}]}
 
-    with written(model={"terms": [term]}, notes=(Note("join", NAME),)) as database:
+    with written(model=model, notes=(Note("join", NAME),)) as database:
         assert_frame_equal(database.sql("FROM estimates").pl(), ESTIMATES)
-        assert database.sql("FROM coefficients").fetchall() == [tuple(term.values())]
+        assert database.sql("FROM coefficients").fetchall() == [
+            ("lights", "subarea", 0.5, 0.1, False),
+            ("rain", "subarea", 0.5, None, True),
+        ]
         assert database.sql("FROM notes").fetchall() == [("warning", "join", NAME)]
         assert database.sql('SELECT format, project, caveat FROM "release"').fetchall() == [
             (1, NAME, None)

@@ -1,0 +1,146 @@
+"""`povertymap serve` as an operator runs it: its own server, its schedules and a browser."""
+
+import shutil
+from types import SimpleNamespace
+
+import httpx
+import psutil
+import pytest
+
+from tests.flows.harness import (
+    PATIENCE,
+    Country,
+    are_gone,
+    ask,
+    descendants,
+    manifest,
+    povertymap,
+    process,
+    until,
+    unused_home,
+)
+
+SCHEDULE = """
+[schedule]
+cron = "0 0 29 2 *"
+watch_seconds = 15
+settle_seconds = 0
+"""
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serve")
+    country = Country.published(folder / "testland")
+    country.add(SCHEDULE)
+    options = {"environment": {"PREFECT_HOME": unused_home(folder / "home")}, "stderr": None}
+    with process("serve", country.project, "--port", 0, **options) as serving:
+        ui = serving.stdout.readline().strip()
+        api = f"{ui}/api"
+        deployments = {it["name"].removesuffix("-testland"): it for it in ask("deployments", api)}
+        here = SimpleNamespace(
+            country=country, process=serving, ui=ui, api=api, deployments=deployments
+        )
+        country.write_lights(2023, lambda pixels: pixels * 1.2)
+        # Further watches would only compete with the first for the machine.
+        until(lambda: runs(here, "watch", "PENDING", "RUNNING", "COMPLETED"), serving)
+        httpx.post(f"{api}/deployments/{deployments['watch']['id']}/pause_deployment")
+        yield here
+
+
+def runs(served, deployment, *states):
+    return ask(
+        "flow_runs",
+        served.api,
+        deployments={"id": {"any_": [served.deployments[deployment]["id"]]}},
+        flow_runs={"state": {"type": {"any_": states}}},
+        sort="EXPECTED_START_TIME_ASC",
+    )
+
+
+@pytest.fixture(scope="module")
+def round_run(served):
+    """The flow run that took up the dropped raster."""
+
+    def finished():
+        assert not runs(served, "watch", "FAILED", "CRASHED")
+        done = [run for run in ask("flow_runs", served.api) if run["state_name"] == "Completed"]
+        return [run for run in done if run["name"] == "round 2018"]
+
+    return until(finished, served.process)[0]
+
+
+def test_a_dropped_raster_is_published_unaided_and_only_its_layer_is_ingested(served, round_run):
+    def tasks():
+        names = [task["name"] for task in ask("task_runs", served.api)]
+        return "publish 2018" in names and names
+
+    assert len(served.country.releases()) == 2
+    assert manifest(served.country.current())["kind"] == "projection"
+    assert [name for name in until(tasks) if name.startswith("ingest")] == ["ingest lights"]
+
+
+def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    artifacts = {it["key"]: it["id"] for it in ask("artifacts", served.api) if it["key"]}
+    run = f"{served.ui}/runs/flow-run/{round_run['id']}"
+    shown = {
+        f"{run}?tab=Logs": "Ingesting layer lights for 2023",
+        f"{run}?tab=Artifacts": "diagnostics-testland-2018",
+        f"{served.ui}/artifacts/artifact/{artifacts['checks-testland-2018']}": "checks.max_drift",
+    }
+
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        page.set_default_timeout(PATIENCE * 1000)
+        page.route(lambda url: not url.startswith(served.ui), lambda route: route.abort())
+        for address, text in shown.items():
+            page.goto(address)
+            page.get_by_text(text).first.wait_for()
+        page.goto(f"{served.ui}/artifacts/artifact/{artifacts['map-testland-2018']}")
+        picture = page.locator("img[src^='data:image/png']").first
+        assert picture.evaluate("it => it.decode().then(() => it.naturalWidth)") > 500
+
+    assert "covariates-testland-2018" in artifacts
+
+
+def test_run_uses_the_server_that_is_up_and_a_second_serve_is_refused(served, round_run):
+    def refreshes():
+        return [it for it in ask("flow_runs", served.api) if it["name"] == "refresh testland"]
+
+    before = len(refreshes())
+
+    assert served.country.run(server=None).stdout == f"{served.country.current()}\n"
+    assert len(refreshes()) == before + 1
+    second = povertymap("serve", served.country.project, "--port", 0, server=None)
+    assert (second.exit_code, "already serving" in second.stderr) == (2, True)
+
+
+def test_a_port_that_is_taken_is_named(served, tmp_path):
+    port = httpx.URL(served.ui).port
+
+    result = povertymap(
+        "serve", served.country.project, "--port", port, "--out", tmp_path, server=None
+    )
+
+    assert result.exit_code == 2
+    assert f"Port {port} of 127.0.0.1 is not free" in result.stderr
+
+
+def test_it_listens_on_loopback_alone_and_stops_cleanly(served, round_run):
+    until(lambda: not runs(served, "watch", "PENDING", "RUNNING"))
+    children = descendants(served.process.pid)
+    listening = {
+        f"http://{it.laddr.ip}:{it.laddr.port}"
+        for it in psutil.net_connections()
+        if it.status == "LISTEN" and it.pid in {served.process.pid, *(c.pid for c in children)}
+    }
+
+    served.process.terminate()
+
+    assert served.process.wait(PATIENCE) == 0
+    assert listening == {served.ui}
+    assert served.ui.startswith("http://127.0.0.1:")
+    assert until(lambda: are_gone(children))
+    assert not (served.country.out / "state" / "server").exists()

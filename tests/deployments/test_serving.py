@@ -1,0 +1,53 @@
+"""What `serve` registers. test_serve.py has it running."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+
+from povertymap.deployments.server import connected
+from povertymap.inputs.project import load_project
+from tests.flows.harness import Country, api_url, ask, until
+
+
+def register(country, *overrides):
+    overrides = ("schedule.watch_seconds=0", *overrides)
+    project = load_project(country.project, overrides)
+    with connected(api_url(), None):
+        from prefect.runner import Runner
+
+        from povertymap.deployments import serving
+
+        names = asyncio.run(serving.register(Runner(), project, country.out, overrides))
+    found = {it["name"]: it for it in ask("deployments")}
+    return [found[name.partition("/")[2]] for name in names]
+
+
+def runs(deployment):
+    wanted = {"id": {"any_": [deployment["id"]]}}
+    return ask("flow_runs", deployments=wanted, sort="EXPECTED_START_TIME_ASC")
+
+
+def test_the_cron_line_keeps_its_time_zone_and_the_rerun_has_a_typed_form(tmp_path):
+    soon = datetime.now(UTC) + timedelta(days=3)
+    cron = f"schedule.cron=30 12 {soon.day} {soon.month} *"
+
+    refresh, watch, rerun = register(
+        Country.published(tmp_path / "country"), "name=Cron", cron, "schedule.timezone=Asia/Colombo"
+    )
+
+    first = until(lambda: runs(refresh))[0]
+    assert first["expected_start_time"].startswith(f"{soon:%Y-%m-%d}T07:00")
+    assert not watch["schedules"]
+    form = rerun["parameter_openapi_schema"]["properties"]
+    assert (rerun["name"], rerun["parameters"]["round"]) == ("rerun-cron", "2018")
+    assert form["publish_anyway"]["type"] == "boolean"
+    assert "fay_herriot" in form["method"]["anyOf"][0]["enum"]
+
+
+def test_a_project_with_no_release_starts_at_once_and_namesakes_are_kept_apart(tmp_path):
+    one, other = (Country.fresh(tmp_path / name) for name in ("one", "other"))
+
+    first, second, again = (register(it, "name=Twin")[0] for it in (one, other, one))
+
+    assert first["id"] == again["id"] != second["id"]
+    assert second["parameters"]["out"] == str(other.out)
+    assert not runs(second)[0]["auto_scheduled"]
