@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, owens_t
 
 from povertymap.estimators.data import Floats
+from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.families.tabulated import Tabulated
 
 MOST_SKEWNESS = 0.95  # a shape of 9.3; the half-normal limit is 0.995
@@ -44,10 +45,8 @@ class SkewNormal:
     def derivatives(self, z: Floats) -> tuple[Floats, Floats]:
         """The log density's first and second."""
         t = (z - self.location) / self.scale
-        tilted = self.shape * t
-        mills = np.exp(-(tilted**2) / 2 - LOG_ROOT_2PI - log_ndtr(tilted))
-        bend = 1 + self.shape**2 * mills * (tilted + mills)
-        return (self.shape * mills - t) / self.scale, -bend / self.scale**2
+        mills, bend = log_cdf_derivatives(self.shape * t)
+        return (self.shape * mills - t) / self.scale, -(1 + self.shape**2 * bend) / self.scale**2
 
     def skewness_score(self, z: Floats) -> Floats:
         """The log density's derivative in the skewness; its formula is 0 / 0 at zero."""

@@ -16,6 +16,9 @@ from povertymap.estimators.families.skew_law import SkewNormal
 from povertymap.estimators.families.skew_likelihood import SkewLikelihood
 from povertymap.estimators.fitters import Fitter
 from povertymap.estimators.nested import NestedFit
+from povertymap.inputs.errors import InputError
+
+MOST_RATIO = 1e4  # of the effects' variance to the households', beyond which quadrature fails
 
 
 class SkewNormalModel(ShapedModel):
@@ -34,6 +37,12 @@ class SkewNormalModel(ShapedModel):
         self.design, self.fitter, self.predictor = design, fitter, predictor
         self.conditions = predictor != "unconditional"
         normal = fitter(design, scores, None, near.nested if near else None)
+        if near is None and normal.ratios.sum() > MOST_RATIO:
+            raise InputError(
+                'model.errors = "skew_normal" needs households that differ within their places, '
+                "and these hardly do. Check that welfare is each household's own, or use "
+                '"normal".'
+            )
         fit = SkewFit(design, scores, normal, near.likelihood.at if near else None)
         self.units, self.likelihood = fit.units, fit.likelihood
         self.effect_law = SkewNormal(self.likelihood.at.effect_skewness).law()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, wofz
 
 from povertymap.estimators.data import Floats
+from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
 from povertymap.estimators.methods.propagation import Moments, Sites, propagate
 from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting
@@ -153,8 +154,8 @@ def tilted_by_binomial(rate: Floats, size: Floats, mean: Floats, variance: Float
     sd = np.sqrt(variance)
     z = -mean / sd
     log_under = np.where(rate == 0, log_ndtr(z) + np.log(sd * np.sqrt(2 * np.pi)), -np.inf)
-    mills = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
-    under_mean, under_variance = mean - sd * mills, variance * (1 - mills * (z + mills))
+    mills, bend = log_cdf_derivatives(z)
+    under_mean, under_variance = mean - sd * mills, variance * (1 - bend)
 
     peak = np.maximum(density.max(axis=1), log_under)
     inside, under = np.exp(density - peak[:, None]) * half * WEIGHTS, np.exp(log_under - peak)

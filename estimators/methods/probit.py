@@ -10,11 +10,12 @@ from functools import partial
 
 import numpy as np
 from scipy import linalg
-from scipy.special import log_ndtr, ndtri
+from scipy.special import ndtri
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.for_people import ForPeople
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
@@ -44,10 +45,9 @@ class Sign(Transform):
 def tilted_by_sign(sign: Floats, mean: Floats, variance: Floats) -> Moments:
     """Mean and variance of a normal variable, given the sign of its sum with a standard normal."""
     sd = np.sqrt(1 + variance)
-    z = sign * mean / sd
-    mills = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+    mills, bend = log_cdf_derivatives(sign * mean / sd)
     step = variance / sd
-    return mean + sign * step * mills, variance - step**2 * mills * (z + mills)
+    return mean + sign * step * mills, variance - step**2 * bend
 
 
 @dataclass(frozen=True)

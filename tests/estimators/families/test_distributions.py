@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from povertymap.estimators.families.atoms import Atoms
+from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.families.normal_mixture import Mixture
 from povertymap.estimators.families.skew_law import MOST_SKEWNESS, DensityTable, SkewNormal
 from povertymap.estimators.families.tabulated import STEP, Tabulated, blend
@@ -35,6 +36,14 @@ def test_the_skew_normal_is_scipys_with_the_stated_moments(skewness):
     np.testing.assert_allclose(scipys.stats("mvs"), [0, 1, skewness], atol=1e-9)
     np.testing.assert_allclose(law.log_density(Z), scipys.logpdf(Z), atol=1e-9)
     np.testing.assert_allclose(law.law().cdf(Z[20:]), scipys.cdf(Z[20:]), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_mills_ratio_holds_in_both_far_tails():
+    ratio, bend = log_cdf_derivatives(np.array([-1e12, -1e4, 0, 50, 1e12]))
+
+    np.testing.assert_allclose(ratio, [1e12, 1e4 + 1e-4, np.sqrt(2 / np.pi), 0, 0], rtol=1e-12)
+    np.testing.assert_allclose(bend, [1, 1 - 1e-8, 2 / np.pi, 0, 0], rtol=1e-12)
 
 
 @given(skewnesses)

@@ -23,7 +23,7 @@ def test_diallo_and_raos_poverty_gap():
     mse = diallo_rao.mean_squares(diallo_rao.errors_of(20, methods))
 
     direct, skew, normal, moments, traditional = (each[1] for each in mse.values())
-    # The paper's figures, give or take three Monte Carlo errors of 20 populations.
+    # The paper's figures, give or take about three Monte Carlo errors of 20 populations.
     assert 1 - skew / direct == pytest.approx(0.29, abs=0.08)
     assert normal > 1.3 * direct
     assert 1 - moments / traditional == pytest.approx(0.8, abs=0.07)

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from povertymap.estimators.families import skew_fit
+from povertymap.inputs.errors import InputError
 from tests.estimators.families.brute_force import (
     EFFECTS,
     LOG,
@@ -11,7 +12,7 @@ from tests.estimators.families.brute_force import (
     shaped,
     skew_normal,
 )
-from tests.estimators.methods.trials import areas, run
+from tests.estimators.methods.trials import areas, run, sampled
 
 SKEW = {"errors": "skew_normal", "bootstrap": 0, **LOG}
 
@@ -105,6 +106,11 @@ def test_on_normal_data_it_is_all_but_normal_eb():
     assert np.mean((skew.estimate - normal.estimate) ** 2) < 0.02 * np.mean(
         (normal.estimate - world.truth()) ** 2
     )
+
+
+def test_welfare_that_is_the_same_throughout_each_place_is_refused():
+    with pytest.raises(InputError, match=r"skew_normal.*differ within their places"):
+        run(*sampled(0, sds=(0.3, 0.3, 0)), **SKEW)
 
 
 def test_a_search_that_is_cut_short_is_named(monkeypatch):
