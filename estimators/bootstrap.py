@@ -1,9 +1,10 @@
 """Run a method's replicates. Each has its own random stream, so chunking changes nothing."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from povertymap.estimators.benchmark import Benchmark
 from povertymap.estimators.data import Floats
@@ -12,6 +13,8 @@ from povertymap.inputs.work import Mapper, Progress
 
 CHUNK = 25
 REPLICATE_STREAM = 0
+
+_libraries = cache(ThreadpoolController)  # finding them takes as long as a replicate
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class _Chunk:
 
     def __call__(self, numbers: range) -> Replicates:
         rows, unconverged = [], 0
-        with threadpool_limits(1):
+        with _libraries().limit(limits=1):
             for number in numbers:
                 stream = np.random.SeedSequence(self.seed, spawn_key=(REPLICATE_STREAM, number))
                 drawn = self.fitted.replicate(np.random.default_rng(stream))

@@ -103,9 +103,15 @@ class Design:
         local = (self.by_group @ beta[: self._split])[self.sample.group]
         return local + self.by_household @ beta[self._split :]
 
+    @cached_property
+    def _for_products(self) -> NDArray[np.floating]:
+        """A shrunk design is so wide that reading it from memory is much of a replicate's cost."""
+        return self.by_subarea.astype(np.float32) if self.priors else self.by_subarea
+
     def subarea_part(self, beta: Floats, epoch: int = 0) -> Floats:
         """(S,) the part of x'b that a sub-area's households share."""
-        shared = self.by_subarea[epoch] @ beta[: self._split]
+        columns = self._for_products[epoch]
+        shared = (columns @ beta[: self._split].astype(columns.dtype)).astype(float, copy=False)
         return shared - self.centre[self._split :] @ beta[self._split :]
 
     def on_rows(self, by_subarea: Floats) -> Floats:

@@ -149,7 +149,7 @@ class Equations:
         return linalg.cho_solve((self.factor, True), values, check_finite=False)
 
     def diagonals(self) -> tuple[Floats, Floats]:
-        """The terms of trace(inverse(H) dH) for each ratio: one for each area, and for each group."""
+        """The terms of trace(inverse(H) dH) for each ratio: by area, then by group."""
         nesting = self.nesting
         own = self.w * (1 - self.w * self.c[nesting.group_area])
         return nesting.of_areas * self.total * self.damping, nesting.of_groups * own

@@ -120,7 +120,7 @@ def _from_data(survey: Survey, spelled: Mapping[str, Any]) -> dict[str, Any]:
     clusters = len(np.unique(survey.cluster[located]))
     subareas = len(np.unique(survey.subarea[located]))
     areas = len(np.unique(survey.area[located]))
-    if subareas <= areas and not areas < clusters < households:
+    if not areas < (subareas if subareas > areas else clusters) < households:
         defaults["effects"] = "area"  # nothing lies between household and area
     if max(subareas, areas) == households:
         defaults["variance"] = "constant"  # no place shows a spread of its own

@@ -25,7 +25,7 @@ FARTHEST = 2.5  # standard deviations from the mean, beyond which a column is he
 def unevenness(design: Design, fit: NestedFit, equations: Equations) -> Floats:
     """(A,) the next m_a: its mean given the sample, with a geometric mean of 1 over the sample."""
     geography, nesting = design.population.geography, equations.nesting
-    score, information = _score_and_information(fit, equations)
+    score, information = score_and_information(fit, equations)
     seen = information > 1e-9
     if seen.sum() < 10:
         return np.ones(nesting.areas)
@@ -45,7 +45,7 @@ def unevenness(design: Design, fit: NestedFit, equations: Equations) -> Floats:
     return np.exp(logs - np.average(logs, weights=information))
 
 
-def _score_and_information(fit: NestedFit, at: Equations) -> tuple[Floats, Floats]:
+def score_and_information(fit: NestedFit, at: Equations) -> tuple[Floats, Floats]:
     """(A,) each, for log m_a. With G = dH / dlog m_a = vI + u11', the score is half of
     r'inverse(H) G inverse(H) r / scale - trace(PG), where P is REML's projection."""
     nesting, w = at.nesting, at.w

@@ -42,9 +42,9 @@ class Study:
     progress: Progress
 
     def with_census(self, path: Path, sampling: Sampling) -> Evaluation:
-        dataset = self._dataset()
+        dataset = self.dataset()
         survey, population = dataset.survey, dataset.population
-        census, notes = self._census(path, dataset)
+        census, notes = self.census(path, dataset)
         regions = len(population.geography.regions)
         design = SurveyDesign.like(survey, regions, sampling.clusters, sampling.households)
         design = replace(design, shuffled=sampling.shuffled)
@@ -70,7 +70,7 @@ class Study:
         return against_census(trials, population.geography.areas, how, notes)
 
     def without_census(self, folds: int) -> Evaluation:
-        dataset = self._dataset()
+        dataset = self.dataset()
         with open_mapper(self.project.compute) as mapper:
             held = cross_validate(
                 dataset.survey,
@@ -93,13 +93,13 @@ class Study:
         folder.mkdir(parents=True)
         return folder
 
-    def _dataset(self) -> Dataset:
+    def dataset(self) -> Dataset:
         # The workspace is let go before the long part, so that a refresh need not wait for it.
         with open_workspace(self.project, self.out) as workspace:
             subareas, covariates = round_covariates(workspace, self.round, self.progress)
         return assemble(self.project, self.round, subareas, covariates)
 
-    def _census(self, path: Path, dataset: Dataset) -> tuple[KnownCensus, list[Note]]:
+    def census(self, path: Path, dataset: Dataset) -> tuple[KnownCensus, list[Note]]:
         truth = read_truth(self.project, self.round, path, dataset.population)
         welfare, notes, lines = truth.welfare, list(truth.notes), dataset.survey.lines
         if dataset.survey.binary and not np.isin(welfare, (0, 1)).all():

@@ -21,9 +21,9 @@ from povertymap.estimators.design import Design
 from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.base import HouseholdModel, World
 from povertymap.estimators.families.normal import Fixed, NormalModel
-from povertymap.estimators.fitters import REFIT_TOLERANCE, Fitter
+from povertymap.estimators.fitters import Fitter
 from povertymap.estimators.laws import Component
-from povertymap.estimators.nested import GroupMeans, fit_nested
+from povertymap.estimators.nested import GroupMeans, fit_nested, solve_at
 
 # Three Gauss-Hermite nodes for a standard normal variable.
 NODES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
@@ -90,10 +90,10 @@ class RandomVarianceModel(NormalModel):
         self._trend = _trend_for(mean)
         logs = self._logs.estimate(squares, self.nested.scale)
         data = GroupMeans(self._trend.basis(mean), logs, self._logs.noise)
-        start, tolerance = (
-            (near._spread.fit.ratios, REFIT_TOLERANCE) if near else (np.zeros(2), 1e-8)
-        )
-        spread = fit_nested(data, sample.nesting, start=start, tolerance=tolerance, adjusted=True)
+        if near:  # as in the model of the mean, the bootstrap varies the true variances instead
+            spread = solve_at(data, sample.nesting, near._spread.fit.ratios)
+        else:
+            spread = fit_nested(data, sample.nesting, tolerance=1e-8, adjusted=True)
         self._spread: Effects = Effects(spread, sample, design.population.geography)
 
         # The level comes from the pooled variance, which does not rest on normality as logs do.

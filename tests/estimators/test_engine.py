@@ -1,0 +1,162 @@
+"""Benchmarking, intervals, seeds and projections, through the engine's one entry point."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import logit
+
+from povertymap.estimators.engine import estimate, pose
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.model import ModelSettings
+from tests.estimators.worlds import country
+
+WORLD = country(np.random.default_rng(1))
+SURVEY = WORLD.survey(np.random.default_rng(2), skip_areas=[3, 17])
+REGION = WORLD.population.geography.area_region
+
+
+def run(survey=SURVEY, later=None, **model):
+    return estimate(
+        survey, WORLD.population, ModelSettings(**{"bootstrap": 0} | model), later=later
+    )
+
+
+def areas(result, indicator="headcount"):
+    return result.indicators[indicator].levels["area"]
+
+
+def same(first, second):
+    return all(
+        np.array_equal(getattr(first, it.name), getattr(second, it.name), equal_nan=True)
+        for it in fields(first)
+    )
+
+
+@settings(max_examples=6)
+@given(seed=st.integers(0, 10**6), benchmark=st.sampled_from(["logit", "ratio"]))
+def test_areas_average_to_their_regions_direct_estimate(seed, benchmark):
+    rng = np.random.default_rng(seed)
+    survey = replace(SURVEY, weight=rng.uniform(1, 9, 960), size=rng.integers(1, 7, 960) * 1.0)
+    people = rng.uniform(50, 500, 480)
+    population = replace(WORLD.population, people=people)
+    model = ModelSettings(benchmark=benchmark, bootstrap=0, indicators=["headcount", "gap", "mean"])
+    result = estimate(survey, population, model)
+
+    shortfall = np.maximum(1 - survey.welfare / WORLD.line, 0)
+    of_area, weight = people.reshape(40, 12).sum(axis=1), survey.weight * survey.size
+    for name, values in {
+        "headcount": shortfall > 0,
+        "gap": shortfall,
+        "mean": survey.welfare,
+    }.items():
+        direct = np.bincount(survey.region, weight * values) / np.bincount(survey.region, weight)
+        found = areas(result, name).estimate
+        assert np.bincount(REGION, of_area * found) / np.bincount(REGION, of_area) == pytest.approx(
+            direct, rel=1e-10
+        )
+        below = result.indicators[name].subareas
+        assert (people * below).reshape(40, 12).sum(axis=1) / of_area == pytest.approx(found, 1e-9)
+
+
+@pytest.mark.parametrize(("benchmark", "scale"), [("logit", logit), ("ratio", np.log)])
+def test_a_regions_areas_all_move_by_one_shift(benchmark, scale):
+    found = areas(run(benchmark=benchmark))
+    shift = (scale(found.estimate) - scale(found.unbenchmarked)).reshape(4, 10)
+    assert np.ptp(shift, axis=1) == pytest.approx(0, abs=1e-9)
+    assert np.abs(shift).min() > 1e-4
+
+
+@pytest.mark.parametrize("preset", [None, "masaki2020"])
+@pytest.mark.parametrize("trouble", ["no poor household", "No sample"])
+def test_a_region_without_evidence_keeps_the_models_estimate(preset, trouble):
+    first = SURVEY.region == 0
+    kept = ~first | ((SURVEY.welfare >= WORLD.line) & (trouble == "no poor household"))
+    result = run(SURVEY.take(np.flatnonzero(kept)), preset=preset, bootstrap=20)
+
+    found, own = areas(result), REGION == 0
+    assert found.estimate[own] == pytest.approx(found.unbenchmarked[own])
+    assert (found.estimate[own] > 0).all() and (found.rmse[own] > 0).all()
+    warned = [
+        it.message for it in result.notes if it.severity == "warning" and "'r0'" in it.message
+    ]
+    assert any(trouble in message for message in warned)
+
+
+def test_the_papers_ways_to_carry_errors_through_benchmarking():
+    paper = {"preset": "masaki2020", "bootstrap": 20}
+    scaled = areas(run(**paper))
+    points_only = areas(run(**paper, benchmark_mse="none"))
+    plain = areas(run(**paper, benchmark="none"))
+
+    assert plain.estimate == pytest.approx(scaled.unbenchmarked)
+    assert points_only.estimate == pytest.approx(scaled.estimate)
+    assert points_only.rmse == pytest.approx(plain.rmse)
+    assert scaled.rmse == pytest.approx(plain.rmse * scaled.estimate / plain.estimate)
+    assert scaled.upper - scaled.estimate == pytest.approx(1.959964 * scaled.rmse)
+    assert scaled.estimate - scaled.lower == pytest.approx(1.959964 * scaled.rmse)
+
+
+def test_intervals_stay_in_range_at_a_very_low_line():
+    line = replace(SURVEY.lines[0], by_area=np.full(40, np.quantile(WORLD.welfare, 0.01)))
+    survey = replace(SURVEY, lines=(line,))
+    found = areas(run(survey, bootstrap=30))
+    assert ((found.lower >= 0) & (found.lower < found.estimate)).all()
+    assert ((found.estimate < found.upper) & (found.upper <= 1)).all()
+    assert areas(run(survey, bootstrap=30, intervals="symmetric")).lower.min() < 0
+
+
+def test_a_seed_gives_the_same_numbers_in_any_order_of_rows_or_of_work():
+    model = ModelSettings(bootstrap=30)
+    first = areas(estimate(SURVEY, WORLD.population, model))
+    shuffled = SURVEY.take(np.random.default_rng(3).permutation(960))
+
+    def backwards(function, items):
+        return reversed([function(item) for item in reversed(items)])
+
+    assert same(first, areas(estimate(shuffled, WORLD.population, model, mapper=backwards)))
+    assert not np.array_equal(first.rmse, areas(run(bootstrap=30, seed=1)).rmse)
+
+
+def test_a_projection_keeps_the_model_and_the_shifts():
+    table, now = WORLD.population.covariates, areas(run())
+    assert areas(run(later=table)).estimate == pytest.approx(now.estimate)
+
+    richer = table.values.copy()
+    richer[:12, 0] += 2
+    result = run(later=replace(table, values=richer))
+    later = areas(result)
+    assert result.projected
+    assert later.estimate[0] < 0.7 * now.estimate[0]
+    assert logit(later.estimate) - logit(later.unbenchmarked) == pytest.approx(
+        logit(now.estimate) - logit(now.unbenchmarked)
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        ({"method": "hb", "shrinkage": "ridge"}, 'model.shrinkage = "ridge" cannot go with'),
+        ({"transform": "log", "symmetry": True}, "model.symmetry = true cannot go with"),
+        ({"transform": "arcsine"}, 'model.transform = "arcsine" cannot go with'),
+        ({"include": ["x9"]}, "model.include names 'x9'"),
+    ],
+)
+def test_settings_without_a_meaning_are_refused_by_name(model, named):
+    with pytest.raises(InputError, match=named):
+        run(**model)
+
+
+def test_the_preset_is_the_papers_recipe_and_gives_way_to_a_key():
+    plan = pose(SURVEY, WORLD.population, ModelSettings(preset="masaki2020", fit="reml")).plan
+    assert (plan.effects, plan.variance, plan.fit) == ("area", "constant", "reml")
+    assert (plan.shrinkage, plan.symmetry, plan.size_adjustment) == ("none", False, False)
+    assert (plan.benchmark, plan.benchmark_mse) == ("ratio", "scaled")
+
+
+def test_defaults_give_way_where_each_subarea_has_one_household():
+    result = run(WORLD.survey(np.random.default_rng(4), 300, households=1))
+    assert (result.settings["effects"], result.settings["variance"]) == ("area", "constant")
+    assert np.corrcoef(areas(result).estimate, WORLD.truth())[0, 1] > 0.5
