@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,8 @@ def main() -> None:
         ours, our_seconds = timed(our_page, publication, folder / "ours.html")
         theirs, peer_seconds = timed(peer_page, publication, folder / "peer.html")
         _, all_seconds = timed(write_release_files, publication, folder / "release")
+        with_cache = partial(write_release_files, cache=folder / "cache")
+        _, again_seconds = timed(with_cache, publication, folder / "release")
 
         assert publication.subareas is not None
         plane = publication.subareas.zones.plane
@@ -111,7 +114,8 @@ def main() -> None:
             size, gaps = (folder / name).stat().st_size / 1e6, gaps_km2(shapes, exact)
             print(f"{label:24}{seconds:8.1f}{seconds / peer_seconds:9.2f}{size:7.1f}{gaps:11.1f}")
         size = sum(path.stat().st_size for path in (folder / "release").iterdir()) / 1e6
-        print(f"{'every output':24}{all_seconds:8.1f}{all_seconds / peer_seconds:9.2f}{size:7.1f}")
+        for label, seconds in ("every output", all_seconds), ("with borders kept", again_seconds):
+            print(f"{label:24}{seconds:8.1f}{seconds / peer_seconds:9.2f}{size:7.1f}")
 
 
 if __name__ == "__main__":

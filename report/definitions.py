@@ -33,6 +33,24 @@ INDICATORS = {
     "theil": "Inequality, from 0 where all are equal. It responds most to the richest.",
     "quintile_share": "The welfare of the richest fifth over that of the poorest fifth.",
 }
+COLUMN_MEANINGS = Exhibit(
+    "columns",
+    "Columns of the estimates",
+    "A blank cell is a figure that does not exist or is withheld.",
+    ("Column", "Meaning"),
+    [
+        ["level, id, name", "The place: an area, a region or the nation."],
+        ["region", "The id of the place's region."],
+        ["indicator, estimate", "What is measured, and the published figure."],
+        ["rmse, cv", "The root mean squared error, and that error as a share of the estimate."],
+        ["lower, upper", "The 95% interval."],
+        ["quality", "The grade, as defined below."],
+        ["people", "The place's population."],
+        ["sample_households, sample_clusters", "The size of the survey's sample there."],
+        ["direct, direct_se", "The figure from the survey alone, and its standard error."],
+        ["unbenchmarked", "The model's figure before it was fitted to the regional ones."],
+    ],
+)
 
 
 def definitions(publication: Publication) -> Exhibit:

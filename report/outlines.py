@@ -74,10 +74,10 @@ def label_points(shapes: Shapes) -> Floats:
     for index in np.flatnonzero(~shapely.is_empty(shapes)):
         parts = shapely.get_parts(shapes[index])
         largest = parts[np.argmax(shapely.area(parts))]
+        radius = shapely.maximum_inscribed_circle(largest, np.sqrt(largest.area) / 20)
         centre = largest.centroid
-        if not largest.contains(centre):
-            centre = largest.point_on_surface()
-        points[index] = centre.x, centre.y
+        roomy = largest.contains(centre) and largest.boundary.distance(centre) > radius.length / 2
+        points[index] = shapely.get_coordinates(centre if roomy else radius)[0]
     return points
 
 

@@ -77,9 +77,13 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
     joined = now.join(before, on="id", suffix="_before", maintain_order="left")
     both = joined.with_columns(change=pl.col("estimate") - pl.col("estimate_before"))
     both = both.drop_nulls("change")
-    moved = both.filter(pl.col("change").abs() > 1e-9 * pl.col("estimate").abs())
+    step = 10.0 ** -(indicator.decimals + 2 * indicator.percent)
+    moved = both.filter(pl.col("change").abs() >= step / 2)
 
-    sentences = [f"Against {release}, {moved.height:,} of {counted(both.height, 'area')} changed."]
+    sentences = [
+        f"Against {release}, {moved.height:,} of {counted(both.height, 'area')} changed at the "
+        "precision shown."
+    ]
     if not moved.is_empty():
         sizes = moved["change"].abs().to_numpy()
         beyond = moved.filter(
@@ -87,8 +91,12 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
         )
         sentences.append(
             f"They moved by {indicator.difference(sizes.mean())} on average, and {beyond.height:,} "
-            "left their earlier 95% interval. The largest moves are below. A revision is a "
-            "change in the data or the method, not a trend in poverty."
+            "left their earlier 95% interval. The largest moves are below."
+        )
+        sentences.append(
+            "A projection moves with the imagery, and no survey has confirmed the change."
+            if publication.result.projected
+            else "A revision is a change in the data or the method, not a trend in poverty."
         )
     added, removed = now.height - joined.height, before.height - joined.height
     if added or removed:

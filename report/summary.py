@@ -84,7 +84,10 @@ def _gain(publication: Publication, indicator: Indicator) -> str:
     if gain.factor < 1.1:
         return "Where the survey has its own figures, the model is no more precise than they are."
     factor = Number(gain.factor, 1 if gain.factor < 5 else 0)
-    return f"The survey alone would need about {factor} times its sample to be this precise."
+    return (
+        f"If the model holds, the survey alone would need about {factor} times its sample to be "
+        "this precise."
+    )
 
 
 def _coverage(publication: Publication, indicator: Indicator) -> str:

@@ -12,11 +12,12 @@ from xlsxwriter.worksheet import Worksheet
 
 from povertymap.report import record
 from povertymap.report.comparisons import comparisons
-from povertymap.report.definitions import definitions
+from povertymap.report.definitions import COLUMN_MEANINGS, definitions
 from povertymap.report.exhibit import MISSING, Cell, Exhibit, Number
 from povertymap.report.findings import findings
 from povertymap.report.model_tables import model_exhibits, shrunk_coefficients
 from povertymap.report.publication import Publication
+from povertymap.report.table import SCHEMA
 
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
 GRADE_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
@@ -30,6 +31,7 @@ IN_THE_INDICATORS_UNITS = {
     "unbenchmarked",
 }
 WIDTHS = {"level": 9, "name": 28, "indicator": 16, "caveat": 60}
+PROJECTION_FOOTER = "Projection, not a survey estimate. See the Notes sheet."
 COLUMNS = 6  # of the widest exhibit
 CHARACTERS_A_LINE = 120
 
@@ -64,7 +66,8 @@ def write_workbook(publication: Publication, path: Path) -> None:
     for indicator in publication.indicators:
         compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
         changed.append((indicator.label, record.changes(publication, indicator)))
-    notes = [definitions(publication), record.notes(publication), record.checks(publication)]
+    notes: list[Exhibit | None] = [COLUMN_MEANINGS, definitions(publication)]
+    notes += [record.notes(publication), record.checks(publication)]
     model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
     sheets = {
         "Model": [("", exhibit) for exhibit in model],
@@ -75,6 +78,11 @@ def write_workbook(publication: Publication, path: Path) -> None:
     }
     for name, exhibits in sheets.items():
         _exhibits(book.add_worksheet(name), publication, exhibits, style)
+    footer = f"&L{PROJECTION_FOOTER}" if publication.result.projected else ""
+    for sheet in book.worksheets():
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer(f"{footer}&R&P")
     try:
         book.close()
     except FileCreateError as error:
@@ -107,8 +115,7 @@ def _estimates(sheet: Worksheet, publication: Publication, style: Styles) -> Non
     sheet.autofilter(0, 0, table.height, table.width - 1)
     sheet.repeat_rows(0)
     sheet.ignore_errors({"number_stored_as_text": f"A1:D{table.height + 1}"})
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
+    sheet.print_area(0, 0, table.height, len(SCHEMA) - 1)  # the footer stands in for a caveat
 
 
 def _exhibits(
@@ -118,12 +125,10 @@ def _exhibits(
     style: Styles,
 ) -> None:
     wordy = sheet.get_name() == "Notes"
-    widths = (30, 50, 60, 14, 4, 4) if wordy else (38, 24, 20, 22, 16, 16)
+    widths = (32, 70, 60, 14, 4, 4) if wordy else (38, 24, 20, 22, 16, 16)
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     sheet.hide_gridlines(2)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
 
     def paragraph(row: int, text: str, **look: Any) -> int:
         shown = style(text_wrap=True, valign="top", **look)
@@ -151,8 +156,10 @@ def _exhibits(
         sides = ["right" if numeric else "left" for numeric in exhibit.numeric_columns]
         for cells, look in [(exhibit.header, HEADER), *((cells, {}) for cells in exhibit.rows)]:
             for column, (cell, side) in enumerate(zip(cells, sides, strict=True)):
-                _write_cell(sheet, row, column, cell, style, align=side, valign="top", **look)
-            lines = max(1 + len(str(c)) // w for c, w in zip(cells, widths, strict=False))
+                indent = int(side == "left" and column > 0)
+                place = {"align": side, "valign": "top", "indent": indent}
+                _write_cell(sheet, row, column, cell, style, **place, **look)
+            lines = max(1 + len(str(c)) // (w - 2) for c, w in zip(cells, widths, strict=False))
             sheet.set_row(row, 15 * lines)
             row += 1
 

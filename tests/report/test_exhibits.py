@@ -208,7 +208,7 @@ def test_faults_in_the_fit_draw_warnings(sound):
 
 
 def test_changes_are_matched_by_id_and_listed_largest_first(sound):
-    shift = pl.col("id").replace_strict({"0005": 0.02, "0009": -0.3}, default=0.0)
+    shift = pl.col("id").replace_strict({"0005": 0.02, "0009": -0.3, "0011": 4e-4}, default=0.0)
     previous = sound.table.with_columns(pl.col("estimate", "lower", "upper") + shift)
     previous = previous.filter(pl.col("id") != "0050").reverse()
     later = replace(sound, previous=previous, previous_release="r0")

@@ -3,7 +3,6 @@ import re
 import sqlite3
 import zipfile
 from contextlib import closing
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,16 +10,17 @@ import openpyxl
 import polars as pl
 import pyogrio
 import pytest
+import shapely
+from matplotlib.figure import Figure
 from PIL import Image
 
-from povertymap.estimators.data import Places
 from povertymap.inputs.errors import Note
 from povertymap.inputs.publication import ReportSettings
-from povertymap.report.border_cache import borders_of
 from povertymap.report.files import safe_names, write_release_files
 from povertymap.report.fonts import families_for
+from povertymap.report.map_labels import name_regions
+from povertymap.report.outlines import Outlines
 from povertymap.report.page_data import page_data
-from povertymap.report.print_map import write_maps
 from povertymap.report.scale import WARM
 from tests.report import simulated
 
@@ -85,6 +85,8 @@ def test_the_workbook_has_its_sheets_and_no_formula_or_link(release):
     assert {"=HYPERLINK(1) was unmatched.", "radio", "Marginal R²", "slope_mean"} <= {
         c.value for c in cells
     }
+    explained = {word for row in book["Notes"].values for word in str(row[0]).split(", ")}
+    assert set(release[0].table.columns) - explained == {"caveat"}
     formats = {(row[4].value, row[5].number_format) for row in book["Estimates"].iter_rows(2)}
     assert formats == {("mean", "#,##0"), ("headcount", "#,##0.0%")}
 
@@ -118,17 +120,13 @@ def test_the_maps_are_fit_for_print_and_keep_their_title_as_text(release):
     assert "Poverty rate · Projection from round 2024" in texts
 
 
-def test_a_regions_name_is_left_out_if_it_is_a_code_or_would_hide_an_area(tmp_path):
-    def names_on_map(side, names):
-        publication = simulated.publication(side=side, regions=3)
-        places = replace(publication.geography, regions=Places(("a", "b", "c"), names))
-        publication = replace(publication, geography=places)
-        _, borders = borders_of(publication.subareas, places, None)
-        write_maps(publication, publication.indicators[0], borders, [tmp_path / "map.svg"])
-        return set(ElementTree.parse(tmp_path / "map.svg").getroot().itertext()) & set(names)
-
-    assert names_on_map(4, ("$a$ <b>", "101", "North")) == {"$a$ <b>", "North"}
-    assert names_on_map(100, ("South", "Middle", "North")) == set()
+def test_a_regions_name_is_left_out_if_it_is_a_code_or_would_hide_an_area_or_a_mark():
+    regions = shapely.box(np.arange(5) * 10, 0, np.arange(1, 6) * 10, 1)
+    town = regions[3].centroid.buffer(0.01)
+    axes = Figure().add_axes((0, 0, 1, 1), xlim=(0, 50), ylim=(-25, 25))
+    borders = Outlines(np.append(regions.copy(), town), regions, regions[:0])
+    name_regions(axes, borders, ["A", "101", "B", "C", "D"], np.array([[25, 0.5]]))
+    assert [text.get_text() for text in axes.texts] == ["A", "D"]
 
 
 def test_a_title_in_another_script_finds_an_installed_font():
@@ -144,6 +142,7 @@ def test_a_projection_states_its_caveat_in_every_file(release):
         elif path.suffix == ".xlsx":
             for sheet in openpyxl.load_workbook(path):
                 assert any(CAVEAT in row for row in sheet.values)
+                assert sheet.oddFooter.left.text.startswith("Projection")
         else:
             assert CAVEAT.encode() in path.read_bytes(), path.name
 

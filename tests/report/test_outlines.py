@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from povertymap.report.border_cache import borders_of
 from povertymap.report.dissolve import dissolve
-from povertymap.report.outlines import area_shapes, outlines
+from povertymap.report.outlines import area_shapes, label_points, outlines
 from povertymap.report.scale import round_breaks
 from tests.report import simulated
 
@@ -74,6 +74,12 @@ def test_shapes_are_matched_by_id_and_uninhabited_areas_stay_on_the_map():
     borders, complete = drawn(places, replace(subareas, table=table)), drawn(places, subareas)
     assert shapely.equals(borders.areas[:10], complete.areas[:10]).all()
     assert borders.uninhabited[0].area == pytest.approx(complete.areas[15].area / 2, rel=0.01)
+
+
+def test_a_label_point_is_the_centre_unless_that_is_in_a_narrow_neck():
+    lobes = [shapely.box(0, 0, 10, 10), shapely.box(10, 4.9, 20, 5.1), shapely.box(20, 1, 28, 9)]
+    shapes = np.array([shapely.box(0, 0, 30, 10), shapely.union_all(lobes), shapely.MultiPolygon()])
+    np.testing.assert_allclose(label_points(shapes), [[15, 5], [5, 5], [np.nan] * 2], atol=0.7)
 
 
 def test_kept_borders_are_reused_until_the_map_changes_or_the_file_is_damaged(tmp_path):

@@ -3,16 +3,23 @@
 import numpy as np
 import polars as pl
 import pytest
+import shapely
 from scipy import stats
 
+from benchmarks.report_size import gaps_km2
 from povertymap.estimators.diagnostics import diagnose
 from povertymap.estimators.engine import estimate
+from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.project import load_project
+from povertymap.report.border_cache import borders_of
 from povertymap.report.files import write_release_files
+from povertymap.report.page import write_page
 from povertymap.report.publication import Publication
 from povertymap.tasks.assemble import assemble
+from povertymap.tasks.join_geography import from_boundaries
 from tests.estimators import worlds
+from tests.report import simulated
 
 METHODS = ModelSettings.model_fields["method"].annotation.__args__
 
@@ -33,6 +40,21 @@ def test_every_method_is_published_with_its_diagnostics(tmp_path, method):
     np.testing.assert_allclose(published["estimate"], expected)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ("Marginal R²" in page) == (method != "direct")
+
+
+def test_the_sri_lankan_page_is_small_and_its_borders_have_no_gaps(shared, tmp_path):
+    subareas = load_subareas(load_project(shared / "sri_lanka/project.toml").boundaries)
+    places = from_boundaries(subareas)
+    exact, drawn = borders_of(subareas, places, None)
+    exact = exact.to_crs(subareas.zones.plane).to_numpy()
+    assert shapely.coverage_is_valid(drawn.areas)
+    assert gaps_km2(drawn.areas, exact) == 0
+    np.testing.assert_allclose(shapely.area(drawn.areas), shapely.area(exact[:-1]), rtol=0.05)
+
+    result = simulated.result(places, indicators=("headcount", "gap", "mean", "gini"))
+    publication = Publication(name="Case", round="1", release="1", result=result, geography=places)
+    write_page(publication, drawn, tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 5e6
 
 
 def test_austrian_diagnostics_follow_from_the_fit_by_lme4(shared):
