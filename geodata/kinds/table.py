@@ -10,8 +10,9 @@ from povertymap.geodata import archives, vectors
 from povertymap.geodata.kinds.base import Job, Kind, Values
 from povertymap.geodata.limits import MOST_CLASSES
 from povertymap.geodata.projection import Floats
+from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import fold, id_text, match_ids, sort_ids
+from povertymap.inputs.ids import fold, match_ids, sort_ids
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.sources import TableFormat, TableSource
 from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
@@ -124,7 +125,7 @@ def _are_names(values: pl.Series) -> bool:
 def _indicators(table: Table, name: str, values: pl.Series) -> dict[str, Floats]:
     """A 0/1 column for each level, such as urban, rural and estate."""
     labels = table.labels.get(name, {})
-    written = [id_text(value) for value in values.cast(pl.String)]
+    written = as_text(values)
     levels = np.array([_tidy(labels.get(text, text)) if text else "" for text in written])
     found = sort_ids(level for level in levels if level)
     if len(found) > MOST_CLASSES:

@@ -1,8 +1,8 @@
 """Slope, NDVI, distance, agglomeration and ready tables."""
 
 import numpy as np
-import polars as pl
 import pandas as pd
+import polars as pl
 import pytest
 import shapely
 from numpy.testing import assert_allclose
