@@ -131,7 +131,7 @@ def peer(python: Path) -> None:
     for census, indicator in ((False, "headcount"), (True, "headcount"), (True, "gini")):
         seconds, theirs = run_peer(python, census, indicator)
         for name in ("svy-sae's model", "default"):
-            size = {"indicators": (indicator,), "bootstrap": 25 if census else 200}
+            size = {"indicators": (indicator,), "bootstrap": 10 if census else 200, "draws": 50}
             cost = measure(A_TENTH, 19, census, **MODELS[name], **size)
             apart = f"{np.abs(cost.estimates - theirs).mean():.4f}" if name != "default" else ""
             times = f"{seconds:.2f}", f"{1e3 * cost.replicate:.1f}"

@@ -1,46 +1,51 @@
-"""Time svy-sae. `benchmarks.speed` runs this file with the Python of svy-sae's own environment."""
+"""Time svy-sae. `benchmarks.speed` runs this file with the Python of svy-sae's own environment.
+
+Only its bootstrap kernel is timed, once it is compiled: preparing the data and compiling take far
+longer than a replicate, and would swamp the difference between two whole runs.
+"""
 
 import json
 import sys
 import time
 
+import jax
 import numpy as np
 import polars as pl
 from svy_sae import UnitLevel
 from svy_sae.core.enumerations import Indicator
+from svy_sae.kernels.mse import bootstrap_unit
 
-DRAWS = 100
-FEWER, MORE = 2, 5
+DRAWS, REPLICATES = 100, 4
 INDICATORS = {"headcount": Indicator.POVERTY_HEADCOUNT, "gini": Indicator.GINI}
 
 
 def main(path: str, indicator: str) -> None:
     data = np.load(path)
     survey, census = (pl.DataFrame(data[name]) for name in ("survey_x", "census_x"))
-    covariates = survey.columns
-    survey = survey.with_columns(area=data["survey_area"], welfare=data["welfare"])
-    census = census.with_columns(area=data["census_area"])
+    kernel, seconds = bootstrap_unit._run_bootstrap_ebp_batch, []
 
-    def run(replicates: int) -> tuple[float, dict[int, float]]:
+    def timed(*arguments: object, **options: object) -> object:
         start = time.process_time()
-        result = UnitLevel(survey).ebp(
-            y="welfare",
-            x=covariates,
-            area="area",
-            pop_data=census,
-            transformation="log",
-            indicators=[INDICATORS[indicator]],
-            threshold=float(data["line"]),
-            n_mc=DRAWS,
-            n_reps=replicates,
-            rstate=1,
-        )
-        seconds = time.process_time() - start
-        return seconds, {int(each.area): float(each.pred) for each in result.prediction}
+        found = jax.block_until_ready(kernel(*arguments, **options))
+        seconds.append(time.process_time() - start)
+        return found
 
-    run(FEWER)  # compiles its kernels, which is not counted
-    (fewer, _), (more, estimates) = run(FEWER), run(MORE)
-    print(json.dumps({"seconds": (more - fewer) / (MORE - FEWER), "estimates": estimates}))
+    bootstrap_unit._run_bootstrap_ebp_batch = timed
+    result = UnitLevel(survey.with_columns(area=data["survey_area"], y=data["welfare"])).ebp(
+        y="y",
+        x=survey.columns,
+        area="area",
+        pop_data=census.with_columns(area=data["census_area"]),
+        transformation="log",
+        indicators=[INDICATORS[indicator]],
+        threshold=float(data["line"]),
+        n_mc=DRAWS,
+        n_reps=REPLICATES,
+        rstate=1,
+    )
+    assert len(seconds) == REPLICATES, "At this size, each call should be one replicate."
+    estimates = {int(each.area): float(each.pred) for each in result.prediction}
+    print(json.dumps({"seconds": np.median(seconds[1:]), "estimates": estimates}))
 
 
 if __name__ == "__main__":

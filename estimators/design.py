@@ -115,8 +115,14 @@ class Design:
         return shared - self.centre[self._split :] @ beta[self._split :]
 
     def on_rows(self, by_subarea: Floats) -> Floats:
+        counts = self._census_rows
+        return by_subarea if counts is None else np.repeat(by_subarea, counts, axis=0)
+
+    @cached_property
+    def _census_rows(self) -> Ints | None:
+        """(S,) how many each sub-area has. They are sorted, and repeating beats indexing."""
         census = self.population.census
-        return by_subarea if census is None else by_subarea[census.subarea]
+        return census and np.bincount(census.subarea, minlength=len(self.population.people))
 
     def linear(self, beta: Floats, epoch: int = 0) -> Floats:
         """x'b for the population's rows."""

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from povertymap.estimators.data import Floats
+
+BULK = 2**16  # values; a block of this many stays in the processor's cache
 
 
 class Law(ABC):
@@ -17,14 +19,42 @@ class Law(ABC):
     @abstractmethod
     def cdf(self, values: Floats) -> Floats: ...
 
+    def bulk_cdf(self, values: Floats) -> Floats:
+        """`cdf` to within 1e-6, which may be quicker for the rows of a census."""
+        return self.cdf(values)
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats: ...
+
+
+def _log_odds_against() -> Floats:
+    """The polynomial P, highest power first, for which Phi(z) = 1 / (1 + exp(z P(z^2)))."""
+    z = np.linspace(0.01, Law.reach, 400)
+    return np.polyfit(z**2, (log_ndtr(-z) - log_ndtr(z)) / z, 8, w=z * (ndtr(-z) + 1e-4))
+
+
+_LOG_ODDS = _log_odds_against().astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Normal(Law):
     def cdf(self, values: Floats) -> Floats:
         return ndtr(values)
+
+    def bulk_cdf(self, values: Floats) -> Floats:
+        """In single precision and without branches, so that it is vectorised, as ndtr is not."""
+        if len(values) < BULK:
+            return ndtr(values)
+        found = np.empty(len(values))
+        for start in range(0, len(values), BULK):
+            z = np.clip(values[start : start + BULK], -self.reach, self.reach).astype(np.float32)
+            square, odds = z * z, np.full_like(z, _LOG_ODDS[0])
+            for coefficient in _LOG_ODDS[1:]:
+                odds *= square
+                odds += coefficient
+            odds *= z
+            found[start : start + BULK] = 1 / (1 + np.exp(odds, out=odds))
+        return found
 
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
         return rng.standard_normal(shape)

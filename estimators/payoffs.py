@@ -46,7 +46,9 @@ class Headcount(Payoff):
         return (scores < self._by_area[area]).astype(float)
 
     def mean(self, part: Component) -> Floats:
-        return part.law.cdf((self._by_row - part.location) / part.scale)
+        standard = self._by_row - part.location
+        standard /= part.scale
+        return part.law.bulk_cdf(standard)
 
     def variance(self, part: Component, mean: Floats) -> Floats:
         return mean * (1 - mean)

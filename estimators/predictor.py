@@ -64,8 +64,10 @@ class Predictor:
         for part in parts if self._payoffs else ():
             whole = np.ndim(part.weight) == 0 and part.weight == 1
             for i, payoff in self._payoffs.items():
-                term = payoff.mean(part) if whole else part.weight * payoff.mean(part)
-                means[i] = means[i] + term if i in means else term
+                term = payoff.mean(part)
+                if not whole:
+                    term *= part.weight
+                means[i] = np.add(means[i], term, out=term) if i in means else term
         if len(linked := self.rows.linked):
             for i, payoff in self._payoffs.items():
                 means[i][linked] = payoff.at(self._known(scores), self.rows.area[linked])

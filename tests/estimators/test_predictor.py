@@ -111,6 +111,15 @@ def test_tables_agree_with_the_lognormal_formulas():
     assert ours[1] == pytest.approx(mean, rel=1e-3)
 
 
+def test_the_normal_cdf_of_a_whole_census_is_the_exact_one():
+    z = np.concatenate([[-np.inf, -1e300], np.linspace(-10, 10, 200_001), [1e300, np.inf]])
+    ours, exact = NORMAL.bulk_cdf(z), stats.norm.cdf(z)
+    assert np.abs(ours - exact).max() < 1e-6
+    rare = (exact > 1e-6) & (exact < 0.01)
+    assert np.abs(ours[rare] / exact[rare] - 1).max() < 0.01
+    assert ours[0] < 1e-14 and ours[-1] == 1
+
+
 def test_a_mixture_is_its_components_weighted():
     case = Case(AVERAGES)
     other = replace(case.world, location=case.world.location - 0.5)
