@@ -58,7 +58,8 @@ def main() -> None:
         classes = layers[name].kind == "classes"
         with rasterio.open(layers[name].path[0]) as raster:
             # Its fastest form: given a path, it would read the file again for each polygon.
-            band, grid = raster.read(1), {"affine": raster.transform, "nodata": raster.nodata}
+            band = raster.read(1, out_dtype="float64")  # its default gap, -999, overflows a byte
+            grid = {"affine": raster.transform, "nodata": raster.nodata}
         with warnings.catch_warnings(action="ignore"):
             return zonal_stats(shapes, band, stats="mean", categorical=classes, **grid)
 

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from povertymap.geodata.projection import LONLAT, Floats, Ints, move_points, settle_crs
 from povertymap.geodata.subareas import SubAreas
+from povertymap.geodata.summaries import ratio
 from povertymap.geodata.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note
 
 # The DHS and LSMS displace rural clusters by up to 5 km, and one in a hundred by up to 10 km.
 REACH_KM = 10
+_ALMOST_NO_ONE = 1e-6  # so that among empty sub-areas the nearest wins
 
 _UNLINKED = "They still count in their stated area or region."
 _FINDINGS = {
@@ -44,8 +46,8 @@ def locate(
 ) -> Located:
     """`stated_area` is spelled as in the table, and wins over a point that falls outside it.
 
-    With a buffer, the sub-area is the one with most people within that distance of the point:
-    the likeliest origin of a displaced cluster. With `crs`, the coordinates are x and y in it.
+    With a buffer, the sub-area is the likeliest origin of a cluster that was displaced by up to
+    that distance. With `crs`, the coordinates are x and y in it.
     """
     table = subareas.table
     areas = pd.Index(table["area"].unique())
@@ -112,7 +114,7 @@ class _Linker:
         _keep_best(found, point, zone, shapely.distance(points[point], zones.on_plane[zone]))
         if self.buffer:
             point, zone = self._candidates(points, stated, self.buffer)
-            _keep_best(found, point, zone, -self._people_within(points, point, zone))
+            _keep_best(found, point, zone, -self._odds_of_origin(points, point, zone))
 
         outcome = np.where(inside == NOWHERE, "nearby", "crossed").astype(object)
         outcome[agrees], outcome[found == NOWHERE] = "inside", "far"
@@ -123,15 +125,20 @@ class _Linker:
         allowed = (stated[point] == NOWHERE) | (self.area[zone] == stated[point])
         return point[allowed], zone[allowed]
 
-    def _people_within(self, points: np.ndarray, point: Ints, zone: Ints) -> Floats:
-        """With no map of people, sub-areas are taken to have equally many."""
+    def _odds_of_origin(self, points: np.ndarray, point: Ints, zone: Ints) -> Floats:
+        """People within the buffer, over their distance from the point.
+
+        A displacement by a uniform angle and distance r has a density in proportion to 1 / r. Its
+        mean over a disc of radius a around the point is 2 / a. With no map of people, sub-areas
+        are taken to have equally many.
+        """
         table, (used, each) = self.subareas.table, np.unique(zone, return_inverse=True)
         shapes = shapely.make_valid(self.subareas.zones.on_plane[used])[each]
-        circles = shapely.buffer(points, self.buffer)[point]
-        share = shapely.area(shapely.intersection(circles, shapes)) / shapely.area(shapes)
+        pieces = shapely.intersection(shapely.buffer(points, self.buffer)[point], shapes)
+        m2, metres = shapely.area(pieces), shapely.distance(points[point], shapely.centroid(pieces))
         people = table["people"].to_numpy()[zone] if "people" in table else 1
-        nearness = shapely.distance(points[point], shapes) / self.buffer
-        return np.round(share * people, 6) - 1e-7 * nearness
+        distance = np.hypot(metres, np.sqrt(m2 / np.pi) / 2)
+        return ratio((people + _ALMOST_NO_ONE) * m2, shapely.area(shapes) * distance, 0)
 
 
 def _keep_best(found: Ints, point: Ints, zone: Ints, cost: Floats) -> None:

@@ -29,7 +29,7 @@ class Counts:
 
 
 def count_people(source: PopulationSource, zones: Zones, workshop: Workshop) -> Counts:
-    is_vector = archives.suffix(str(source.path)) in vectors.SUFFIXES
+    is_vector = archives.suffix(str(source.path)) in (*vectors.SUFFIXES, *vectors.PARQUET)
     if source.kind == "points" or is_vector:
         return _from_points(source, zones)
     return _from_raster(source, zones, workshop)

@@ -9,7 +9,7 @@ from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.sources import PopulationSource
-from tests.geodata.maps import places, said, write_map
+from tests.geodata.maps import METRES, UTM, block, places, said, write_map
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +53,17 @@ def test_a_buffer_picks_the_likeliest_origin_within_the_stated_area(villages):
     longitude, latitude = [34.09, 34.21, 34.02], [-12.05] * 3
     assert locate(villages, longitude, latitude, list("wew")).subarea.tolist() == [0, 2, 0]
     assert locate(villages, longitude, latitude, list("wew"), 5).subarea.tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize(("people", "origin"), [(300, 0), (3000, 1)])
+def test_a_farther_village_must_be_larger_in_proportion_to_win(tmp_path, people, origin):
+    """The hamlet's 100 people are about 500 m from the point, and the other village 4,000 m."""
+    x, y = METRES @ np.array([[5, 50], [1, 1]])
+    pl.DataFrame({"x": x, "y": y, "n": [100, people]}).write_csv(tmp_path / "people.csv")
+    source = {"path": tmp_path / "people.csv", "longitude": "x", "latitude": "y", "people": "n"}
+    shapes = [block(4, 0, 6, 2), block(49, 0, 51, 2)]
+    villages = places(tmp_path, shapes, population=source | {"crs": UTM})
+    assert locate(villages, x[:1] + 500, y[:1], buffer_km=5, crs=UTM).subarea.tolist() == [origin]
 
 
 def test_coordinates_that_are_all_elsewhere_are_an_error_and_none_at_all_is_not(villages):
