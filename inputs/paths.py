@@ -51,8 +51,13 @@ def _as_stored(path: Path) -> Path:
     return alike[0] if len(alike) == 1 else parent / path.name
 
 
+def readable_name(path: Path) -> str:
+    """The name as valid text, though the system's locale could not decode it."""
+    return path.name.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _folded(path: Path) -> str:
-    return unicodedata.normalize("NFC", path.name).casefold()
+    return unicodedata.normalize("NFC", readable_name(path)).casefold()
 
 
 # A local file, resolved against the validation context's "folder".

@@ -12,6 +12,7 @@ from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.operations import Checks, Compute, Schedule
+from povertymap.inputs.paths import readable_name
 from povertymap.inputs.problems import Problems, suggestion
 from povertymap.inputs.project_text import read_settings
 from povertymap.inputs.publication import ReportSettings
@@ -102,11 +103,11 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
     path = path / FILE_NAME if path.is_dir() else path
     notes: list[Note] = []
     settings = read_settings(path, overrides, notes)
-    settings.setdefault("name", path.parent.name or path.stem)
+    unnamed = {"name": readable_name(path.parent) or path.stem}
     is_sound = True
     while True:
         try:
-            project = Project.model_validate(settings, context={"folder": path.parent})
+            project = Project.model_validate(unnamed | settings, context={"folder": path.parent})
         except ValidationError as error:
             found = findings(error, settings)
             for keys, advice in found:
@@ -116,7 +117,6 @@ def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Proj
             # Sections that remain could only be blamed for the absence of the others.
             if not is_sound or not _remove([keys for keys, _ in found], settings):
                 return None
-            settings.setdefault("name", path.parent.name or path.stem)
         else:
             project._path, project._notes = path, tuple(notes)
             return project

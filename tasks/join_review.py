@@ -14,7 +14,7 @@ _FEW = 0.1
 def welfare_notes(table: Table) -> list[Note]:
     low = int((table.frame["welfare"] <= 0).sum())
     message = (
-        f"{table.where('welfare')} is zero or negative for {count(low, 'household')}, which are "
+        f"{table.where('welfare')} is zero or negative for {count(low, 'household')}: "
         "kept. If those are codes for no answer, list them under `missing`."
     )
     return [Note("welfare", message)] if 0 < low < _FEW * len(table) else []

@@ -29,7 +29,7 @@ ODDITIES = {
         edit(edit(SURVEY, "welfare", [0], 0.0), "welfare", [1], -20.0),
         PEOPLE,
         {},
-        "zero or negative for 2 households, which are kept",
+        "zero or negative for 2 households: kept",
     ),
     "heavy ties": (
         edit(SURVEY, "welfare", range(0, 75, 5), 1200.0),

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import unicodedata
@@ -45,6 +46,13 @@ def test_windows_paths(tmp_path, written):
     table.parent.mkdir(parents=True)
     table.touch()
     assert load(folder, TEXT.replace('"population.csv"', written)).population.path.samefile(table)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_folder_whose_name_is_not_utf8(tmp_path):
+    folder = tmp_path / os.fsdecode("Enquête".encode("cp1252"))
+    folder.mkdir()
+    assert load(folder, POPULATION + ROUND).name == "Enqu\ufffdte"
 
 
 def test_overrides_are_toml_or_else_text(tmp_path):
