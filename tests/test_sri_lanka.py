@@ -28,7 +28,7 @@ def test_estimates_follow_the_truth_and_add_up(shared, workspace, name, line, le
     levels, geography = result.indicators["headcount"].levels, dataset.population.geography
 
     table = pl.read_csv(shared / "sri_lanka/truth.csv")
-    truth = dict(table.select("dsd_id", f"headcount_{line}").rows())
+    truth = dict(table.select("dsd_id", f"headcount_{line}_line").rows())
     found, people = levels["area"].estimate, result.sizes["area"].people
     assert len(found) == 331
     assert np.corrcoef(found, [truth[it] for it in geography.areas.ids])[0, 1] >= least
