@@ -271,8 +271,10 @@ def fit_nested(
         if gain < tolerance:
             return point.result(converged=True)
         rounding = 1e-13 * (1 + abs(point.deviance))
+        # In a large sample, one step can gain enough to jump the adjustment's barrier at zero.
+        least = np.array([ratios[0] / 100 if pull else 0, 0])
         for length in 0.5 ** np.arange(40):
-            moved = np.maximum(ratios + length * step, 0)
+            moved = np.maximum(ratios + length * step, least)
             trial = Solution(Equations(data, nesting, moved, penalty), data, reml)
             if objective(trial) <= objective(point) - 0.1 * length * gain + rounding:
                 break

@@ -109,3 +109,14 @@ def test_fit_reaches_the_maximum_of_the_dense_likelihood(seed, sds, reml):
     assert found.area_mean == pytest.approx(ours[0] * np.bincount(area, solved), abs=1e-9)
     left = [ours[0] - ours[0] ** 2 * inverse[np.ix_(area == a, area == a)].sum() for a in range(8)]
     assert found.area_posterior_variance == pytest.approx(left, abs=1e-9)
+
+
+@pytest.mark.parametrize("area_sd", [0.0, 0.05])
+def test_the_adjusted_fit_of_thousands_of_areas_stays_off_zero(area_sd):
+    rng, area = np.random.default_rng(0), np.repeat(np.arange(3000), 8)
+    y = rng.normal(0, area_sd, 3000)[area] + rng.normal(0, np.sqrt(0.2**2 + 0.25 / 8), len(area))
+    within = Within(np.zeros((1, 1)), np.zeros(1), 0.25 * 7 * len(y), 8 * len(y))
+    data = GroupMeans(np.ones((len(y), 1)), y, np.full(len(y), 1 / 8), within)
+    found = fit_nested(data, Nesting(area, 3000, True, True), adjusted=True, start=np.ones(2))
+    assert found.converged and found.area_variance > 0
+    assert found.area_variance == pytest.approx(area_sd**2, abs=1e-3)
