@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from povertymap.estimators.data import UNKNOWN
+from povertymap.estimators.data import UNKNOWN, Line, Survey
 from povertymap.estimators.engine import review
+from povertymap.estimators.indicators import build_indicators
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.problems import Problems, count
@@ -63,6 +64,7 @@ def check_project(
         with findings.problems.gather():
             project.round(round_name)
             rounds = [round_name]
+    _check_indicator_names(project.model, findings.problems)
     subareas = _check_boundaries(project, findings)
     for name in project.layers:
         with findings.problems.gather():
@@ -71,6 +73,15 @@ def check_project(
         with findings.problems.gather():
             check_round(project, name, subareas, findings)
     return findings
+
+
+def _check_indicator_names(model: ModelSettings, problems: Problems) -> None:
+    """On one household that suits every indicator, so that faulty files hide no misspelling."""
+    one, first = np.ones(1), np.zeros(1, np.intp)
+    survey = Survey(one, one, one, first, first, first, first, first, (Line("", one),))
+    for indicator in model.indicators:
+        with problems.gather():
+            build_indicators((indicator,), survey, 1)
 
 
 def _check_boundaries(project: Project, findings: Findings) -> "SubAreas | None":

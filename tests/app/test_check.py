@@ -88,6 +88,12 @@ def test_a_release_that_would_be_held_back_is_foretold(tmp_path):
     assert "would hold" not in check(project, "checks.min_linked_share=0.8").stderr
 
 
+def test_a_missing_file_hides_no_misspelled_indicator(tmp_path):
+    names = "model.indicators=[gap,ginni,gini,mld,theil,quintile_share,p10,medain]"
+    said = check(write(tmp_path), names, "rounds.one.path=later.csv").stderr
+    assert "3 problems" in said and "mean 'gini'" in said and "mean 'median'" in said
+
+
 def test_one_round_can_be_checked_alone(tmp_path):
     second = ROUND.replace("rounds.one", "rounds.two").replace("survey.csv", "later.csv")
     project = write(tmp_path, POPULATION + ROUND + second)
