@@ -24,7 +24,7 @@ def agreement(
         ours, theirs = published.estimate[both], other.estimate[both]
         varied = both.sum() > 2 and np.ptp(ours) > 0 and np.ptp(theirs) > 0
         correlation = Number(np.corrcoef(ours, theirs)[0, 1] if varied else None, 2)
-        difference = indicator.difference(np.mean(theirs - ours), signed=True)
+        difference = indicator.difference(float(np.mean(theirs - ours)), signed=True)
         rows.append([other.label, Number(both.sum()), correlation, difference])
     if not rows:
         return None

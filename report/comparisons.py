@@ -45,6 +45,10 @@ def _precision(
         "an error under every method. Each error is the method's own claim: a model's is too "
         "small if the model is wrong, and the survey's often is with few clusters."
     )
+    for method in usable:
+        other = publication.shown_comparisons.get(method.key)
+        if other and not other.settings.get("bootstrap") and other.settings["benchmark"] != "none":
+            reading += f" {method.label}'s leaves out the noise that benchmarking adds."
     caption = "Each curve gives the share of all areas at or under a CV: higher is better."
     header = ("Method", "Areas", *PRECISION_HEADER[1:])
     return Exhibit("precision", "Precision by method", reading, header, rows, caption=caption)

@@ -29,7 +29,7 @@ def ranking_summary(publication: Publication, indicator: Indicator) -> str:
 
 
 def grade_counts(publication: Publication, indicator: Indicator) -> dict[str, int]:
-    graded = publication.rows("area", indicator.key)["quality"]
+    graded = publication.rows("area", indicator.key).drop_nulls("estimate")["quality"]
     return {name: int((graded == name).sum()) for name in GRADES}
 
 

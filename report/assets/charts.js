@@ -73,7 +73,7 @@ const charts = {
     const marker = { color: NAVY, opacity: 0.55, size: everyArea.length > 150 ? 4.5 : 7 };
     const line = (method, area) => `${method.label}: ${shown(method.estimate[area])}`;
     return {
-      // The noisier method goes on the upright axis, where its noise cannot pass for bias.
+      // The published figure runs across, so that the survey's noise cannot pass for bias.
       traces: [dots(x, y, marker, { customdata: everyArea, hoverinfo: "none" })],
       layout: {
         xaxis: scale.axis(published.label, { range, nticks: state.indicator.percent ? 7 : 4 }),

@@ -11,7 +11,7 @@ from povertymap.report.definitions import definitions
 from povertymap.report.findings import findings
 from povertymap.report.model_tables import model_exhibits
 from povertymap.report.precision import gain, share_told_apart
-from povertymap.report.summary import summary
+from povertymap.report.summary import grade_counts, summary
 from tests.report import simulated
 
 
@@ -162,6 +162,20 @@ def test_the_definitions_cover_the_method_and_the_indicators_of_the_release():
     meanings = dict(definitions(publication).rows)
     assert list(meanings)[:4] == ["Fay-Herriot", "Poverty rate", "Gini index", "95% interval"]
     assert meanings["Poverty rate"].startswith("The share of households")
+
+
+def test_areas_with_no_estimate_are_not_counted_among_the_grades():
+    publication = simulated.publication(mapped=False, model={"method": "direct"})
+    assert sum(grade_counts(publication, publication.indicators[0]).values()) == 16 - 2
+
+
+@pytest.mark.parametrize(("bootstrap", "said"), [(0, True), (200, False)])
+def test_errors_that_leave_out_benchmarking_are_pointed_out(sound, bootstrap, said):
+    other = simulated.result(sound.geography, "fay_herriot")
+    other = replace(other, settings={**other.settings, "bootstrap": bootstrap})
+    both = replace(sound, comparisons={"fay_herriot": other})
+    reading = by_key(comparisons(both, both.indicators[0]))["precision"].reading
+    assert ("Fay-Herriot's leaves out" in reading) == said
 
 
 def test_a_sound_model_draws_no_warning(sound):
