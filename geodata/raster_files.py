@@ -1,6 +1,5 @@
 """Opening one raster file, and explaining why it could not be opened or read."""
 
-import math
 import os
 import re
 import warnings
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
@@ -142,35 +140,37 @@ def _refuse_truncated(dataset: rasterio.DatasetReader, location: str) -> None:
     """Catch a short copy from its header. NetCDF 3 would read the missing part as zeros."""
     if archives.is_packed(location):
         return
-    needed = 0
-    if dataset.driver == "GTiff":
-        height, width = dataset.block_shapes[0]
-        last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
-        keys = f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}"
-        needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in keys)
-    elif dataset.driver == "netCDF" and not is_address(location) and _is_classic(Path(location)):
-        needed = _classic_netcdf_bytes(Path(location))
-    size = remote.remote_size(location) if is_address(location) else Path(location).stat().st_size
-    if size is not None and size < needed:
+    is_netcdf = dataset.driver == "netCDF" and not is_address(location)
+    if (dataset.driver == "GTiff" and _is_short_tiff(dataset, location)) or (
+        is_netcdf and _is_short_netcdf(Path(location))
+    ):
         raise InputError(
-            f"{archives.label(location)} is cut short (truncated): it has {size:,} bytes and needs "
-            f"at least {needed:,}. Copy or download it again."
+            f"{archives.label(location)} is cut short (truncated). Copy or download it again."
         )
 
 
-def _is_classic(path: Path) -> bool:
+def _is_short_tiff(dataset: rasterio.DatasetReader, location: str) -> bool:
+    height, width = dataset.block_shapes[0]
+    last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
+    keys = f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}"
+    needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in keys)
+    size = remote.remote_size(location) if is_address(location) else Path(location).stat().st_size
+    return size is not None and size < needed
+
+
+def _is_short_netcdf(path: Path) -> bool:
+    """SciPy maps each variable of a classic file, and fails on one that runs past the end."""
     with path.open("rb") as file:
-        return file.read(3) == b"CDF"
+        if file.read(4) not in (b"CDF\x01", b"CDF\x02"):
+            return False
+    from scipy.io import netcdf_file
 
-
-def _classic_netcdf_bytes(path: Path) -> int:
-    def size(name: str | Path) -> int:
-        with rasterio.open(name) as part:
-            if not part.count:
-                return sum(size(inner) for inner in part.subdatasets)
-            return math.prod((part.count, *part.shape)) * np.dtype(part.dtypes[0]).itemsize
-
-    return size(path)
+    with warnings.catch_warnings(action="ignore"):  # about a map left open by a failure
+        try:
+            netcdf_file(path, mmap=True).close()
+        except (ValueError, IndexError):
+            return True
+    return False
 
 
 def band_periods(location: str, variable: str | None, scratch: Path) -> list[Period | None]:

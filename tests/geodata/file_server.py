@@ -41,10 +41,10 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header(
                 "Content-Range", f"bytes {first}-{first + len(body) - 1}/{len(content)}"
             )
+        with (FOLDER / "sent").open("a") as log:
+            print(len(body) * (self.command == "GET"), file=log)
         self.end_headers()
         if self.command == "GET":
-            with (FOLDER / "sent").open("a") as log:
-                print(len(body), file=log)
             self.wfile.write(body[: len(body) // 2] if fault == "drop" else body)
 
     do_HEAD = do_GET

@@ -4,8 +4,10 @@ import zipfile
 import numpy as np
 import pytest
 import rasterio.shutil
+import shapely
 from numpy.testing import assert_allclose
 from rasterio.transform import Affine
+from scipy.io import netcdf_file
 
 from povertymap.geodata.layers import inspect_layer
 from povertymap.inputs.errors import InputError
@@ -202,6 +204,29 @@ def test_a_truncated_raster_is_an_input_error(halves, tmp_path, form, kept):
     path.write_bytes(whole[: int(kept * len(whole))])
     with pytest.raises(InputError, match=r"rain\.\S+ is (cut short|empty)"):
         ingest(halves, path)
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_a_netcdf_series_that_lacks_its_last_few_bytes_is_refused(tmp_path, dtype):
+    with netcdf_file(tmp_path / "rain.nc", "w") as file:
+        axes = {
+            "time": ("days since 2020-01-01", [0, 31]),
+            "lat": ("degrees_north", [0.5, 1.5, 2.5]),
+            "lon": ("degrees_east", [0.5, 1.5, 2.5]),
+        }
+        for axis, (units, values) in axes.items():
+            file.createDimension(axis, None if axis == "time" else 3)
+            variable = file.createVariable(axis, "d", [axis])
+            variable[:], variable.units = np.array(values), units
+        file.createVariable("rain", np.dtype(dtype), list(axes))[:] = np.full((2, 3, 3), 7)
+    square, keys = (
+        places(tmp_path, [shapely.box(0, 0, 3, 3)], 4326),
+        {"kind": "series", "crs": 4326},
+    )
+    assert column(square, tmp_path / "rain.nc", **keys) == pytest.approx(7)
+    (tmp_path / "short.nc").write_bytes((tmp_path / "rain.nc").read_bytes()[:-4])
+    with pytest.raises(InputError, match=r"short\.nc is cut short"):
+        ingest(square, tmp_path / "short.nc", **keys)
 
 
 def test_a_vrt_whose_source_is_gone_is_an_input_error(halves, tmp_path):
