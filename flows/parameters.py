@@ -5,13 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.model import MOST_REPLICATES, ModelSettings
 
 if TYPE_CHECKING:
-    Method = str | None
+    _Method = str
 else:
-    Method = ModelSettings.model_fields["method"].annotation | None
+    _Method = ModelSettings.model_fields["method"].annotation
 
+_UNSET = "None keeps the project file's."
+
+Method = Annotated[_Method | None, Field(description=f"The estimator. {_UNSET}")]
+Bootstrap = Annotated[
+    int | None, Field(ge=0, le=MOST_REPLICATES, description=f"The number of replicates. {_UNSET}")
+]
+Seed = Annotated[int | None, Field(ge=0, description=f"The random seed. {_UNSET}")]
+RoundName = Annotated[str, Field(description="The round's name in the project file.")]
 ProjectFile = Annotated[Path, Field(description="The project file, as the worker sees it.")]
 Out = Annotated[
     Path | None, Field(description="The output folder. Default: output, beside the project file.")

@@ -1,12 +1,18 @@
 """One survey round, from its files to its release."""
 
-from typing import Annotated
-
 from prefect import flow
-from pydantic import Field
 
-from povertymap.flows.parameters import Method, Out, ProjectFile, PublishAnyway, Rebuild, Settings
-from povertymap.inputs.model import MOST_REPLICATES
+from povertymap.flows.parameters import (
+    Bootstrap,
+    Method,
+    Out,
+    ProjectFile,
+    PublishAnyway,
+    Rebuild,
+    RoundName,
+    Seed,
+    Settings,
+)
 from povertymap.inputs.project import load_project
 from povertymap.tasks.changes import find_changes
 from povertymap.tasks.monitoring import ReleaseHeld
@@ -18,10 +24,10 @@ from povertymap.tasks.workspace import Workspace, open_workspace
 @flow(name="povertymap-round", flow_run_name="round {round}", persist_result=False)
 def estimate_round(
     project: ProjectFile,
-    round: Annotated[str, Field(description="The round's name in the project file.")],
+    round: RoundName,
     method: Method = None,
-    bootstrap: Annotated[int | None, Field(ge=0, le=MOST_REPLICATES)] = None,
-    seed: Annotated[int | None, Field(ge=0)] = None,
+    bootstrap: Bootstrap = None,
+    seed: Seed = None,
     settings: Settings = (),
     rebuild: Rebuild = False,
     publish_anyway: PublishAnyway = False,

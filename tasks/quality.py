@@ -35,7 +35,7 @@ def coverage(layers: Mapping[str, LayerRecord], limits: Checks) -> CheckRecord:
     low = [name for name, share in shares.items() if share < limits.min_coverage]
     worst = ", ".join(f"{name!r} covers {shares[name]:.1%}" for name in low or list(shares)[:1])
     detail = (
-        f"{'Layer' if low else 'The thinnest layer,'} {worst} of the country; the least allowed "
+        f"{'Layer' if low else 'At the thinnest, layer'} {worst} of the country; the least allowed "
         f"is {limits.min_coverage:.1%} (checks.min_coverage)."
     )
     return CheckRecord(name="coverage", passed=not low, detail=detail)

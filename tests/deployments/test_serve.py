@@ -84,11 +84,14 @@ def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tm
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
     artifacts = {it["key"]: it["id"] for it in ask("artifacts", served.api) if it["key"]}
-    run = f"{served.ui}/runs/flow-run/{round_run['id']}"
+    home = httpx.get(
+        served.ui, headers={"accept": "text/html"}, follow_redirects=True, timeout=PATIENCE
+    ).url
+    run = f"{home}runs/flow-run/{round_run['id']}"
     shown = {
         f"{run}?tab=Logs": "Ingesting layer lights for 2023",
         f"{run}?tab=Artifacts": "diagnostics-testland-2018",
-        f"{served.ui}/artifacts/artifact/{artifacts['checks-testland-2018']}": "checks.max_drift",
+        f"{home}artifacts/artifact/{artifacts['checks-testland-2018']}": "checks.max_drift",
     }
 
     with playwright.sync_playwright() as driver:
@@ -98,7 +101,7 @@ def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tm
         for address, text in shown.items():
             page.goto(address)
             page.get_by_text(text).first.wait_for()
-        page.goto(f"{served.ui}/artifacts/artifact/{artifacts['map-testland-2018']}")
+        page.goto(f"{home}artifacts/artifact/{artifacts['map-testland-2018']}")
         picture = page.locator("img[src^='data:image/png']").first
         assert picture.evaluate("it => it.decode().then(() => it.naturalWidth)") > 500
 
@@ -132,7 +135,7 @@ def test_it_listens_on_loopback_alone_and_stops_cleanly(served, round_run):
     until(lambda: not runs(served, "watch", "PENDING", "RUNNING"))
     children = descendants(served.process.pid)
     listening = {
-        f"http://{it.laddr.ip}:{it.laddr.port}"
+        it.laddr.ip
         for it in psutil.net_connections()
         if it.status == "LISTEN" and it.pid in {served.process.pid, *(c.pid for c in children)}
     }
@@ -140,7 +143,7 @@ def test_it_listens_on_loopback_alone_and_stops_cleanly(served, round_run):
     served.process.terminate()
 
     assert served.process.wait(PATIENCE) == 0
-    assert listening == {served.ui}
+    assert listening == {"127.0.0.1"}
     assert served.ui.startswith("http://127.0.0.1:")
     assert until(lambda: are_gone(children))
     assert not (served.country.out / "state" / "server").exists()

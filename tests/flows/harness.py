@@ -26,7 +26,7 @@ from povertymap.deployments.server import PRIVATE, LocalServer
 from povertymap.tasks import stamps
 from povertymap.tasks.releases import sha256
 
-PATIENCE = 600  # seconds; only a failing test waits this long
+PATIENCE = 300  # seconds; only a failing test waits this long
 
 SCRATCH = Path(tempfile.mkdtemp(prefix="povertymap-tests-"))
 atexit.register(shutil.rmtree, SCRATCH, ignore_errors=True)

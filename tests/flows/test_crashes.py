@@ -75,7 +75,7 @@ def test_a_temporary_server_does_not_outlive_a_run_that_is_killed(tmp_path):
 
 def test_two_first_runs_at_once_with_no_server_publish_one_release(tmp_path):
     country = Country.fresh(tmp_path / "country")
-    environment = {"PREFECT_HOME": str(tmp_path / "home")}
+    environment = {"PREFECT_HOME": str(tmp_path / "home")}  # so they also race to create it
 
     with (
         process("run", country.project, environment=environment) as one,
