@@ -125,5 +125,6 @@ def _second_survey_notes(population: Population, census: Census) -> Iterator[Not
             "census",
             f"The weighted table in place of a census has fewer than {FEW_UNITS} clusters or "
             f"rows in {few.sum():,} areas ({examples(np.array(areas.names)[few])}). If it is a "
-            "survey, that is too few to measure its sampling error: their errors are too small.",
+            "survey, that is too few to measure its sampling error: their errors are too small. "
+            'If it holds means of household covariates, only model.predictor = "eblup" suits it.',
         )
