@@ -27,6 +27,9 @@ from povertymap.inputs.errors import InputError
 
 OF_PREDICTION = ("prediction", "prediction^2")
 SMALLEST_SQUARE = 1e-6  # of the mean square: tied households would give log 0
+# The index is held at the quantiles this far from each end. Outlying covariates would otherwise
+# give a few households a hundred times the usual variance, and so a vast mean welfare.
+TAIL = 0.01
 
 
 def effect_units(design: Design) -> Ints:
@@ -46,7 +49,7 @@ def household_residuals(total: Floats, unit: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Alpha:
-    """Variances relative to the mean one. The index z'alpha stays within the sample's range."""
+    """Variances relative to the mean one. The index z'alpha stays within `bounds`."""
 
     names: tuple[str, ...]  # of z, without its intercept
     beta: Floats  # (p,) gives the prediction
@@ -108,13 +111,14 @@ def fit_alpha(design: Design, scores: Floats, beta: Floats, terms: str | tuple[s
     alpha = np.zeros(len(names) + 1)
     alpha[np.append(0, chosen + 1)] = found = linalg.lstsq(z / size, response, 1e-9)[0] / size
     index = z @ found
+    low, high = np.quantile(index, [TAIL, 1 - TAIL])
     parts = (
         tuple(names[j] for j in chosen),
         beta,
         centre,
         alpha[:-2],
         alpha[-2:],
-        (float(index.min()), float(index.max())),
+        (float(low), float(high)),
         float(np.var(response - index)),
     )
     return Alpha(*parts, level=1 / float(Alpha(*parts).of_sample(design).mean()))

@@ -33,12 +33,28 @@ def test_it_is_the_formula_of_elbers_lanjouw_and_lanjouw():
     bound = 1.05 * squares.max()
     response = np.log(squares / (bound - squares))
     index = z @ np.linalg.lstsq(z, response)[0]
-    b = np.exp(index)
+    b = np.exp(np.clip(index, *np.quantile(index, [0.01, 0.99])))
     expected = (
         bound * b / (1 + b) + np.var(response - index) / 2 * bound * b * (1 - b) / (1 + b) ** 3
     )
     # The few squares that are all but zero are raised to a floor.
     np.testing.assert_allclose(alpha.of_sample(design), expected / expected.mean(), rtol=0.01)
+
+
+def test_a_few_outlying_households_do_not_inflate_the_mean():
+    world, _ = sampled(0, household_covariates=1, sds=(0.1, 0.1, 0.3))
+    rng, census = np.random.default_rng(0), world.population.census
+    # One household in 200 has a value far beyond where it still says anything of welfare.
+    world.household_x[rng.random(len(world.welfare)) < 0.005] = 25
+    assert census.covariates.values.max() == 25
+    survey = world.survey(rng, 300)
+
+    constant, alpha = (
+        areas(run(world, survey, variance=how, indicators=("mean",), bootstrap=0, **LOG), "mean")
+        for how in ("constant", "alpha")
+    )
+
+    assert alpha.estimate.mean() == pytest.approx(constant.estimate.mean(), rel=0.05)
 
 
 def test_the_lasso_finds_the_column_that_drives_the_variance():
