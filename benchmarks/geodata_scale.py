@@ -2,7 +2,7 @@
 
     python -m benchmarks.geodata_scale raster [--sizes 3000 6000 12000]
     python -m benchmarks.geodata_scale footprints [--sizes 1000000 10000000]
-    python -m benchmarks.geodata_scale texture [--sizes 2000]
+    python -m benchmarks.geodata_scale texture [--sizes 1500]
 
 Each size is ingested cold in a fresh process, whose peak memory includes the interpreter and the
 polygons. Time is linear if the seconds per million do not grow.
@@ -81,7 +81,7 @@ CASES: dict[str, tuple[Callable[..., float], str, dict[str, Any], list[int]]] = 
         [3000, 6000, 12000],
     ),
     "footprints": (write_footprints, "a.parquet", {"kind": "footprints"}, [1_000_000, 10_000_000]),
-    "texture": (write_raster, "a.tif", {"kind": "texture", "nodata": "none"}, [2000]),
+    "texture": (write_raster, "a.tif", {"kind": "texture", "nodata": "none"}, [1500]),
 }
 
 
