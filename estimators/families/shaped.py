@@ -104,7 +104,7 @@ class ShapedModel(HouseholdModel):
     @cached_property
     def _own_error(self) -> tuple[float, Law]:
         """The scale and law of all that a row's households do not share."""
-        unshared = self._normal_effects.unshared_variance
+        unshared = float(self._normal_effects.unshared_variance)
         variance = self.nested.scale + unshared
         if not unshared:
             return float(np.sqrt(variance)), self.error_law

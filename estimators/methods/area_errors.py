@@ -25,7 +25,7 @@ def mean_squared_errors(solution: Solution, targets: Targets, how: str) -> Float
     w = 1 / (fit.area_variance + noise)
     m, uncertainty, bias = len(w), 2 / (w @ w), 0.0
     if how == "ml":
-        bias = -np.sum((w[:, None] * solution.data.x @ solution.whitening) ** 2) / (w @ w)
+        bias = -float(np.sum((w[:, None] * solution.data.x @ solution.whitening) ** 2) / (w @ w))
     elif how == "moments":
         uncertainty, bias = 2 * m / w.sum() ** 2, 2 * (m * (w @ w) - w.sum() ** 2) / w.sum() ** 3
 

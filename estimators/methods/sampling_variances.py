@@ -109,7 +109,7 @@ class Cells:
             inside = unit @ (households - clusters)
             across = (unit * clustering) @ (households * (1 - concentration))
             a = within / inside if inside > 0 else 0.0
-            left = max(between - a * unit @ (clusters - 1), 0)
+            left = max(float(between - a * unit @ (clusters - 1)), 0)
             b = clustering * (left / across if across > 0 else 0.0)
             # A sample's p(1 - p) falls short of its place's by the variance of its p.
             unit = seen / np.maximum(1 - a / households - b * concentration, 0.25)
