@@ -78,14 +78,14 @@ def cover(polygons: Shapes, zones: Ints, window: Window) -> Runs:
     top, bottom = np.maximum(top, 0), np.minimum(bottom, window.height)
     slope = ((x1 - x0) / (y1 - y0))[edge]
     xa, xb = x0[edge] + (top - y0[edge]) * slope, x0[edge] + (bottom - y0[edge]) * slope
-    fall = (bottom - top) * sign[edge]
+    fall: Floats = (bottom - top) * sign[edge]
 
     # Columns -1 and `width` gather all that lies to the left and to the right of the window.
     low, high = np.minimum(xa, xb), np.maximum(xa, xb)
     piece, column, left, right = _split(low, high, -1, window.width)
     span = (high - low)[piece]
     fall = fall[piece] * np.divide(right - left, span, out=np.ones_like(span), where=span > 0)
-    short = fall * ((left + right) / 2 - column)
+    short: Floats = fall * ((left + right) / 2 - column)
 
     stride = window.width + 2
     key = (zones[owner][edge] * window.height + row)[piece] * stride + column + 1

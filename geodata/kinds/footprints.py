@@ -135,7 +135,7 @@ def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, 
 def _neighbourhoods(xy: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str, Floats]:
     """Sums, over each sub-area's buildings, of what lies around each. Distances are of centres."""
     tree = KDTree(xy, leafsize=24, balanced_tree=False, compact_nodes=False)
-    sums = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
+    sums: dict[str, Floats] = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
     wanted = min(max(_NEAREST), len(m2) - 1)
     if not wanted:
         return {

@@ -48,6 +48,15 @@ def test_a_damaged_copy_is_rebuilt(tmp_path, damage):
     assert_same(load_subareas(boundaries, cache=tmp_path / "cache"), fresh)
 
 
+@pytest.mark.parametrize("name", ["a.shp", "a.geojson", "a.fgb", "a.kml", "a.gdb"])
+def test_each_format_of_map_is_read_and_kept(tmp_path, name):
+    shapes = [block(0, 0, 30, 20), block(30, 0, 50, 20)]
+    boundaries = Boundaries(path=write_map(tmp_path / name, shapes, code=["01", "02"]), area="code")
+    for _ in range(2):
+        table = load_subareas(boundaries, cache=tmp_path / "cache").table
+        assert dict(table[["area", "km2"]].to_numpy()) == pytest.approx({"01": 6, "02": 4}, 1e-3)
+
+
 def test_a_missing_map_is_still_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.gpkg does not exist"):
         load_subareas(Boundaries(path=tmp_path / "absent.gpkg", area="id"), cache=tmp_path)
