@@ -1,5 +1,6 @@
 """The `povertymap` command: its subcommands, and how their failures reach the user."""
 
+import atexit
 import errno
 import gc
 from importlib import import_module
@@ -45,4 +46,6 @@ def main() -> None:
 
     Start with `povertymap demo`.
     """
-    gc.set_threshold(100_000)  # imports make a million objects, and almost no garbage
+    # Imports make a million objects and almost no garbage, so sweeping them only costs seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

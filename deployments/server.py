@@ -143,7 +143,6 @@ def connected(url: str, server: LocalServer | None) -> Iterator[None]:
     direct = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
     os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{direct},127.0.0.1".strip(",")
 
-    from prefect import get_client
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import temporary_settings
@@ -151,14 +150,29 @@ def connected(url: str, server: LocalServer | None) -> Iterator[None]:
     with temporary_settings({"PREFECT_API_URL": url}):
         if server:
             server.wait()
-        with get_client(sync_client=True) as client:
-            if problem := client.api_healthcheck():
-                raise InputError(
-                    f"No Prefect server answers at {url} ({problem}). Start it, or unset "
-                    "PREFECT_API_URL and povertymap will start its own."
-                )
+        _greet(url)
         try:
             yield
         finally:
             APILogWorker.drain_all(timeout=10)
             EventsWorker.drain_all(timeout=10)
+
+
+def _greet(url: str) -> None:
+    """Not by the health check, which answers whatever the password."""
+    import httpx
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise InputError(
+                f"The Prefect server at {url} refused us. Set PREFECT_API_AUTH_STRING to its "
+                "user:password, and unset PREFECT_API_KEY unless it is Prefect Cloud."
+            ) from error
+        raise InputError(
+            f"No Prefect server answers at {url} ({error}). Start it, check that the address ends "
+            "in /api, or unset PREFECT_API_URL and povertymap will start its own."
+        ) from error

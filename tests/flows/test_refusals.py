@@ -2,6 +2,8 @@
 
 import json
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import duckdb
 import polars as pl
@@ -59,6 +61,24 @@ def test_a_server_that_is_down_is_named(tmp_path, closed_port):
 
     assert result.exit_code == 2
     assert f"No Prefect server answers at {closed_port}" in result.stderr
+
+
+def test_a_server_that_wants_a_password_is_named(tmp_path):
+    class Guard(BaseHTTPRequestHandler):
+        """Answers as Prefect does with PREFECT_SERVER_API_AUTH_STRING set."""
+
+        def do_GET(self):
+            self.send_response(200 if self.path == "/api/health" else 401)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Guard) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/api"
+        result = Country.fresh(tmp_path / "country").run(server=url)
+        server.shutdown()
+
+    assert result.exit_code == 2
+    assert "Set PREFECT_API_AUTH_STRING" in result.stderr
 
 
 def test_an_output_folder_that_is_a_file_is_refused(tmp_path):
