@@ -36,7 +36,8 @@ SETTINGS = (
     "selection=none",
     'include=["lights"]',
     'exclude=["lights"]',
-    'indicators=["headcount","mean","median","p10"]',
+    'indicators=["headcount","mean"]',
+    'indicators=["headcount","median"]',
 )
 
 

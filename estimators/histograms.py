@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.laws import Component
@@ -51,24 +52,34 @@ class Lattice:
         variances, level, down = _scale_levels(np.atleast_1d(rows.scale) / self.step)
 
         # Each row is shared among the four nearest nodes, which keeps its mean and variance.
-        nodes = len(variances) * width
-        corner = area * nodes + level * width + (cell - first)
-        counts = np.zeros(areas * nodes)
-        shares = ((0, 1 - down), (width, down)) if len(variances) > 1 else ((0, 1.0),)
-        for offset, share in shares:
-            weight = rows.weight * share
-            right = weight * across
-            np.add.at(counts[offset:], corner, weight - right)
-            np.add.at(counts[offset + 1 :], corner, right)
-        by_node = counts.reshape(areas, nodes)
-        used = np.flatnonzero(by_node.any(axis=0))
+        right = rows.weight * across
+        node = level * width + (cell - first) + np.array([[0], [1]])
+        weight = np.array([rows.weight - right, right])
+        if len(variances) > 1:
+            node, weight = np.array([node, node + width]), np.array([weight, weight * down])
+            weight[0] -= weight[1]
+        is_used = np.bincount(node.ravel()) > 0
+        used, column = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[node]
+        column += area * len(used)
+        by_node = np.bincount(column.ravel(), weight.ravel(), areas * len(used)).reshape(areas, -1)
 
         # Sharing between nodes adds 1/6 to a variance, and rounding to cells adds 1/12.
         scales = np.sqrt(np.maximum(variances - 0.25, variances / 2))
         edges = np.arange(-first - width + 1, self.cells - first - 1) + 0.5
-        below = sliding_window_view(rows.law.cdf(edges / scales[:, None]), self.cells - 1, axis=1)
-        kernel = np.diff(below[used // width, width - 1 - used % width], prepend=0, append=1)
-        return by_node[:, used] @ kernel
+        below = rows.law.cdf(edges / scales[:, None])
+        between = np.diff(below, prepend=0, append=1)
+        level, start = used // width, width - 1 - used % width
+        kernel = sliding_window_view(_single(between), self.cells, axis=1)[level, start]
+        kernel[:, 0] = _single(below[level, start])
+        kernel[:, -1] = _single(1 - below[level, start + self.cells - 2])
+        shares = (by_node.astype(np.float32) @ kernel).astype(float)
+        shares *= (by_node.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
+        return shares
+
+
+def _single(chances: Floats) -> NDArray[np.float32]:
+    """Halves the cost of a product. Subnormal numbers would multiply it, so they become zero."""
+    return np.where(chances > 1e-20, chances, 0).astype(np.float32)
 
 
 def _scale_levels(scale: Floats) -> tuple[Floats, Ints, Floats]:

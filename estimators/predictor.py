@@ -16,8 +16,6 @@ from povertymap.estimators.simulator import Draw, Simulator
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import Note, examples
 
-# The mean of L worlds adds at most 1 / L to a mean squared error.
-REPLICATE_DRAWS = 50
 DRAWS = (200, 1000)  # the default's range, for the largest populations and the smallest
 ROWS_DRAWN = 2e8
 
@@ -94,7 +92,7 @@ class Predictor:
         """
         values = self.expected(parts, scores)
         if self._simulator:
-            draws = min(self._draws, REPLICATE_DRAWS) if quick else self._draws
+            draws = min(self._draws, self._simulator.enough) if quick else self._draws
             values[self._others] = self._simulator.expected(draw, rng, self._known(scores), draws)
         return values
 

@@ -126,6 +126,11 @@ class Simulator:
         mix = np.sqrt(ratio)
         return part.weighted(1 - mix[part.area]), households.weighted(mix[households.area])
 
+    @property
+    def enough(self) -> int:
+        """Worlds for a replicate. L of them add about 1 / L to an MSE, and more when in turns."""
+        return 50 if len(self._turns) > 1 else 30
+
     def expected(self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int) -> Floats:
         """(statistics, P) means over `draws` worlds."""
         total = np.zeros((len(self._statistics), len(self._axis)))

@@ -187,6 +187,7 @@ def test_a_replicates_own_noise_adds_little_to_the_error(households):
     """Even with no doubt about the effects, when the error to be measured is at its smallest."""
     case = Case(("median", "gini"), census=True, households=households, areas=2)
     predictor, rng = case.predictor, case.rng
+    predictor.best([], case.draw, rng, quick=True)  # the real estimate comes before any replicate
     noise = np.var([predictor.best([], case.draw, rng, quick=True) for _ in range(20)], axis=0)
     error = np.var([predictor.realised(case.world, rng) for _ in range(100)], axis=0)
     assert (noise / error).mean() < 0.04
