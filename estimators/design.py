@@ -121,8 +121,8 @@ class Design:
     @cached_property
     def _census_rows(self) -> Ints | None:
         """(S,) how many each sub-area has. They are sorted, and repeating beats indexing."""
-        census = self.population.census
-        return census and np.bincount(census.subarea, minlength=len(self.population.people))
+        census, subareas = self.population.census, len(self.population.people)
+        return None if census is None else np.bincount(census.subarea, minlength=subareas)
 
     def linear(self, beta: Floats, epoch: int = 0) -> Floats:
         """x'b for the population's rows."""

@@ -4,7 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from povertymap.estimators import uncertainty
-from povertymap.estimators.benchmark import Benchmark
+from povertymap.estimators.benchmark import TINY, Benchmark
 from povertymap.estimators.bootstrap import Replicates, run_replicates
 from povertymap.estimators.data import Covariates, Floats, Population, Survey
 from povertymap.estimators.direct import direct_estimates
@@ -124,7 +124,9 @@ def _errors(
 
     factor = np.ones_like(final)
     if plan.benchmark_mse == "scaled" and (is_rate or not (before <= 0).any()):
-        factor = np.divide(final, before, out=factor, where=before > 0)
+        # Benchmarking lifts a rate to TINY before it scales it, and that lift is no ratio.
+        least = TINY if is_rate else 0
+        factor = np.maximum(final, least) / np.maximum(before, least)
     found = uncertainty.carried(found, before, final, factor)
     if plan.intervals == "symmetric":
         return uncertainty.symmetric(final, found.rmse)

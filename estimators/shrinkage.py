@@ -65,6 +65,8 @@ def with_priors(candidates: Design, selected: Selected) -> Design:
     block = np.array(
         [_block_of(column, j in chosen) for j, column in enumerate(columns)], dtype=int
     )
+    if (block == REGION).sum() < SMALLEST_BLOCK:
+        block[block == REGION] = FREE
     usable = np.array([column.name not in selected.dropped for column in columns], dtype=bool)
     # A region or a bump without any sample still carries doubt.
     usable |= np.isin(block, (REGION, SPATIAL))

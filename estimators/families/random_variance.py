@@ -46,7 +46,7 @@ class Trend:
         return np.clip((2 * mean - self.low - self.high) / max(self.high - self.low, 1e-300), -1, 1)
 
     def at(self, mean: Floats, coefficients: Floats) -> Floats:
-        return np.polyval(coefficients[::-1], self._position(mean))
+        return np.asarray(np.polyval(coefficients[::-1], self._position(mean)), float)
 
 
 @dataclass(frozen=True)

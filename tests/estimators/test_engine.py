@@ -160,3 +160,25 @@ def test_defaults_give_way_where_each_subarea_has_one_household():
     result = run(WORLD.survey(np.random.default_rng(4), 300, households=1))
     assert (result.settings["effects"], result.settings["variance"]) == ("area", "constant")
     assert np.corrcoef(areas(result).estimate, WORLD.truth())[0, 1] > 0.5
+
+
+def test_a_scaled_error_takes_the_regions_ratio_even_at_a_rate_of_next_to_nothing():
+    table = WORLD.population.covariates
+    values = table.values.copy()
+    values[36:48, 0] += 40  # all of area 3, which has no sample
+    population = replace(WORLD.population, covariates=replace(table, values=values))
+
+    def found(**model):
+        model = ModelSettings(preset="masaki2020", bootstrap=20, **model)
+        return areas(estimate(SURVEY, population, model))
+
+    scaled, plain = found(), found(benchmark="none")
+    assert plain.estimate[3] < 1e-20
+    ratio = scaled.estimate[0] / plain.estimate[0]
+    assert scaled.rmse[3] / plain.rmse[3] == pytest.approx(ratio)
+
+
+def test_a_few_regions_are_not_shrunk_to_a_certain_zero():
+    regions = [term for term in run().model.terms if term.level == "region"]
+    assert len(regions) == 3
+    assert min(term.standard_error for term in regions) > 0.05
