@@ -7,19 +7,26 @@ from rich.text import Text
 
 from povertymap.terminal import console
 
+CRITERION_WIDTH, METHOD_WIDTH = 26, 13  # characters
 SHARES = ("coverage", "share_", "agreement", "relative_bias", "mean_cv")
 
 
 def show_scores(scores: pl.DataFrame) -> None:
-    """A table for each indicator, with a row for each column of scores.csv."""
-    for (indicator,), own in scores.partition_by("indicator", as_dict=True).items():
-        table = Table(box=box.SIMPLE_HEAD)
-        table.add_column(Text(str(indicator)), no_wrap=True)
-        for method in own["method"]:
-            table.add_column(Text(method), justify="right", overflow="fold")
-        for column in own.drop("method", "indicator"):
-            table.add_row(column.name, *(_shown(column.name, value) for value in column))
-        console.print(table)
+    """Tables for each indicator, of as many methods as fit across the terminal."""
+    across = max((console.width - CRITERION_WIDTH) // METHOD_WIDTH, 1)
+    for own in scores.partition_by("indicator"):
+        for some in own.iter_slices(across):
+            console.print(_table(some))
+
+
+def _table(scores: pl.DataFrame) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(Text(scores["indicator"][0]), no_wrap=True)
+    for method in scores["method"]:
+        table.add_column(Text(method), justify="right", overflow="fold")
+    for column in scores.drop("method", "indicator"):
+        table.add_row(column.name, *(_shown(column.name, value) for value in column))
+    return table
 
 
 def _shown(criterion: str, value: float | None) -> str:
