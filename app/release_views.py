@@ -38,8 +38,10 @@ def show_comparison(earlier: Release, later: Release, found: Differences) -> Non
         if caveat:
             console.print(caveat, style="yellow", soft_wrap=True)
     console.print("\nInputs" if found.inputs else "\nThe inputs are the same.", style="bold")
-    for path, change in found.inputs.items():
-        console.print(f"  {change}: {path}", soft_wrap=True)
+    for (change, role), paths in found.inputs.items():
+        many = f"{len(paths):,} files of {role}, from {min(paths)} to {max(paths)}"
+        for named in paths if len(paths) <= LISTED else [many]:
+            console.print(f"  {change}: {named}", soft_wrap=True)
     console.print("\nSettings" if found.settings else "\nThe settings are the same.", style="bold")
     for key, values in found.settings.items():
         before, after = (

@@ -147,7 +147,7 @@ def connected(url: str, server: LocalServer | None) -> Iterator[None]:
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import temporary_settings
 
-    with temporary_settings({"PREFECT_API_URL": url}):
+    with temporary_settings({"api.url": url}):
         if server:
             server.wait()
         _greet(url)

@@ -45,7 +45,7 @@ def attach(release: Release, publication: "Publication") -> None:
         f"{manifest.project}, round {manifest.round}, release {manifest.release}. "
         f"{manifest.caveat or ''}"
     )
-    pages = {
+    pages: dict[str, Sequence[Exhibit | None]] = {
         "checks": [record.checks(publication), record.notes(publication)],
         "covariates": model_exhibits(publication),
         "diagnostics": findings(publication),

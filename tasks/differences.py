@@ -12,18 +12,18 @@ from povertymap.tasks.releases import Release
 
 @dataclass(frozen=True)
 class Differences:
-    inputs: Mapping[str, str]  # path: "changed", "added" or "removed"
+    inputs: Mapping[tuple[str, str], list[str]]  # by "changed", "added" or "removed", and role
     settings: Mapping[str, tuple[Any, Any]]  # dotted key: before and after, None for the default
     moves: pl.DataFrame  # see sql/queries/moves.sql
 
 
 def differences(earlier: Release, later: Release) -> Differences:
-    old, new = ({it.path: it.sha256 for it in side.manifest.inputs} for side in (earlier, later))
-    inputs = {
-        path: "added" if path not in old else "removed" if path not in new else "changed"
-        for path in old | new
-        if old.get(path) != new.get(path)
-    }
+    old, new = ({it.path: it for it in side.manifest.inputs} for side in (earlier, later))
+    inputs: dict[tuple[str, str], list[str]] = {}
+    for path, file in (old | new).items():
+        change = "added" if path not in old else "removed" if path not in new else "changed"
+        if change != "changed" or old[path].sha256 != file.sha256:
+            inputs.setdefault((change, file.role), []).append(path)
     before, after = (
         dict(_dotted(side.manifest.settings | {"versions": side.manifest.versions}))
         for side in (earlier, later)

@@ -70,19 +70,20 @@ def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Callable[P, R]]
     """
 
     def worth_retrying(task: Any, run: Any, state: State[Any]) -> bool:
-        return is_passing(state.data)
+        return isinstance(state.data, BaseException) and is_passing(state.data)
+
+    make_task = task(
+        name=name,
+        task_run_name=run_name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=worth_retrying,
+    )
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        as_task: Any = task(
-            function,
-            name=name,
-            task_run_name=run_name,
-            cache_policy=NO_CACHE,
-            persist_result=False,
-            retries=len(RETRY_SECONDS),
-            retry_delay_seconds=RETRY_SECONDS,
-            retry_condition_fn=worth_retrying,
-        )
+        as_task: Any = make_task(function)
 
         @wraps(function)
         def call(*arguments: P.args, **options: P.kwargs) -> R:

@@ -24,7 +24,7 @@ class Sighting:
 @step("look", "look for changes")
 def look(project: Project, settings: tuple[str, ...]) -> Sighting:
     paths = [project.path, *(it for name in project.rounds for it in input_files(project, name))]
-    versions = []
+    versions: list[str | None] = []
     for layer in project.layers.values():
         # Only a raster's header is read for dates, so as a table it is listed and left shut.
         files = layer_files(layer.model_copy(update={"kind": "table"}))
