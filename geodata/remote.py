@@ -90,14 +90,14 @@ def _escaped(address: str) -> str:
 
 def shown(address: str) -> str:
     """The address without a password or a signed query, for messages and manifests."""
-    parts = urlsplit(address)
-    return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
+    return re.sub(r"(?<=://)[^/]*@", "", re.split("[?#]", address)[0])
 
 
 def without_secrets(text: str, address: str) -> str:
+    """GDAL's message about `address`, which may also name the addresses behind a VRT."""
     for written in (address, _escaped(address)) if "://" in address else ():
         text = text.replace(written, shown(address))
-    return text
+    return re.sub(r"""\w+://[^\s'"]+""", lambda found: shown(found[0]), text)
 
 
 def remote_size(address: str) -> int | None:

@@ -35,7 +35,7 @@ def _location(given: Any, info: ValidationInfo) -> str:
 def _path(given: Any, info: ValidationInfo) -> Path:
     location = _location(given, info)
     if is_address(location):
-        raise ValueError(f"{location} is an address. Download the file and give its path.")
+        raise ValueError("This is an address. Download the file and give its path.")
     return Path(location)
 
 

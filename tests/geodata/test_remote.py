@@ -14,7 +14,13 @@ import rasterio.shutil
 from numpy.testing import assert_allclose
 
 from povertymap.geodata.layers import inspect_layer
-from povertymap.geodata.remote import NetworkFault, gdal_options, remote_version
+from povertymap.geodata.remote import (
+    NetworkFault,
+    gdal_options,
+    remote_version,
+    shown,
+    without_secrets,
+)
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layers import Layer
 from tests.geodata.maps import UTM, block, column, ingest, places, write_map, write_raster
@@ -207,3 +213,11 @@ def test_requests_are_unsigned_unless_there_are_credentials(monkeypatch, tmp_pat
     assert gdal_options()["AWS_NO_SIGN_REQUEST"] == "YES"
     monkeypatch.setenv("AWS_PROFILE", "office")
     assert gdal_options()["AWS_NO_SIGN_REQUEST"] == "NO"
+
+
+@pytest.mark.parametrize("prefix", ["", "/vsicurl/"])
+def test_secrets_are_kept_out_of_names_and_of_gdals_messages(server, prefix):
+    bare = f"{prefix}{server.url}/a.tif"
+    address = bare.replace("//", "//office:sesame@") + "?token=secret"
+    assert shown(address) == bare
+    assert without_secrets(f"'{address}' failed", "mosaic.vrt") == f"'{bare}' failed"
