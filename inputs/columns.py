@@ -1,5 +1,6 @@
 """Turning one raw column, batch by batch, into numbers, ids or categories."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -17,6 +18,8 @@ from povertymap.inputs.problems import count
 Kind = Literal["number", "text", "any", "place", "category", "variable"]
 
 SINGLE_PRECISION_ROWS = 1_000_000
+# Errors reach logs, and a household's coordinates would say who it is.
+_CONFIDENTIAL_KEYS = ("longitude", "latitude")
 
 # Excel shows a number this way from 12 digits up, and saves in a CSV what it shows.
 _ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+(1[1-9]|[2-9][0-9])$|^[0-9]\.[0-9]+e\+(1[5-9]|[2-9][0-9])$"
@@ -40,20 +43,19 @@ class ColumnReader:
     def __init__(
         self,
         parser: NumberParser,
-        kind: Kind,
+        column: Column,
         missing: Sequence[float | str],
         compact: bool,
     ) -> None:
-        self.parser, self.kind, self.compact = parser, kind, compact
-        self.is_guessed = kind == "variable"
+        self.parser, self.kind, self.compact = parser, column.kind, compact
+        self.is_guessed = column.kind == "variable"
+        self.is_confidential = column.key in _CONFIDENTIAL_KEYS
         words = [fold(code) for code in missing if isinstance(code, str)]
-        self.missing_words, self.missing_numbers = (
-            set(words),
-            [
-                *(float(code) for code in missing if not isinstance(code, str)),
-                *pl.Series(words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls(),
-            ],
-        )
+        self.missing_words = set(words)
+        self.missing_numbers = [
+            *(float(code) for code in missing if not isinstance(code, str)),
+            *pl.Series(words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls(),
+        ]
         self.parts: list[pl.Series] = []
         self.length = 0
         self.bad_cells, self.bad_examples = 0, dict[str, int]()
@@ -113,7 +115,8 @@ class ColumnReader:
             self.bad_cells += int(is_bad.sum())
             for cell, row in zip(cells.filter(is_bad)[:50], rows.filter(is_bad)[:50], strict=True):
                 if len(self.bad_examples) < 5:
-                    self.bad_examples.setdefault(str(cell)[:30], row)
+                    shown = re.sub(r"\d", "9", str(cell)) if self.is_confidential else str(cell)
+                    self.bad_examples.setdefault(shown[:30], row)
         if self.missing_numbers:
             values = values.set(values.is_in(self.missing_numbers).fill_null(False), None)
         return values.cast(pl.Float32) if is_single else values

@@ -129,7 +129,7 @@ def _read(
                 f"{raw.name}, column {header!r},", form.decimal, of_file, raw.decimal
             )
             missing = missing_codes(form, header, kind, raw.labels.get(at, {}))
-            readers[at, kind] = ColumnReader(parser, kind, missing, compact)
+            readers[at, kind] = ColumnReader(parser, columns[alias], missing, compact)
             if kind == "number" and at in raw.merged:
                 problems.add(
                     f"{parser.where} has cells merged across rows, which could hold each row's "

@@ -201,3 +201,11 @@ def test_a_join_never_multiplies_households(tmp_path):
 def test_weights_that_count_people_are_pointed_out(tmp_path):
     survey = SURVEY.with_columns(pl.col("weight") * PEOPLE["people"].sum() / pl.sum("weight"))
     assert "must be the household's weight" in told(build(tmp_path, survey=survey))
+
+
+def test_unreadable_coordinates_are_shown_without_their_digits(tmp_path):
+    survey = SURVEY.with_columns(lon=pl.lit("79°51'23E"), lat=pl.lit("6°54'17N"))
+    keys = ("rounds.one.longitude=lon", "rounds.one.latitude=lat", "boundaries.path=map.gpkg")
+    with pytest.raises(InputError, match=r"9°99'99N.*first at row 2") as raised:
+        build(tmp_path, *keys, "boundaries.area=district", survey=survey)
+    assert "51" not in str(raised.value) and "54" not in str(raised.value)
