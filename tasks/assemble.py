@@ -29,7 +29,10 @@ def assemble(
     inputs = round_inputs(project, round_name)
     if subareas is not None:
         survey = project.round(round_name)
-        inputs = replace(inputs, map=as_map(subareas, survey.buffer_km, survey.crs))
+        mapped, counts = as_map(subareas, survey.buffer_km, survey.crs), project.population
+        if counts and counts.people is None and mapped.households is not None:
+            mapped = replace(mapped, people=None)  # the map knows no household size to scale by
+        inputs = replace(inputs, map=mapped)
     dataset = join(replace(inputs, layers=covariates))
     return replace(dataset, notes=(*project.notes, *dataset.notes))
 

@@ -59,10 +59,12 @@ def count_people(
     """A census outranks a population table, which outranks points and rasters."""
     population, census, by_area = None, None, False
     people, households = (mapped.people, mapped.households) if mapped else (None, None)
+    size = _mean_size(tables.get("survey"))
+    if people is None and households is not None:
+        people = households * size
     if "population" in tables:
         population = locate_rows(tables["population"], whole, source, notes)
     if population and ("people" in population.table or "households" in population.table):
-        size = _mean_size(tables.get("survey"))
         people, households = population_counts(population, whole, size, notes)
         by_area = population.by_area
     finer = None if by_area else people

@@ -1,16 +1,19 @@
 from dataclasses import replace
 
+import geopandas
 import numpy as np
 import polars as pl
 import pytest
+import shapely
 
 from povertymap.estimators.data import UNKNOWN
+from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import round_inputs
+from povertymap.tasks.assemble import assemble, round_inputs
 from povertymap.tasks.join import join
 from povertymap.tasks.join_country import Map
-from tests.inputs.small_country import arrays, build, edit, frames, told, write
+from tests.inputs.small_country import ROUND, arrays, build, edit, frames, told, write
 
 SURVEY, PEOPLE, _ = frames()
 LAYERS = pl.DataFrame({"subarea": PEOPLE["village"], "rain": np.arange(18.0) ** 2})
@@ -147,3 +150,29 @@ def test_a_slip_of_typing_does_not_make_a_new_area_unnoticed(tmp_path, slip):
 def test_codes_that_differ_in_where_they_are_divided_are_not_alike(tmp_path):
     population = PEOPLE.with_columns(pl.col("district").replace({"Beja": "1-11", "Nisa": "11-1"}))
     assert build(tmp_path, population=population).notes == ()
+
+
+def test_points_that_count_only_households_take_the_surveys_mean_size(tmp_path):
+    x = np.arange(18) / 10
+    boxes = shapely.box(x, 0, x + 0.1, 0.1)
+    places = PEOPLE.select("village", "district").to_pandas()
+    geopandas.GeoDataFrame(places, geometry=boxes, crs=4326).to_file(tmp_path / "map.gpkg")
+    text = f"""{ROUND}
+    [boundaries]
+    path = "map.gpkg"
+    subarea = "village"
+    area = "district"
+    [population]
+    path = "population.csv"
+    longitude = "x"
+    latitude = "y"
+    households = "households"
+    """
+    project = load_project(
+        write(tmp_path, text, population=PEOPLE.with_columns(x=x + 0.05, y=0.05))
+    )
+    subareas = load_subareas(project.boundaries, project.population)
+    population = assemble(project, "one", subareas, None).population
+    size = np.average(SURVEY["size"], weights=SURVEY["weight"])
+    assert population.households.tolist() == [30] * 18
+    assert population.people == pytest.approx(30 * size)
