@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 import polars as pl
 
-from povertymap.api_arguments import frame_inputs, validated
+from povertymap.api_arguments import frame_inputs
 from povertymap.estimators import engine
 from povertymap.estimators.results import ModelSummary
 from povertymap.inputs.errors import Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.problems import InputProblems, suggestion
 from povertymap.inputs.publication import ReportSettings
+from povertymap.inputs.validation import validated
 from povertymap.report.table import estimates_table
 from povertymap.tasks.join import join
 

@@ -1,43 +1,24 @@
 """The arguments of `povertymap.estimate`, shared out among the frames that they describe."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
-from pydantic import ValidationError
 
 from povertymap.api_frames import named_frame, subareas_of
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import InputProblems
-from povertymap.inputs.section import Section
 from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
 from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
-from povertymap.inputs.validation import findings
+from povertymap.inputs.validation import validated
 from povertymap.tasks.assemble import as_map
 from povertymap.tasks.join import Inputs
 from povertymap.tasks.join_design import USUAL_IDS
 
-S = TypeVar("S", bound=Section)
-
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
 _FRAMES = ("survey", "population", "census", "layers", "boundaries")
-
-
-def validated(section: type[S], given: Mapping[str, Any]) -> S:
-    given = {
-        key: value
-        for key, value in given.items()
-        if key in section.model_fields and value is not None
-    }
-    try:
-        return section.model_validate(given)
-    except ValidationError as error:
-        found = findings(error, given)
-        raise InputProblems(
-            *(f"{'.'.join(keys)}: {it}" if keys else it for keys, it in found)
-        ) from None
 
 
 def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:

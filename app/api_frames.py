@@ -12,6 +12,7 @@ from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.tables import NamedFrame
+from povertymap.inputs.validation import validated
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
@@ -73,4 +74,4 @@ def subareas_of(boundaries: Any, keys: dict[str, Any]) -> "SubAreas":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "boundaries.parquet"
         with_index_columns(boundaries).to_parquet(path, index=False)
-        return load_subareas(Boundaries.model_validate({"path": path, **keys}))
+        return load_subareas(validated(Boundaries, {"path": path, **keys}))

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from povertymap.inputs.problems import suggestion
+from povertymap.inputs.problems import InputProblems, suggestion
+from povertymap.inputs.section import Section
+
+S = TypeVar("S", bound=Section)
 
 _ADVICE = {
     "missing": "This key is required.",
@@ -17,6 +20,18 @@ _ADVICE = {
     "model_type": "Give a table of keys.",
     "dict_type": "Give a table of keys.",
 }
+
+
+def validated(section: type[S], given: Mapping[str, Any]) -> S:
+    """The section from those of `given` that are its keys and have a value."""
+    given = {key: it for key, it in given.items() if key in section.model_fields and it is not None}
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        found = findings(error, given)
+        raise InputProblems(
+            *(f"{'.'.join(keys)}: {it}" if keys else it for keys, it in found)
+        ) from None
 
 
 def findings(error: ValidationError, given: Mapping[str, Any]) -> list[tuple[list[str], str]]:

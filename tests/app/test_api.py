@@ -252,3 +252,10 @@ def test_the_docs_name_every_argument_and_attribute(request):
         *inspect.get_annotations(povertymap.Estimation),
     ]
     assert [name for name in names if f"{name}`" not in page] == []
+
+
+def test_boundaries_without_named_places_are_bad_input():
+    boundaries = geopandas.GeoDataFrame(geometry=[shapely.box(0, 0, 1, 1)], crs=4326)
+    nowhere = dict.fromkeys(("subarea", "area", "region"))
+    with pytest.raises(InputError, match="Give `area`"):
+        by_village(boundaries=boundaries, longitude="rooms", latitude="size", **nowhere)
