@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from povertymap.estimators.data import Floats, Places
+from povertymap.estimators.data import Flags, Floats, Places
 from povertymap.estimators.evaluation.holdout import HeldOut, score_held_out
 from povertymap.estimators.evaluation.scores import Trials, score
 from povertymap.inputs.errors import Note
@@ -47,8 +47,9 @@ def against_census(
 
 
 def against_held_out(
-    held: Mapping[Key, HeldOut], areas: Places, how: Mapping[str, Any]
+    held: Mapping[Key, HeldOut], areas: Places, how: Mapping[str, Any], withheld: Flags
 ) -> Evaluation:
+    """`withheld` areas are scored but show no miss, which would give away a direct estimate."""
     scores = _scores({key: score_held_out(each) for key, each in held.items()})
     columns = {
         key: {
@@ -56,7 +57,7 @@ def against_held_out(
             "held_out": each.estimate,
             "held_out_rmse": each.rmse,
             "direct_noise": np.sqrt(each.sampling_variance),
-            "standardised_miss": each.standardised_miss,
+            "standardised_miss": np.where(withheld, np.nan, each.standardised_miss),
         }
         for key, each in held.items()
     }

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.evaluation.holdout import cross_validate
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign
@@ -81,8 +82,10 @@ class Study:
                 mapper=mapper,
                 progress=self.progress,
             )
-        areas = dataset.population.geography.areas
-        return against_held_out(held, areas, self._described(folds=folds))
+        areas, area = dataset.population.geography.areas, dataset.survey.area
+        households = np.bincount(area[area != UNKNOWN], minlength=len(areas))
+        withheld = households < self.project.report.min_households
+        return against_held_out(held, areas, self._described(folds=folds), withheld)
 
     def new_folder(self) -> Path:
         """Earlier evaluations are kept."""

@@ -84,3 +84,12 @@ def test_a_named_method_leaves_the_projects_own_choices_behind(project, tmp_path
     assert (changed.effects, changed.fit) == ("subarea", "ml")
     assert changed.context == ("regions", "spatial")
     assert (ell.method, ell.effects) == ("ell", "area")
+
+
+def test_a_withheld_direct_estimate_cannot_be_worked_out_from_its_miss(project):
+    least = ("--set", "report.min_households=25")
+    done = evaluate(project, "--round", 2018, "--folds", 2, "--method", "default", *least)
+    areas = pl.read_csv(Path(done.stdout.strip()) / "areas.csv").drop_nulls("standardised_miss")
+    sampled = pl.read_csv(project.with_name("survey_2018.csv"))["district"].value_counts()
+    assert sampled["count"].min() < 25
+    assert set(areas["id"]) == set(sampled.filter(pl.col("count") >= 25)["district"])
