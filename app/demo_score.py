@@ -12,11 +12,12 @@ _DISTRICTS_SHOWN = 8
 
 def against_truth(truth: Path, releases: Mapping[str, Path]) -> pl.DataFrame:
     """Each round's district poverty rates, with the true one as `truth`."""
-    known = pl.read_csv(truth, schema_overrides={"round": pl.String})
+    # As bytes, because Polars would take brackets in the folder's name for a pattern.
+    known = pl.read_csv(truth.read_bytes(), schema_overrides={"round": pl.String})
     known = known.rename({"district": "id", "headcount": "truth"})
     columns = "id", "name", "estimate", "lower", "upper", "direct", "sample_households"
     rounds = [
-        pl.read_parquet(folder / "estimates.parquet")
+        pl.read_parquet((folder / "estimates.parquet").read_bytes())
         .filter(level="area", indicator="headcount")
         .select(pl.lit(name).alias("round"), *columns)
         for name, folder in releases.items()

@@ -70,7 +70,9 @@ def test_the_demo_never_writes_over_a_users_files(tmp_path, monkeypatch):
 
 
 def test_estimates_are_scored_against_the_truth(tmp_path):
-    (tmp_path / "truth.csv").write_text(
+    folder = tmp_path / "demo [1]"
+    folder.mkdir()
+    (folder / "truth.csv").write_text(
         "round,district,headcount\n2023,a,0.2\n2023,b,0.5\n2018,a,0.9"
     )
     rows = {"id": ["a", "b"], "name": ["Alia", "Bela"], "estimate": [0.25, 0.47]}
@@ -81,8 +83,8 @@ def test_estimates_are_scored_against_the_truth(tmp_path):
         "sample_households": 9,
     }
     estimates = pl.DataFrame(rows | {"level": "area", "indicator": "headcount"})
-    estimates.write_parquet(tmp_path / "estimates.parquet")
-    rates, console = against_truth(tmp_path / "truth.csv", {"2023": tmp_path}), Console(width=100)
+    estimates.write_parquet(folder / "estimates.parquet")
+    rates, console = against_truth(folder / "truth.csv", {"2023": folder}), Console(width=100)
     with console.capture() as shown:
         console.print(district_table(rates), accuracy_table(rates))
     text = " ".join(shown.get().split())
