@@ -4,7 +4,8 @@ import numpy as np
 
 from povertymap.estimators.data import Ints
 from povertymap.estimators.results import Estimates
-from povertymap.report.exhibit import Cell, Exhibit, counted, listed
+from povertymap.inputs.problems import count
+from povertymap.report.exhibit import Cell, Exhibit, listed
 from povertymap.report.indicators import Indicator
 from povertymap.report.publication import Publication
 from povertymap.report.quality import usable_error
@@ -37,7 +38,7 @@ def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | Non
     far = [names[r] for r in _far_from_survey(values, indicator)]
     warnings = []
     if far and not publication.result.projected:
-        where = listed(far) if len(far) <= 3 else counted(len(far), "region")
+        where = listed(far) if len(far) <= 3 else count(len(far), "region")
         warnings.append(
             f"In {where} the model is more than {LARGE_ADJUSTMENT} standard "
             "errors from the survey. Check the population figures there, and try another "

@@ -11,7 +11,7 @@ from povertymap.report.precision import Method, gain, methods
 from povertymap.report.publication import Publication
 from povertymap.report.quality import grade, low_value
 
-PRECISION_HEADER = ("Places", "Typical error", "Median CV", "Mean CV", "Reliable")
+PRECISION_HEADER = ("Typical error", "Median CV", "Mean CV", "Reliable")
 CLEAR_LOSS = 0.9  # a gain under this
 
 
@@ -50,7 +50,7 @@ def _precision(
         if other and not other.settings.get("bootstrap") and other.settings["benchmark"] != "none":
             reading += f" {method.label}'s leaves out the noise that benchmarking adds."
     caption = "Each curve gives the share of all areas at or under a CV: higher is better."
-    header = ("Method", "Areas", *PRECISION_HEADER[1:])
+    header = ("Method", "Areas", *PRECISION_HEADER)
     return Exhibit("precision", "Precision by method", reading, header, rows, caption=caption)
 
 
@@ -104,7 +104,7 @@ def _against_regions(
     if low_value(publication.shown, indicator.key, publication.settings) > 0:
         reading += " A low rate can be reliable with a large CV: it is graded on its error."
     rows = [_precision_row(publication, indicator, method) for method in (survey, areas)]
-    header = ("Estimates", *PRECISION_HEADER)
+    header = ("Estimates", "Places", *PRECISION_HEADER)
     return Exhibit("regions", "Precision against the regional figures", reading, header, rows)
 
 

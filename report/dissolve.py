@@ -2,11 +2,9 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from povertymap.estimators.data import Ints
-
-Shapes = NDArray[np.object_]
+from povertymap.geodata.projection import Shapes
 
 
 def dissolve(polygons: Shapes, labels: Ints, count: int) -> Shapes:

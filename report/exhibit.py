@@ -58,9 +58,5 @@ class Exhibit:
         return [any(isinstance(cell, Number) for cell in column) for column in columns]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -72,7 +72,7 @@ def _label_and_kind(key: str) -> tuple[str, str]:
         return WELFARE[key], "welfare"
     if key in INEQUALITY:
         return INEQUALITY[key], "inequality"
-    if match := re.fullmatch(r"(?:quantile_?|percentile_?|[pq])(\d+(?:\.\d+)?)", key):
+    if match := re.fullmatch(r"p(\d+(?:\.\d+)?)", key):
         return f"Welfare at percentile {match[1]}", "welfare"
     return key, "other"
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from povertymap.estimators.data import Floats
-from povertymap.report.dissolve import Shapes
+from povertymap.geodata.projection import Shapes
 from povertymap.report.fonts import can_draw
 from povertymap.report.outlines import Outlines, label_points
 

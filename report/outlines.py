@@ -8,8 +8,9 @@ import pandas as pd
 import shapely
 
 from povertymap.estimators.data import Floats, Geography, Ints
+from povertymap.geodata.projection import Shapes
 from povertymap.geodata.subareas import SubAreas
-from povertymap.report.dissolve import Shapes, dissolve
+from povertymap.report.dissolve import dissolve
 
 DETAIL = 2500  # the map's longer side over the smallest feature kept
 MOST_VERTICES = 120_000  # about 1 MB in the page

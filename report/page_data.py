@@ -8,7 +8,8 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.diagnostics import Diagnostics
-from povertymap.report.dissolve import Shapes
+from povertymap.estimators.uncertainty import Z95
+from povertymap.geodata.projection import Shapes
 from povertymap.report.findings import error_names
 from povertymap.report.indicators import Indicator
 from povertymap.report.outlines import Outlines, label_points, rings
@@ -73,7 +74,7 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
         "regions": {
             "model": _numbers(regions.unbenchmarked),
             "direct": _numbers(regions.direct),
-            "margin": _numbers(1.96 * regions.direct_se),
+            "margin": _numbers(Z95 * regions.direct_se),
         },
     }
 

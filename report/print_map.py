@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Curve
 
-from povertymap.report.dissolve import Shapes
+from povertymap.geodata.projection import Shapes
 from povertymap.report.fonts import families_for
 from povertymap.report.indicators import AT_A_LINE, Indicator
 from povertymap.report.map_labels import INK, name_regions, scale_bar
@@ -48,7 +48,6 @@ def write_maps(
     indicator: Indicator,
     borders: Outlines,
     paths: Sequence[Path],
-    dpi: int = DPI,
 ) -> None:
     """Each path's suffix chooses its format."""
     heading = _printable(publication.title)
@@ -77,7 +76,7 @@ def write_maps(
         for path in paths:
             about = {"Title": heading, "Description": " ".join([subject + ".", *footer])}
             undated = {"Date": None} if path.suffix == ".svg" else {}
-            figure.savefig(path, dpi=dpi, facecolor="white", metadata=about | undated)
+            figure.savefig(path, dpi=DPI, facecolor="white", metadata=about | undated)
 
 
 def _printable(text: str) -> str:

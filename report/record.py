@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from povertymap.report.exhibit import Cell, Exhibit, counted
+from povertymap.inputs.problems import count
+from povertymap.report.exhibit import Cell, Exhibit
 from povertymap.report.indicators import Indicator
 from povertymap.report.model_tables import setting_text
 from povertymap.report.publication import Publication
@@ -21,7 +22,7 @@ def notes(publication: Publication) -> Exhibit:
     least = publication.settings.min_households
     if thin := int(thin_places(publication.result, "area", publication.settings).sum()):
         message = (
-            f"The survey's own estimate is withheld for {counted(thin, 'area')} with fewer than "
+            f"The survey's own estimate is withheld for {count(thin, 'area')} with fewer than "
             f"{least} surveyed households."
         )
         rows.append(["Note", "confidentiality", message])
@@ -44,7 +45,7 @@ def checks(publication: Publication) -> Exhibit | None:
         for check in publication.checks
     ]
     failed = sum(not check.passed for check in publication.checks)
-    warnings = [f"{counted(failed, 'check')} failed. Find the cause before you use these figures."]
+    warnings = [f"{count(failed, 'check')} failed. Find the cause before you use these figures."]
     reading = "A release that fails a check is held back unless someone chooses to publish it."
     header = ("Outcome", "Check", "Detail")
     return Exhibit("checks", "Quality checks", reading, header, rows, warnings if failed else ())
@@ -81,7 +82,7 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
     moved = both.filter(pl.col("change").abs() >= step / 2)
 
     sentences = [
-        f"Against {release}, {moved.height:,} of {counted(both.height, 'area')} changed at the "
+        f"Against {release}, {moved.height:,} of {count(both.height, 'area')} changed at the "
         "precision shown."
     ]
     if not moved.is_empty():

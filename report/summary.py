@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from povertymap.report.exhibit import Number, counted, listed
+from povertymap.inputs.problems import count
+from povertymap.report.exhibit import Number, listed
 from povertymap.report.indicators import Indicator
 from povertymap.report.precision import headline_gain, share_told_apart
 from povertymap.report.publication import Publication
@@ -96,10 +97,10 @@ def _coverage(publication: Publication, indicator: Indicator) -> str:
     missing = rows["estimate"].null_count()
     parts = []
     if missing:
-        parts.append(f"No estimate is published for {counted(missing, 'area')}.")
+        parts.append(f"No estimate is published for {count(missing, 'area')}.")
     elif unsampled:
         parts.append(
-            f"For {counted(unsampled, 'area')} that the survey did not reach, the estimate rests "
+            f"For {count(unsampled, 'area')} that the survey did not reach, the estimate rests "
             "on the model alone."
         )
     if rows["rmse"].null_count() == rows.height:
@@ -108,6 +109,6 @@ def _coverage(publication: Publication, indicator: Indicator) -> str:
     return " ".join(parts)
 
 
-def _roughly(count: float) -> str:
-    rounded = float(f"{count:.3g}")
+def _roughly(people: float) -> str:
+    rounded = float(f"{people:.3g}")
     return f"{rounded / 1e6:g} million" if rounded >= 1e6 else f"{rounded:,.0f}"
