@@ -27,7 +27,8 @@ import rasterio
 import shapely
 from rasterio.transform import Affine
 
-from povertymap.geodata.layers import compute_layer, layer_files
+from povertymap.geodata.imagery import layer_files
+from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.layers import Layer

@@ -20,7 +20,8 @@ import rasterio
 from exactextract import exact_extract
 from rasterstats import zonal_stats
 
-from povertymap.geodata.layers import compute_layer, layer_files
+from povertymap.geodata.imagery import layer_files
+from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.project import load_project
 

@@ -124,8 +124,6 @@ def _vector_partitions(location: str, layer: Layer) -> Iterator[Partition]:
     source = vectors.one_layer(location, "multipolygons" if is_osm else layer.layer, streamed=True)
     if is_osm:  # a query spares GDAL from holding the other layers in memory
         options = {"sql": _OSM_BUILDINGS + (f" AND ({layer.where})" if layer.where else "")}
-    if source.geometry and layer.where:
-        raise InputError(f"{source.label} is Parquet, which `where` cannot filter.")
     crs, scores = source.crs(layer.crs), source.field("confidence")
     fields = [scores] if scores and layer.min_confidence is not None else []
     for stored, batch in vectors.batches(source, fields, PARTITION_ROWS, **options):

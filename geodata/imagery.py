@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice, takewhile
@@ -44,6 +45,14 @@ class LayerFile:
     def sources(self) -> list[str]:
         """Every path or address that its content depends on, sidecars included."""
         return files_behind(self.location)
+
+
+@contextmanager
+def naming_layer(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Layer {name!r}: {error}") from None
 
 
 def layer_files(layer: Layer) -> list[LayerFile]:

@@ -1,8 +1,7 @@
 """From a layer of the project file to its columns by sub-area."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +12,7 @@ import polars as pl
 from povertymap.geodata.archives import split_archive
 from povertymap.geodata.coverage import TILE, Workshop
 from povertymap.geodata.downloads import local_copy, to_download
-from povertymap.geodata.imagery import LayerFile, layer_files, pick_files
+from povertymap.geodata.imagery import LayerFile, layer_files, naming_layer, pick_files
 from povertymap.geodata.kinds import KINDS
 from povertymap.geodata.kinds.base import Job, Kind, chosen
 from povertymap.geodata.remote import remote_version
@@ -22,15 +21,6 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.period import Period
 from povertymap.inputs.work import Mapper, in_turn
-
-__all__ = [
-    "LayerFile",
-    "LayerValues",
-    "compute_layer",
-    "inspect_layer",
-    "layer_files",
-    "pick_files",
-]
 
 
 @dataclass(frozen=True)
@@ -52,7 +42,7 @@ def compute_layer(
     tile: int = TILE,
 ) -> LayerValues:
     """`files` come from `pick_files`. Coverage matrices are kept in the folder `cache`."""
-    with _naming(name), tempfile.TemporaryDirectory() as scratch:
+    with naming_layer(name), tempfile.TemporaryDirectory() as scratch:
         kind = _kind(layer)
         copies = {it: local_copy(it) for it in to_download(file.location for file in files)}
         files = [replace(it, location=copies.get(it.location, it.location)) for it in files]
@@ -77,7 +67,7 @@ def inspect_layer(
     name: str, layer: Layer, subareas: SubAreas, period: Period | None = None
 ) -> tuple[Note, ...]:
     """Check the settings, the files' headers and their extent, without reading the bulk of them."""
-    with _naming(name), tempfile.TemporaryDirectory() as scratch:
+    with naming_layer(name), tempfile.TemporaryDirectory() as scratch:
         kind = _kind(layer)
         files = pick_files(layer, layer_files(layer), period)
         job = Job(name, layer, files, subareas, Workshop(Path(scratch)))
@@ -99,14 +89,6 @@ def _kind(layer: Layer) -> Kind:
             f"whose keys are {', '.join(kind.keys)}."
         )
     return kind
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Layer {name!r}: {error}") from None
 
 
 def _named_notes(job: Job, notes: Sequence[Note]) -> tuple[Note, ...]:

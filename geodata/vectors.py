@@ -152,6 +152,8 @@ def batches(
     source: VectorLayer, fields: Sequence[str], size: int, **options: Any
 ) -> Iterator[tuple[pa.Array, pa.RecordBatch]]:
     """Stream the geometry, as WKB, and `fields`. `options` go to GDAL."""
+    if source.geometry and options.get("where"):
+        raise InputError(f"{source.label} is Parquet, which `where` cannot filter.")
     with ogr(source.location):
         if source.geometry:
             yield from _parquet_batches(source, source.geometry, fields, size)

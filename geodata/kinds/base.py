@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.period import Period
+from povertymap.inputs.problems import suggestion
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,6 @@ def chosen(
     """`given` without repeats, or an error that suggests the nearest of `offered`."""
     for name in given:
         if name not in offered:
-            nearest = get_close_matches(name.lower(), offered, n=1)
-            hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-            choices = ", ".join(offered) + also
+            hint, choices = suggestion(name, list(offered)), ", ".join(offered) + also
             raise InputError(f"`{key}` cannot be {name!r}.{hint} The choices are {choices}.")
     return tuple(dict.fromkeys(given))

@@ -27,8 +27,6 @@ def _read(job: Job, location: str) -> Shapes:
         return shapely.points(*move_points(x, points.y, points.crs, plane))
     source = vectors.one_layer(location, layer.layer)
     options = {"where": layer.where} if layer.where else {}
-    if source.geometry and layer.where:
-        raise InputError(f"{source.label} is Parquet, which `where` cannot filter.")
     if archives.suffix(location) in (".pbf", ".osm"):  # spares GDAL from holding the other layers
         options = {"sql": f"SELECT * FROM {source.layer} WHERE {layer.where or '1 = 1'}"}
     crs, parts = source.crs(layer.crs), vectors.batches(source, [], 100_000, **options)

@@ -9,7 +9,8 @@ from povertymap.cli import main
 from povertymap.demo_country import TINY, write_country
 from povertymap.demo_people import POVERTY_LINE, survey
 from povertymap.demo_score import accuracy_table, against_truth, district_table
-from povertymap.geodata.layers import compute_layer, layer_files, pick_files
+from povertymap.geodata.imagery import layer_files, pick_files
+from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.project import load_project
 

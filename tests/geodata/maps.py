@@ -7,7 +7,8 @@ import shapely
 from exactextract import exact_extract
 from rasterio.transform import Affine
 
-from povertymap.geodata.layers import compute_layer, layer_files, pick_files
+from povertymap.geodata.imagery import layer_files, pick_files
+from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.layers import Layer

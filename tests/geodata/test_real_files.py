@@ -11,7 +11,7 @@ import shapely
 from exactextract import exact_extract
 from numpy.testing import assert_allclose
 
-from povertymap.geodata.layers import layer_files
+from povertymap.geodata.imagery import layer_files
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import InputError
