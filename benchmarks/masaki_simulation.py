@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.scoring import headcount_trials, print_scores
 from povertymap.estimators.data import Floats, Line, Population, Survey
-from povertymap.tasks.join_lines import weighted_quantile
+from povertymap.estimators.measures import Quantile
 from tests.estimators.worlds import geography, named
 
 AREAS, CLUSTERS, HOUSEHOLDS = 80, 3, 10
@@ -53,7 +53,7 @@ def world(rng: np.random.Generator) -> tuple[Survey, Population, Floats]:
         subarea=subarea,
         area=area[subarea],
         region=np.zeros(len(rows), np.intp),
-        lines=(Line("", np.full(AREAS, weighted_quantile(welfare[rows], weight, 0.25))),),
+        lines=(Line("", np.full(AREAS, Quantile(0.25)(welfare[rows], weight))),),
     )
     people = sizes.astype(float)
     population = Population(geography(area, np.zeros(AREAS, np.intp)), people, people, named(x))

@@ -14,11 +14,11 @@ from benchmarks.scoring import print_scores
 from povertymap.estimators.data import Line
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import SurveyDesign
+from povertymap.estimators.measures import Quantile
 from povertymap.inputs.contenders import read_contenders
 from povertymap.inputs.project import load_project
 from povertymap.inputs.work import silent
 from povertymap.tasks.evaluation import Study
-from povertymap.tasks.join_lines import weighted_quantile
 
 METHODS = ("direct", "fay_herriot", "masaki2020", "default")
 
@@ -45,7 +45,7 @@ def main() -> None:
     poor = np.average(census.welfare < survey.lines[0].by_area[area], weights=census.size)
     noise = rng.normal(0, 0.5**0.5, len(geography.areas))[area] + rng.standard_normal(len(area))
     census = replace(census, welfare=census.welfare + noise)
-    line = weighted_quantile(census.welfare, census.size, float(poor))
+    line = Quantile(float(poor))(census.welfare, census.size)
     survey = replace(survey, lines=(Line("", np.full(len(geography.areas), line)),))
     design = SurveyDesign.like(survey, len(geography.regions), None, None)
     trials = evaluate(

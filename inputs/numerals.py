@@ -15,7 +15,7 @@ _MISSING_NUMBER = (
     r"^(\.[a-z_]|\.\.+|…|[-–—]+|\?+|none|nil|missing|unknown|-nan|n\.?/?d\.?|s/d"
     r"|#(div/0!|value!|ref!|num!|null!|name\?|n/d|nv))$"
 )
-_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _CURRENCY = r"^([-+]?)\s*\p{Sc}\s*|\s*\p{Sc}$"
 _OTHER_DIGITS = {
     chr(zero + at): str(at) for zero in (0x660, 0x6F0, 0x966, 0x9E6, 0xFF10) for at in range(10)
@@ -59,7 +59,7 @@ def tidy(cells: pl.Series) -> pl.Series:
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace(r"^([0-9][0-9.,]*)-$", "-${1}")
         .str.replace(_CURRENCY, "${1}")
-        .replace(_TRUTH)
+        .replace(TRUTH)
     )
     return cells.to_frame().select(pl.when(~is_missing).then(plain)).to_series()
 

@@ -16,7 +16,6 @@ from povertymap.inputs.sources import TableFormat
 READERS: dict[str, Callable[..., Any]] = {
     ".dta": pyreadstat.read_dta,
     ".sav": pyreadstat.read_sav,
-    ".zsav": pyreadstat.read_sav,
     ".por": pyreadstat.read_por,
     ".sas7bdat": pyreadstat.read_sas7bdat,
     ".xpt": pyreadstat.read_xport,

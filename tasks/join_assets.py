@@ -11,7 +11,6 @@ from povertymap.inputs.problems import count, suggestion
 from povertymap.inputs.sources import SurveyColumns
 from povertymap.inputs.tables import Table
 from povertymap.tasks.join_variables import (
-    NO_ANSWER,
     Variable,
     category_key,
     limit_covariates,
@@ -87,11 +86,9 @@ def _items(variable: Variable) -> Iterator[tuple[str, Floats]]:
     if variable.levels is None:
         yield variable.name, variable.values.astype(float)
         return
-    answers = {level: at for at, level in enumerate(variable.levels) if level != NO_ANSWER}
-    is_answered = np.isin(variable.values, list(answers.values()))
+    answers = variable.answers()
     is_yes_or_no = sorted(map(category_key, answers)) == ["0", "1"]
-    for level, at in answers.items():
-        item = np.where(is_answered, variable.values == at, np.nan)
+    for level, item in answers.items():
         if not is_yes_or_no:
             yield f"{variable.name}={level}", item
         elif category_key(level) == "1":

@@ -14,7 +14,7 @@ from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Column, NamedFrame, read_table
 from povertymap.tasks.join_geography import Regrouping
 from povertymap.tasks.join_places import place_rows
-from povertymap.tasks.join_variables import NO_ANSWER, Variable, limit_covariates, own_variable
+from povertymap.tasks.join_variables import Variable, limit_covariates, own_variable
 
 NEIGHBOURS = 8
 
@@ -31,14 +31,8 @@ def spread(variable: Variable, source: str, every_level: bool = False) -> dict[s
     """A variable as numeric columns, in which no answer is a gap."""
     if variable.levels is None:
         return {variable.name: Item(source, variable.values.astype(float))}
-    answers = {level: at for at, level in enumerate(variable.levels) if level != NO_ANSWER}
-    is_answered = np.isin(variable.values, list(answers.values()))
-    return {
-        f"{variable.name}={level}": Item(
-            source, np.where(is_answered, variable.values == at, np.nan)
-        )
-        for level, at in list(answers.items())[0 if every_level else 1 :]
-    }
+    answers = list(variable.answers().items())[0 if every_level else 1 :]
+    return {f"{variable.name}={level}": Item(source, values) for level, values in answers}
 
 
 @dataclass

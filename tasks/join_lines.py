@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Line
+from povertymap.estimators.measures import Quantile
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
 from povertymap.inputs.sources import LineRule, Percentile, ShareOfMedian
@@ -73,20 +74,12 @@ def poverty_lines(
     return welfare, tuple(lines)
 
 
-def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
-    """Eurostat's definition: the first value past `share`, or midway if one ends exactly on it."""
-    order = np.argsort(values, kind="stable")
-    reached = np.cumsum(weights[order]) / weights.sum()
-    around = np.searchsorted(reached, [share - 1e-12, share + 1e-12])
-    return float(values[order][np.minimum(around, len(values) - 1)].mean())
-
-
 def _one_line(rule: LineRule, welfare: Floats, people: Floats, notes: list[Note]) -> float:
     if isinstance(rule, Percentile):
-        line = weighted_quantile(welfare, people, rule.percentile / 100)
+        line = Quantile(rule.percentile / 100)(welfare, people)
         words = f"percentile {rule.percentile:g}"
     elif isinstance(rule, ShareOfMedian):
-        median = weighted_quantile(welfare, people, 0.5)
+        median = Quantile(0.5)(welfare, people)
         if median <= 0:
             raise InputError("`share_of_median` needs a positive median welfare. Use `percentile`.")
         line, words = rule.share_of_median * median, f"{rule.share_of_median:g} of the median"

@@ -13,6 +13,7 @@ from povertymap.inputs.sources import FrameColumns, PopulationColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
 from povertymap.tasks.join_counts import refuse_negatives
 from povertymap.tasks.join_covariates import Item, spread
+from povertymap.tasks.join_geography import lookup
 from povertymap.tasks.join_places import place_columns, place_rows
 from povertymap.tasks.join_variables import own_variable, variable_columns
 
@@ -26,9 +27,7 @@ class Located:
     by_area: bool
 
     def area(self, geography: Geography) -> Ints:
-        return (
-            self.place if self.by_area else np.append(geography.subarea_area, UNKNOWN)[self.place]
-        )
+        return self.place if self.by_area else lookup(geography.subarea_area, self.place)
 
 
 def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Column]:

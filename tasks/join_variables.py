@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from povertymap.estimators.data import UNKNOWN, Covariates, Ints
+from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Ints
 from povertymap.inputs import limits
 from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold, id_key, sort_ids
+from povertymap.inputs.numerals import TRUTH
 from povertymap.inputs.problems import count
 from povertymap.inputs.raw import limit_cells
 from povertymap.inputs.tables import Column, Table
@@ -20,7 +21,6 @@ from povertymap.inputs.tables import Column, Table
 NO_ANSWER = "(missing)"
 # Past this share of a file, categories that the other file lacks are a coding fault.
 _MOST_UNSHARED = 0.1
-_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Variable:
         return (
             [self.name] if self.levels is None else [f"{self.name}={it}" for it in self.levels[1:]]
         )
+
+    def answers(self) -> dict[str, Floats]:
+        """A 0/1 column for each category, with NaN where there is no answer."""
+        given = {level: at for at, level in enumerate(self.levels or ()) if level != NO_ANSWER}
+        is_answered = np.isin(self.values, list(given.values()))
+        return {it: np.where(is_answered, self.values == at, np.nan) for it, at in given.items()}
 
     def take(self, rows: Ints) -> "Variable":
         return replace(self, values=self.values[rows])
@@ -173,7 +179,7 @@ class _Coded:
 
 def category_key(text: str) -> str:
     # The tilde sorts "no answer" last, so that it is never the reference.
-    return f"~{text}" if text == NO_ANSWER else _TRUTH.get(fold(text)) or id_key(text)
+    return f"~{text}" if text == NO_ANSWER else TRUTH.get(fold(text)) or id_key(text)
 
 
 def _level_names(levels: list[str], sides: list[tuple[_Coded, list[str]]]) -> dict[str, str]:

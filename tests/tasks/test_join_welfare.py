@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.decomposition import PCA
 
+from povertymap.estimators.measures import Quantile
 from povertymap.inputs.errors import InputError
-from povertymap.tasks.join_lines import weighted_quantile
 from tests.inputs.small_country import build, edit, frames, told
 
 SURVEY, PEOPLE, _ = frames()
@@ -25,7 +25,7 @@ def test_a_weighted_quantile_is_that_of_the_repeated_values(pairs, twentieths):
     repeated = np.sort(np.repeat(values, weights))
     rank, remainder = divmod(len(repeated) * twentieths, 20)
     expected = repeated[rank] if remainder else repeated[rank - 1 : rank + 1].mean()
-    assert weighted_quantile(values * 1.0, weights * 1.0, twentieths / 20) == expected
+    assert Quantile(twentieths / 20)(values * 1.0, weights * 1.0) == expected
 
 
 def test_several_lines_absolute_and_relative(tmp_path):
