@@ -8,7 +8,7 @@ import shapely
 
 from povertymap.geodata.projection import Shapes
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import SEPARATOR, fold
+from povertymap.inputs.ids import SEPARATOR, fold, refuse_swapped
 
 
 def nest(
@@ -26,6 +26,8 @@ def nest(
     place if the pieces touch and have the same name, unless most codes repeat.
     """
     level, upper = levels
+    key = level.replace("-", "")
+    refuse_swapped(zip(codes, parents, strict=True), (key, upper), file)
     rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, (code, parent) in enumerate(zip(codes, parents, strict=True)):
         rows[code][parent].append(row)
@@ -40,7 +42,7 @@ def nest(
             f"{file}: the levels do not nest. Each {level} must lie in one {upper}, but "
             f"{examples(split)} do not: {split[0]!r} is in {examples(sorted(rows[split[0]]))}. "
             f"Correct the map or, if these are different places, list the {upper}'s column in "
-            f'`{level.replace("-", "")}` too, as in ["province", "code"].'
+            f'`{key}` too, as in ["province", "code"].'
         )
     ids = [
         f"{parent}{SEPARATOR}{code}" if restarts or code in repeated else code

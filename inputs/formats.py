@@ -25,6 +25,14 @@ _SIGNATURES = {
     b"HEADER RECORD*": ".xpt",
 }
 _UNSIGNED = (".dta", ".por", ".sas7bdat")
+_GEODATA = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\x01", b"CDF\x02", b"\x89HDF"): (
+        "a raster, not a table. As a [population], it takes no `subarea` or `area`"
+    ),
+    (b"SQLite format 3", b"\0\0\x27\x0a", b"fgb\x03"): (
+        "a map or a database, not a table. Export its attributes as CSV or Parquet"
+    ),
+}
 
 
 @contextmanager
@@ -59,7 +67,10 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
 
 
 def _refuse_lookalikes(name: str, head: bytes) -> None:
-    """These hold enough lines of text to pass for a CSV file."""
+    """These could pass for a CSV file, or for one in the wrong encoding."""
+    for starts, what in _GEODATA.items():
+        if head.startswith(starts):
+            raise InputError(f"{name} is {what}.")
     if head[257:262] == b"ustar" and head[262:263] in b"\0 " and b"\0" in head[:100]:
         raise InputError(f"{name} is a tar archive. Unpack it.")
     if re.match(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)", head, re.IGNORECASE):

@@ -9,6 +9,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from povertymap.inputs.errors import InputError
 from povertymap.inputs.section import Names
 
 # Joins the parts of an id that is made of several columns.
@@ -110,3 +111,16 @@ def rivals(value: str, known: Sequence[str]) -> list[str]:
 def _endings(text: str) -> list[str]:
     parts = id_key(text).split(SEPARATOR)
     return [SEPARATOR.join(parts[start:]) for start in range(1, len(parts))]
+
+
+def refuse_swapped(pairs: Iterable[tuple[str, str]], keys: tuple[str, str], file: str) -> None:
+    """`pairs` has each place's code and its parent's, and `keys` names those two levels."""
+    distinct = set(pairs)
+    codes, parents = ({pair[side] for pair in distinct} for side in (0, 1))
+    if len(distinct) == len(parents) and 1 < len(codes) <= len(parents) / 2:
+        key, upper = keys
+        raise InputError(
+            f"{file}: `{key}` and `{upper}` look swapped. `{upper}` has {len(parents):,} places, "
+            f"each inside one of the {len(codes):,} of `{key}`. From small to large, the levels "
+            "are `subarea`, `area` and `region`."
+        )

@@ -11,7 +11,7 @@ import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints, Places
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import SEPARATOR, fold, id_key, sort_ids
+from povertymap.inputs.ids import SEPARATOR, fold, id_key, refuse_swapped, sort_ids
 from povertymap.inputs.tables import Table
 
 if TYPE_CHECKING:
@@ -91,6 +91,7 @@ def _keep_repeats_apart(
     repeated = frame.filter(pl.col(parent).n_unique().over(child) > 1)[child]
     if repeated.is_empty():
         return frame
+    refuse_swapped(frame.select(child, parent).iter_rows(), (child, parent), table.name)
     notes.append(
         Note(
             "places",

@@ -60,6 +60,10 @@ def place_rows(table: Table, geography: Geography, source: str) -> Placed:
         if (fatal := is_unknown & ~is_settled).any():
             ids = distinct[level].filter(fatal)
             strangers.append(_strangers(table, ids, rows_of[fatal].sum(), places[level], source))
+        if (spare := is_unknown & is_settled).any():
+            ids = distinct[level].filter(spare)
+            told = _strangers(table, ids, rows_of[spare].sum(), places[level], source)
+            notes.append(Note("places", f"{told} A finer id placed those rows.", "info"))
         is_settled |= found[level] != UNKNOWN
     area = _outrank(lookup(geography.subarea_area, found["subarea"]), found["area"])
     region = _outrank(lookup(geography.area_region, area), found["region"])

@@ -1,6 +1,9 @@
 """Oddities of a survey that change nothing, but need a second look."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Population, Survey
 from povertymap.inputs.errors import Note, examples
@@ -9,6 +12,8 @@ from povertymap.inputs.tables import Table
 
 # With more than this share at or below zero, welfare is an index and not money.
 _FEW = 0.1
+# No country's households have nearly so many members on average.
+_LARGEST_MEAN_SIZE = 20
 
 
 def welfare_notes(table: Table) -> list[Note]:
@@ -21,7 +26,13 @@ def welfare_notes(table: Table) -> list[Note]:
 
 
 def sample_notes(survey: Survey, population: Population) -> list[Note]:
-    found = (check(survey, population) for check in (_oversampled, _weight_total))
+    found = (
+        _oversampled(survey, population),
+        _weight_total(survey, population),
+        _rows_of_people(survey),
+        _mean_size(survey),
+        *_lines_beyond_welfare(survey),
+    )
     return [note for note in found if note]
 
 
@@ -52,3 +63,43 @@ def _weight_total(survey: Survey, population: Population) -> Note | None:
         "The weights add up to about the number of people, not of households, and are multiplied "
         "by household size as well. `weight` must be the household's weight.",
     )
+
+
+def _rows_of_people(survey: Survey) -> Note | None:
+    """Members repeat their household's values. Coarse welfare repeats in other households too."""
+    keys = ("cluster", "welfare", "weight", "size")
+    frame = pl.DataFrame({key: getattr(survey, key) for key in keys})
+    if frame["cluster"].n_unique() == len(frame):  # the round names no clusters
+        frame = frame.with_columns(cluster=survey.subarea)
+    distinct = frame.n_unique()
+    if distinct > 0.6 * len(frame) or frame["welfare"].n_unique() < 0.9 * distinct:
+        return None
+    return Note(
+        "households",
+        f"{len(frame) - distinct:,} of the survey's {len(frame):,} rows repeat another's welfare, "
+        "weight, size and cluster, as in a file of people. All were kept as households, which "
+        "makes errors too small. Give `household_id` to keep one row for each household.",
+    )
+
+
+def _mean_size(survey: Survey) -> Note | None:
+    if (size := survey.size.mean()) <= _LARGEST_MEAN_SIZE:
+        return None
+    return Note(
+        "households",
+        f"Households have {size:,.0f} members on average. Check that `household_size` names the "
+        "right column, and that it holds no codes for no answer.",
+    )
+
+
+def _lines_beyond_welfare(survey: Survey) -> Iterator[Note]:
+    for line in survey.lines:
+        is_below = line.by_area.max() <= survey.welfare.min()
+        if is_below or line.by_area.min() > survey.welfare.max():
+            which = f"The poverty line {line.name!r}" if line.name else "The poverty line"
+            yield Note(
+                "poverty line",
+                f"{which} leaves {'no' if is_below else 'every'} surveyed household poor, so its "
+                "rates rest on the model alone. Check that it is in the same currency, period and "
+                "scale as `welfare`.",
+            )

@@ -90,9 +90,15 @@ def settle_households(
     notes: list[Note],
 ) -> Sampled:
     notes += [*placed.notes, *(Note("places", sentence) for sentence in placed.strangers)]
-    rows = np.flatnonzero(usable_households(table, notes) & first_copies(table, notes))
-    if not len(rows):
-        raise InputError(f"{table.name} has no household with welfare, a weight and members.")
+    lacks: list[Note] = []
+    is_usable = usable_households(table, lacks)
+    if not is_usable.any():
+        causes = " ".join(note.message for note in lacks)
+        raise InputError(
+            f"{table.name} has no household with welfare, a weight and members. {causes}"
+        )
+    notes += lacks
+    rows = np.flatnonzero(is_usable & first_copies(table, notes))
     table = table.take(rows)
     design = {f"{it}_number": numbered(table, it) for it in ("stratum", "cluster", "household_id")}
     table = replace(table, frame=table.frame.with_columns(**design))

@@ -107,6 +107,12 @@ def test_numbering_that_restarts_is_not_merged(tmp_path):
     assert found.table["area"].unique().tolist() == ["N/1", "N/2", "S/1", "S/2"]
 
 
+def test_swapped_levels_are_refused(tmp_path):
+    keys = {"area": "province", "region": "district"}
+    with pytest.raises(InputError, match="`area` and `region` look swapped"):
+        load(tmp_path, keys=keys, district=list("abcd"), province=list("NNSS"))
+
+
 def test_a_common_name_far_apart_is_two_places(tmp_path):
     keys = {"area": "district", "region": "province"}
     found = load(tmp_path, keys=keys, district=["Hill", "b", "c", "Hill"], province=list("NNSS"))

@@ -38,6 +38,36 @@ ODDITIES = {
         "20% of households share one value",
     ),
     "duplicate ids": (edit(SURVEY, "id", [1], 100_001), PEOPLE, {}, "duplicate ids in 2 rows"),
+    "a row for each person": (
+        SURVEY.select(pl.all().repeat_by("size").explode()).drop("id"),
+        PEOPLE,
+        {},
+        "rows repeat another's welfare, weight, size and cluster, as in a file of people",
+    ),
+    "another column given as the size": (
+        SURVEY,
+        PEOPLE,
+        {"household_size": "welfare"},
+        "members on average. Check that `household_size`",
+    ),
+    "a daily line for monthly welfare": (
+        SURVEY,
+        PEOPLE,
+        {"poverty_line": 2.15},
+        "leaves no surveyed household poor",
+    ),
+    "a line in money for welfare in logs": (
+        SURVEY.with_columns(pl.col("welfare").log()),
+        PEOPLE,
+        {},
+        "leaves every surveyed household poor",
+    ),
+    "areas coded unlike the population's": (
+        SURVEY.with_columns(district=pl.lit("D") + pl.col("province")),
+        PEOPLE,
+        {"area": "district"},
+        "has 2 areas (75 rows) not found in",
+    ),
     "an area absent from the population": (
         SURVEY,
         PEOPLE[3:],

@@ -129,6 +129,8 @@ def test_a_member_of_a_zip_is_chosen_by_path(tmp_path):
         ("id,name,people\n", "no rows"),
         ("\n\n", "is empty"),
         ("<html><table>\n<tr><td>id</td></tr>\n", "is a web page"),
+        (b"II*\0\x08\0\0\0\x81\x8d", "is a raster, not a table"),
+        (b"SQLite format 3\0\x10\0\x81\x8d", "is a map or a database"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
         (bytes(range(1, 256)) * 4, "is not|no column"),
     ],

@@ -209,3 +209,30 @@ def test_unreadable_coordinates_are_shown_without_their_digits(tmp_path):
     with pytest.raises(InputError, match=r"9°99'99N.*first at row 2") as raised:
         build(tmp_path, *keys, "boundaries.area=district", survey=survey)
     assert "51" not in str(raised.value) and "54" not in str(raised.value)
+
+
+def test_a_survey_with_no_usable_row_names_the_column(tmp_path):
+    with pytest.raises(InputError, match="'weight', has a zero or missing weight for 75"):
+        build(tmp_path, survey=SURVEY.with_columns(weight=0))
+
+
+def test_a_file_of_people_is_one_of_households_given_their_id(tmp_path, clean):
+    people = SURVEY.select(pl.all().repeat_by("size").explode())
+    assert arrays(build(tmp_path, "rounds.one.household_id=id", survey=people)) == arrays(clean)
+
+
+def test_coarse_welfare_is_not_taken_for_a_file_of_people(tmp_path):
+    coarse = SURVEY.with_columns(welfare=1000 + 1000 * (pl.col("welfare") > 1500), size=4)
+    assert "file of people" not in told(build(tmp_path, survey=coarse))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (["area=province", "region=district"], "`area` and `region` look swapped"),
+        (["subarea=district", "area=village"], "`subarea` and `area` look swapped"),
+    ],
+)
+def test_swapped_levels_are_refused(tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        build(tmp_path, *(f"population.{key}" for key in keys))
