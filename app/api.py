@@ -20,6 +20,7 @@ from povertymap.tasks.join import join
 
 Frame = Any  # a Polars DataFrame or LazyFrame, or a pandas DataFrame
 Names = str | Sequence[str]
+Codes = float | str | Sequence[float | str]
 PovertyLine = float | str | Mapping[str, float]
 
 log = logging.getLogger("povertymap")
@@ -82,6 +83,8 @@ def estimate(
     census_weight: str | None = None,
     covariates: Names = (),
     categorical: Names = (),
+    missing: Codes | Mapping[str, Codes] = (),
+    decimal: Literal[".", ","] | None = None,
     **model: Any,
 ) -> Estimation:
     """Estimate poverty for every area, as `povertymap run` does, without Prefect or files.

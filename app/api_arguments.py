@@ -1,6 +1,7 @@
 """The arguments of `povertymap.estimate`, shared out among the frames that they describe."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,7 @@ from povertymap.api_frames import named_frame, subareas_of
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import InputProblems
-from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
+from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns, TableFormat
 from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
 from povertymap.inputs.validation import validated
 from povertymap.tasks.assemble import as_map
@@ -19,16 +20,18 @@ from povertymap.tasks.join_design import USUAL_IDS
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
 _FRAMES = ("survey", "population", "census", "layers", "boundaries")
+_FORMAT = ("missing", "decimal")
 
 
 def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
-    keys = {name: _plain(name, it) for name, it in arguments.items() if name not in _FRAMES}
+    keys = {key: _plain(key, it) for key, it in arguments.items() if key not in _FRAMES + _FORMAT}
     wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
     frames = {
         name: named_frame(name, arguments[name], wanted)
         for name in ("survey", "population", "census")
         if name == "survey" or arguments[name] is not None
     }
+    frames = _with_format(frames, validated(TableFormat, arguments))
     headers = {name: frame.frame.columns for name, frame in frames.items()}
     if (boundaries := arguments["boundaries"]) is not None:
         headers["boundaries"] = [str(it) for it in getattr(boundaries, "columns", [])]
@@ -62,6 +65,22 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     if arguments["layers"] is not None:
         layers = _layers(named_frame("layers", arguments["layers"]), keys)
     return Inputs(([frames["survey"]], survey), population, census, mapped, layers)
+
+
+def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:
+    """Codes that are given by column go to the frames that have the column."""
+    if not isinstance(missing := form.missing, dict):
+        return {name: replace(it, form=form) for name, it in frames.items()}
+    columns = [column for it in frames.values() for column in it.frame.columns]
+    whose = " and ".join(it.name for it in frames.values())
+    if strays := [name for name in missing if not _has(columns, name)]:
+        raise InputProblems(*(no_such_column(whose, columns, it, "missing") for it in strays))
+
+    def own(source: NamedFrame) -> NamedFrame:
+        codes = {name: it for name, it in missing.items() if _has(source.frame.columns, name)}
+        return replace(source, form=form.model_copy(update={"missing": codes}))
+
+    return {name: own(it) for name, it in frames.items()}
 
 
 def _plain(name: str, value: Any) -> Any:

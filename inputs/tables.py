@@ -27,6 +27,7 @@ class NamedFrame:
 
     name: str
     frame: pl.DataFrame
+    form: TableFormat = field(default_factory=TableFormat)
 
 
 Source = TableSource | NamedFrame
@@ -88,7 +89,7 @@ def read_table(
     gathered = problems or Problems()
     if isinstance(source, NamedFrame):
         raw = frame_table(source.name, source.frame)
-        table = _read(raw, TableFormat(), dict(columns), others, compact, gathered)
+        table = _read(raw, source.form, dict(columns), others, compact, gathered)
     else:
         with open_table(source, _names(columns)) as raw:
             table = _read(raw, source, dict(columns), others, compact, gathered)

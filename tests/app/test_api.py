@@ -235,6 +235,7 @@ def test_each_survey_oddity_is_noted_and_logged(oddity, caplog):
         ({"survey": "survey.csv"}, "must be a Polars or pandas DataFrame"),
         ({"survey": SURVEY[:0]}, "no rows"),
         ({"survey": edit(SURVEY, "weight", [0], -1.0)}, "1 negative weight"),
+        ({"missing": {"welfar": -99}}, r"no column 'welfar' \(`missing`\). Did you mean"),
         ({"population": None}, "Give `population` or `census`"),
         ({"longitude": "rooms", "latitude": "size"}, "need `boundaries`"),
         ({"indicators": [lambda welfare: 1]}, r"must take \(welfare, weights, line\)"),
@@ -243,6 +244,15 @@ def test_each_survey_oddity_is_noted_and_logged(oddity, caplog):
 def test_a_mistake_is_named(changed, message):
     with pytest.raises(InputError, match=message):
         by_village(**changed)
+
+
+@pytest.mark.parametrize("missing", [[-99, "refused"], {"weight": -99, "welfare": "refused"}])
+def test_codes_for_no_answer_and_decimal_commas(missing):
+    text = SURVEY.with_columns(pl.col("welfare").cast(pl.String).str.replace(r"\.", ","))
+    coded = edit(edit(text, "weight", [0], -99.0), "welfare", [1], "refused")
+    found = by_village(coded, missing=missing, decimal=",")
+    assert_frame_equal(found.table, by_village(SURVEY[2:]).table)
+    assert not any("no column" in note.message for note in found.notes)
 
 
 def test_the_docs_name_every_argument_and_attribute(request):
