@@ -5,6 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
+import pyogrio
 import pyreadstat
 import pytest
 import xlsxwriter
@@ -14,6 +15,7 @@ from povertymap.inputs.errors import InputError
 from povertymap.inputs.sources import TableSource
 from povertymap.inputs.tables import Column, NamedFrame, read_table
 from tests.inputs.small_country import arrays, build, frames
+from tests.inputs.writers import write_sas7bdat, write_xls
 
 WRITERS = {
     "dta": pyreadstat.write_dta,
@@ -21,6 +23,9 @@ WRITERS = {
     "zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
     "xpt": pyreadstat.write_xport,
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+    "sas7bdat": write_sas7bdat,
+    "xls": write_xls,
+    "ods": pyogrio.write_dataframe,
     "parquet": lambda frame, path: frame.to_parquet(path),
 }
 
@@ -63,6 +68,13 @@ def test_half_a_file_is_refused(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 1])
     with pytest.raises(InputError, match=f"survey.{suffix}"):
         read(path)
+
+
+def test_pandas_too_reads_the_sas_file_that_these_tests_write(tmp_path):
+    survey = frames()[0].to_pandas()
+    write_sas7bdat(survey, tmp_path / "t.sas7bdat")
+    found = pd.read_sas(tmp_path / "t.sas7bdat", encoding="utf-8")
+    assert found.to_dict("list") == survey.to_dict("list")
 
 
 def test_content_outranks_the_suffix(tmp_path):
