@@ -122,15 +122,21 @@ def _errors(
     if fitted.stated_errors and not (inside and replicates):
         found = uncertainty.stated_else(fitted.stated_errors, i, found)
 
-    factor = np.ones_like(final)
-    if plan.benchmark_mse == "scaled" and (is_rate or not (before <= 0).any()):
-        # Benchmarking lifts a rate to TINY before it scales it, and that lift is no ratio.
-        least = TINY if is_rate else 0
-        factor = np.maximum(final, least) / np.maximum(before, least)
+    scaled = plan.benchmark_mse == "scaled"
+    factor = _ratios(before, final, found.rmse, is_rate) if scaled else np.ones_like(final)
     found = uncertainty.carried(found, before, final, factor)
     if plan.intervals == "symmetric":
         return uncertainty.symmetric(final, found.rmse)
     return Errors(found.rmse, *np.clip([found.lower, found.upper], 0, 1)) if is_rate else found
+
+
+def _ratios(before: Floats, after: Floats, rmse: Floats, is_rate: bool) -> Floats:
+    """What benchmarking multiplied each estimate by, as far as its error can follow."""
+    if not is_rate:
+        return np.ones_like(after) if (before <= 0).any() else after / before
+    ratios = np.maximum(after, TINY) / np.maximum(before, TINY)  # it first lifts a rate to TINY
+    farthest = np.maximum(after, 1 - after)  # that any true rate can be
+    return np.fmin(ratios, farthest / np.maximum(rmse, TINY))
 
 
 def _subareas(

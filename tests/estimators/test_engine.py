@@ -182,3 +182,15 @@ def test_a_few_regions_are_not_shrunk_to_a_certain_zero():
     regions = [term for term in run().model.terms if term.level == "region"]
     assert len(regions) == 3
     assert min(term.standard_error for term in regions) > 0.05
+
+
+def test_a_scaled_error_never_passes_the_largest_that_a_rate_can_have():
+    """All of a region's people are put in one area, which the model takes to be very rich."""
+    table, people = WORLD.population.covariates, WORLD.population.people.copy()
+    values = table.values.copy()
+    values[36:48, 0] += 9
+    people[36:48] *= 1e6
+    population = replace(WORLD.population, people=people, covariates=replace(table, values=values))
+    found = areas(estimate(SURVEY, population, ModelSettings(preset="masaki2020", bootstrap=20)))
+    assert found.estimate[3] > 50 * found.unbenchmarked[3]
+    assert (found.rmse <= np.maximum(found.estimate, 1 - found.estimate) + 1e-12).all()
