@@ -1,8 +1,7 @@
 """Every column that a model may use: the user's covariates, and their context."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Literal
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from povertymap.estimators import context
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
 from povertymap.estimators.problem import Problem
-from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.problems import suggestion
 
 SMALLEST_BLOCK = 5  # fewer coefficients than this say too little about a variance to shrink by
 
@@ -59,7 +59,8 @@ def build_candidates(problem: Problem) -> Candidates:
     population, plan = problem.population, problem.plan
     geography = population.geography
     own_level: ColumnLevel = "subarea" if geography.has_subareas else "area"
-    household = population.census.covariates if population.census else Covariates.none(0)
+    census = population.census
+    household = census.covariates if census else Covariates.none(0)
     check_names(problem)
 
     epochs = [population.covariates] + ([problem.later] if problem.later else [])
@@ -70,8 +71,8 @@ def build_candidates(problem: Problem) -> Candidates:
     if "derived" in plan.context:
         _add_derived(local, population, own_level, plan.exclude)
     census_keep, census_columns = _given(household, "household", problem)
-    if census_keep and "area_means" in plan.context:
-        means = census_means(population)[:, census_keep]
+    if census and census_keep and "area_means" in plan.context:
+        means = census.covariate_means(census.households, len(geography.subareas))[:, census_keep]
         local.add([_derive(c, f"{own_level}_mean", own_level) for c in census_columns], means)
 
     block = _Block(*shape)
@@ -96,20 +97,6 @@ def build_candidates(problem: Problem) -> Candidates:
     )
 
 
-def census_means(population: Population) -> Floats:
-    """(S, q) household means of the census's covariates; its overall mean in an empty sub-area."""
-    census = population.census
-    if census is None:
-        return np.empty((len(population.people), 0))
-    values, subareas = census.covariates.values, len(population.people)
-    weights = np.ones(len(values)) if census.weight is None else census.weight
-    total = np.bincount(census.subarea, weights, subareas)
-    sums = np.array([np.bincount(census.subarea, weights * x, subareas) for x in values.T]).T
-    sums = sums.reshape(subareas, values.shape[1])
-    means = sums / np.where(total > 0, total, 1)[:, None]
-    return np.where(total[:, None] > 0, means, sums.sum(axis=0) / total.sum())
-
-
 def check_names(problem: Problem) -> None:
     population, plan = problem.population, problem.plan
     tables = [population.covariates] + ([population.census.covariates] if population.census else [])
@@ -117,11 +104,20 @@ def check_names(problem: Problem) -> None:
     for key, names in (("include", plan.include), ("exclude", plan.exclude)):
         for name in names:
             if name not in known and not (key == "exclude" and name in _FROM_POPULATION):
-                nearest = get_close_matches(name, sorted(known), n=1)
-                hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+                hint = suggestion(name, sorted(known))
                 raise InputError(f"model.{key} names {name!r}, which is no covariate.{hint}")
     if both := sorted(set(plan.include) & set(plan.exclude)):
         raise InputError(f"{both[0]!r} is in both model.include and model.exclude. Keep one.")
+
+
+def dropped_notes(dropped: Mapping[str, str], columns: Sequence[Column]) -> list[Note]:
+    """A note for each reason why some of the user's own columns could not be used."""
+    own = {column.name for column in columns if column.given}
+    return [
+        Note("covariates", f"Left out as {why}: {examples(names, most=12)}.", "info")
+        for why in dict.fromkeys(dropped.values())
+        if (names := [name for name, reason in dropped.items() if reason == why and name in own])
+    ]
 
 
 def _given(

@@ -75,6 +75,24 @@ class Census:
     weight: Floats | None = None  # (N,) when a second survey stands in for the census
     cluster: Ints | None = None  # (N,) that second survey's clusters
 
+    @property
+    def people(self) -> Floats:
+        """(N,) how many each row stands for."""
+        return self.size if self.weight is None else self.size * self.weight
+
+    @property
+    def households(self) -> Floats:
+        """(N,) how many each row stands for."""
+        return np.ones(len(self.size)) if self.weight is None else self.weight
+
+    def covariate_means(self, weights: Floats, subareas: int) -> Floats:
+        """(S, q) by sub-area, with the overall mean in an empty one."""
+        total = np.bincount(self.subarea, weights, subareas)[:, None]
+        sums = [np.bincount(self.subarea, weights * x, subareas) for x in self.covariates.values.T]
+        table = np.array(sums).reshape(-1, subareas).T
+        means = table / np.where(total > 0, total, 1)
+        return np.where(total > 0, means, table.sum(axis=0) / total.sum())
+
 
 @dataclass(frozen=True)
 class Population:

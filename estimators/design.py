@@ -142,8 +142,7 @@ class Design:
     def _mean_of_rows(self) -> sparse.csr_array:
         census, subareas = self.population.census, len(self.population.people)
         assert census is not None
-        weights = np.ones(len(census.size)) if census.weight is None else census.weight
-        return context.mean_within(census.subarea, weights, subareas)
+        return context.mean_within(census.subarea, census.households, subareas)
 
     def group_means(self, y: Floats, precision: Floats | None = None) -> GroupMeans:
         """The sums that the fit needs, for household variances proportional to 1 / `precision`."""
@@ -201,7 +200,7 @@ class Design:
             for j in range(1, self._split)
         ]
         if census is not None:
-            people = census.size if census.weight is None else census.size * census.weight
+            people = census.people
             sampled = self.by_household + self.centre[self._split :]
             for j, column in enumerate(self.census_columns):
                 shares.append(share(census.covariates.values[:, column], sampled[:, j], people))

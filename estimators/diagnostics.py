@@ -32,7 +32,6 @@ class ErrorTerm:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    rows: int
     of_households: bool  # otherwise the rows are places
     marginal_r2: float
     conditional_r2: float | None
@@ -93,7 +92,6 @@ def diagnose(
     centres = area_centres(geography)
     marginal, conditional = r_squared(fixed, model.variances)
     return Diagnostics(
-        rows=len(fixed),
         of_households=of_households,
         marginal_r2=marginal,
         conditional_r2=conditional,

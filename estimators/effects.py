@@ -48,24 +48,19 @@ class Effects:
         values[self.sample.group_subarea[known]] = by_group[known]
         return values
 
-    def group_effects(self) -> Floats:
-        """(G,) the predicted second effect alone."""
-        fit = self.fit
-        return fit.shrinkage * (fit.residual - fit.area_mean[self.sample.nesting.group_area])
-
     def for_groups(self) -> tuple[Floats, Floats]:
         """Mean and variance given the sample."""
         fit, area = self.fit, self.sample.nesting.group_area
         left = 1 - fit.shrinkage
         own = fit.group_variance * self._uneven[area]
         variance = left**2 * fit.area_posterior_variance[area] + left * own
-        return fit.area_mean[area] + self.group_effects(), variance
+        return fit.area_mean[area] + fit.group_effects(self.sample.nesting), variance
 
     def for_subareas(self) -> tuple[Floats, Floats]:
         """Mean and variance given the sample."""
         fit, area = self.fit, self.geography.subarea_area
         left = 1 - self._on_subareas(fit.shrinkage)
-        mean = fit.area_mean[area] + self._on_subareas(self.group_effects())
+        mean = fit.area_mean[area] + self._on_subareas(fit.group_effects(self.sample.nesting))
         return mean, left**2 * fit.area_posterior_variance[area] + left * self._shared_variance
 
     @cached_property

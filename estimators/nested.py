@@ -106,6 +106,26 @@ class NestedFit:
     def covariance(self) -> Floats:
         return self.scale * linalg.cho_solve((self.factor, True), np.eye(len(self.factor)))
 
+    def coefficient_error(self, normal: Floats) -> Floats:
+        """Independent standard normals, given the covariance of the coefficients."""
+        return linalg.solve_triangular(
+            self.factor, np.sqrt(self.scale) * normal, lower=True, trans="T", check_finite=False
+        )
+
+    def group_effects(self, nesting: Nesting) -> Floats:
+        """(G,) the predicted second effect alone."""
+        return self.shrinkage * (self.residual - self.area_mean[nesting.group_area])
+
+    def area_effects(self, nesting: Nesting) -> Floats:
+        """(A,) the predicted first effect, and NaN for an area with no sample."""
+        sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
+        return np.where(sampled, self.area_mean, np.nan)
+
+    def effect_variances(self, nesting: Nesting) -> dict[str, float]:
+        """By level, for the effects that the model has."""
+        variances = {"area": self.area_variance} if nesting.area_effect else {}
+        return variances | ({"subarea": self.group_variance} if nesting.group_effect else {})
+
 
 class Equations:
     """The generalised least-squares equations at given variance ratios, for any response.
@@ -224,10 +244,10 @@ def _present(nesting: Nesting) -> Floats:
     return np.array([nesting.area_effect, nesting.group_effect], dtype=float)
 
 
-def solve_at(data: GroupMeans, nesting: Nesting, ratios: Floats, reml: bool = True) -> NestedFit:
+def solve_at(data: GroupMeans, nesting: Nesting, ratios: Floats) -> NestedFit:
     """Generalised least squares at given (area, group) variances over the scale."""
     equations = Equations(data, nesting, np.asarray(ratios, dtype=float))
-    return Solution(equations, data, reml).result(converged=True)
+    return Solution(equations, data, reml=True).result(converged=True)
 
 
 def fit_nested(

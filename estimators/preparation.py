@@ -6,10 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from povertymap.estimators.candidates import build_candidates
+from povertymap.estimators.candidates import build_candidates, dropped_notes
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.for_people import for_people
 from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.problem import Problem
@@ -21,7 +20,7 @@ from povertymap.estimators.symmetry import symmetrised
 from povertymap.estimators.transforms import TRANSFORMS, Evidence
 from povertymap.estimators.transforms.base import Transform
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
-from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.errors import InputError, Note
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,11 @@ class Prepared:
     ) -> ModelSummary:
         design, sample = self.design, self.design.sample
         nesting = sample.nesting
-        variances = {"area": fit.area_variance} if nesting.area_effect else {}
-        variances |= {"subarea": fit.group_variance} if nesting.group_effect else {}
-        sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
         terms, matrix, shrunk = pooled_terms(design, fit)
         return ModelSummary(
             terms=terms,
             shrunk=shrunk,
-            variances=variances | {"household": fit.scale},
+            variances=fit.effect_variances(nesting) | {"household": fit.scale},
             parameters={**self.transform.parameters, **parameters},
             candidates=self.candidates,
             dropped=self.dropped,
@@ -55,8 +51,8 @@ class Prepared:
                 design=matrix,
                 area=sample.area,
                 group=sample.group,
-                area_effects=np.where(sampled, fit.area_mean, np.nan),
-                group_effects=Effects(fit, sample, design.population.geography).group_effects(),
+                area_effects=fit.area_effects(nesting),
+                group_effects=fit.group_effects(nesting),
             ),
         )
 
@@ -88,7 +84,7 @@ def prepare(problem: Problem) -> Prepared:
     design = with_priors(candidates, selected) if shrunk else candidates.only(selected.columns)
     _require_room(design)
     dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
-    notes = (*found.notes, *dropped_notes(dropped, candidates), *notes)
+    notes = (*found.notes, *dropped_notes(dropped, candidates.columns), *notes)
     if plan.size_adjustment and problem.population.census is None:
         transform = for_people(transform, scores, survey.size[sample.rows], sample)
     return Prepared(transform, scores, design, len(found.columns), dropped, notes)
@@ -111,12 +107,3 @@ def _require_room(design: Design) -> None:
             f"its variances from {len(sample.rows):,} households in {sample.groups:,} places. Use "
             'fewer covariates, model.selection = "plugin_lasso", or model.context = [].'
         )
-
-
-def dropped_notes(dropped: Mapping[str, str], design: Design) -> list[Note]:
-    own = {column.name for column in design.columns if column.given}
-    return [
-        Note("covariates", f"Left out as {why}: {examples(names, most=12)}.", "info")
-        for why in dict.fromkeys(dropped.values())
-        if (names := [name for name, reason in dropped.items() if reason == why and name in own])
-    ]

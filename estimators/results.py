@@ -9,6 +9,7 @@ from povertymap.inputs.errors import Note
 
 Level = Literal["area", "region", "nation"]
 LEVELS: tuple[Level, ...] = ("area", "region", "nation")
+TermLevel = Literal["intercept", "household", "subarea", "area", "region"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Term:
     """One column of the model's design, with its coefficient in the column's own units."""
 
     name: str
-    level: Literal["intercept", "household", "subarea", "area", "region"]
+    level: TermLevel
     coefficient: float
     standard_error: float
     share_outside_sample: float = 0.0  # of people, where the column is beyond the sample's range

@@ -10,7 +10,6 @@ about which columns matter reaches the intervals.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy import linalg
@@ -27,7 +26,7 @@ from povertymap.estimators.nested import (
     Solution,
     fit_nested,
 )
-from povertymap.estimators.results import Term
+from povertymap.estimators.results import Term, TermLevel
 from povertymap.estimators.selection import Selected
 from povertymap.estimators.unevenness import unevenness
 
@@ -52,11 +51,8 @@ class ShrunkFit(NestedFit):
         return {f"{BLOCKS[block]}_coefficient_sd": float(sds[block]) for block in present}
 
     def draw_coefficients(self, rng: np.random.Generator) -> Floats:
-        noise = np.sqrt(self.scale) * rng.standard_normal(len(self.coefficients))
-        spread = linalg.solve_triangular(
-            self.factor, noise, lower=True, trans="T", check_finite=False
-        )
-        return self.coefficients + spread
+        normal = rng.standard_normal(len(self.coefficients))
+        return self.coefficients + self.coefficient_error(normal)
 
 
 def with_priors(candidates: Design, selected: Selected) -> Design:
@@ -170,9 +166,7 @@ def pooled_terms(
     matrix = design.matrix() + design.centre
     if design.priors is None:
         return terms, matrix, ()
-    pools: dict[
-        tuple[str, Literal["intercept", "household", "subarea", "area", "region"]], list[int]
-    ] = {}
+    pools: dict[tuple[str, TermLevel], list[int]] = {}
     for j, (term, block) in enumerate(zip(terms, design.priors.block, strict=True)):
         if block in (UNSELECTED, SPATIAL):
             name = "spatial surface" if block == SPATIAL else f"other {term.level} covariates"

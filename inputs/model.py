@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from povertymap.inputs.section import Names, Section, listed
 
 MOST_REPLICATES = 100_000
+MOST_COMPONENTS = 10
 
 Context = Literal["area_means", "neighbours", "regions", "spatial", "derived"]
 
@@ -34,7 +35,7 @@ class ModelSettings(Section):
         Literal["best", "conditional", "conditional_blup", "unconditional", "eblup"] | None
     ) = None
     mixture: Literal["area", "both", "fixed"] | None = None
-    components: int | None = Field(default=None, ge=1, le=10)
+    components: int | None = Field(default=None, ge=1, le=MOST_COMPONENTS)
     residuals: Literal["empirical", "normal"] | None = None
     coefficients: Literal["drawn", "bootstrap", "fixed"] | None = None
     sampling_variance: Literal["smoothed", "clustered", "horvitz_thompson"] | None = None

@@ -221,10 +221,9 @@ def _survey(
 
 def _with_census(population: Population, census: Census) -> Population:
     subareas = len(population.geography.subareas)
-    people = census.size if census.weight is None else census.size * census.weight
     return replace(
         population,
-        people=np.bincount(census.subarea, people, subareas).astype(float),
+        people=np.bincount(census.subarea, census.people, subareas).astype(float),
         households=np.bincount(census.subarea, census.weight, subareas).astype(float),
         census=census,
     )

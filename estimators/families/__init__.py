@@ -14,10 +14,9 @@ from povertymap.estimators.families.unconditional import UnconditionalModel
 from povertymap.estimators.fitters import choose_fitter
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Problem
+from povertymap.inputs.model import MOST_COMPONENTS
 
 Family = Callable[[Problem, Design, Floats], HouseholdModel]
-
-MOST_COMPONENTS = 10
 
 
 def _normal(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:

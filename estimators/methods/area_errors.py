@@ -6,7 +6,7 @@ from povertymap.estimators.data import UNKNOWN, Floats
 from povertymap.estimators.methods.known_noise import Solution, Targets
 from povertymap.estimators.methods.links import Arcsine, Link
 from povertymap.estimators.places import PlaceAxis
-from povertymap.estimators.uncertainty import Z95, Errors
+from povertymap.estimators.uncertainty import Z95, Errors, symmetric
 
 
 def variance_is_doubtful(solution: Solution) -> bool:
@@ -52,7 +52,7 @@ def area_errors(
     rmse[: axis.areas] = np.sqrt(variance)
 
     if not isinstance(link, Arcsine):
-        return Errors(rmse, estimate - Z95 * rmse, estimate + Z95 * rmse)
+        return symmetric(estimate, rmse)
     centre = link.response(estimate)
     half = Z95 * rmse / np.maximum(np.sin(2 * centre), 1e-150)
     centre[: axis.areas], half[: axis.areas] = posterior.mean, Z95 * np.sqrt(squares)

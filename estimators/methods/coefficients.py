@@ -18,11 +18,6 @@ def at_coefficients(fit: NestedFit, data: GroupMeans, nesting: Nesting, beta: Fl
     return replace(fit, coefficients=beta, residual=residual, area_mean=area_mean)
 
 
-def coefficient_error(fit: NestedFit, normal: Floats) -> Floats:
-    """Independent standard normals, given the covariance of the coefficients."""
-    return np.sqrt(fit.scale) * linalg.solve_triangular(fit.factor, normal, lower=True, trans="T")
-
-
 def least_squares(
     design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None
 ) -> NestedFit:

@@ -17,7 +17,7 @@ from povertymap.estimators.families.alpha import (
 from povertymap.estimators.families.tabulated import Tabulated, blend
 from povertymap.estimators.fitters import Fitter, choose_fitter
 from povertymap.estimators.laws import NORMAL, Component, Law
-from povertymap.estimators.methods.coefficients import coefficient_error, least_squares
+from povertymap.estimators.methods.coefficients import least_squares
 from povertymap.estimators.nested import NestedFit, Nesting
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.sample import Sample
@@ -122,7 +122,7 @@ class TraditionalEll:
         fit = self._resampled(rng) if self._coefficients == "bootstrap" else self._fit
         beta = fit.nested.coefficients
         if self._coefficients == "drawn":
-            beta = beta + coefficient_error(fit.nested, rng.standard_normal(len(beta)))
+            beta = beta + fit.nested.coefficient_error(rng.standard_normal(len(beta)))
         return self._draw(fit, beta, rng, -1)
 
     def _resampled(self, rng: np.random.Generator) -> EllFit:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from povertymap.estimators.candidates import dropped_notes
 from povertymap.estimators.data import UNKNOWN, Floats
 from povertymap.estimators.indicators import Average
 from povertymap.estimators.methods import place_design
@@ -18,7 +19,7 @@ from povertymap.estimators.methods.sampling_variances import Cells
 from povertymap.estimators.nested import GroupMeans
 from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.estimators.results import FittedSample, ModelSummary
-from povertymap.estimators.uncertainty import Z95, Errors
+from povertymap.estimators.uncertainty import Errors, symmetric
 from povertymap.inputs.errors import InputError, Note, examples
 
 
@@ -41,8 +42,7 @@ class PlaceModel:
             )
         response = self.link.response(observed.direct)
         self.design, self.dropped = candidates.select(plan.selection, response, observed.noise)
-        self.given = [column for column in candidates.columns if column.given]
-        self._candidates = len(candidates.columns)
+        self.candidates = candidates.columns
         self._region, self._weight = cells.region, cells.weight
         self._wider = problem.direct.estimate[i, self._axis.areas :]
         self._wider_se = problem.direct.se[i, self._axis.areas :]
@@ -86,7 +86,7 @@ class PlaceModel:
             return found
         rmse = np.append(found.rmse[: axis.areas], self._wider_se)
         rmse = np.where(np.isnan(rmse), found.rmse, rmse)
-        return Errors(rmse, estimate - Z95 * rmse, estimate + Z95 * rmse)
+        return symmetric(estimate, rmse)
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         """As in the household models, the variances are drawn about their estimates."""
@@ -117,22 +117,19 @@ class PlaceModel:
 
     def summary(self) -> ModelSummary:
         design, fit, nesting = self.design, self.solution.fit, self.design.nesting
-        variances = {"area": fit.area_variance} if nesting.area_effect else {}
-        variances |= {"subarea": fit.group_variance} if nesting.group_effect else {}
-        sampled = np.bincount(nesting.group_area, minlength=nesting.areas) > 0
         sample = FittedSample(
             response=self.solution.data.y,
             design=design.by_group + design.centre,
             area=nesting.group_area,
             group=np.arange(len(design.by_group)),
-            area_effects=np.where(sampled, fit.area_mean, np.nan),
-            group_effects=fit.shrinkage * (fit.residual - fit.area_mean[nesting.group_area]),
+            area_effects=fit.area_effects(nesting),
+            group_effects=fit.group_effects(nesting),
             sampling_variance=self.solution.data.noise,
         )
         return ModelSummary(
             terms=design.terms(self.solution),
-            variances=variances,
-            candidates=self._candidates,
+            variances=fit.effect_variances(nesting),
+            candidates=len(self.candidates),
             dropped=self.dropped,
             converged=fit.converged,
             sample=sample,
@@ -184,10 +181,7 @@ def _notes(problem: Problem, models: list[PlaceModel]) -> list[Note]:
     if len(models) > 1:
         message = f"Each indicator has its own Fay-Herriot model; the one shown is {first.name}'s."
         notes.append(Note("model", message, "info"))
-    dropped = {c.name: first.dropped[c.name] for c in first.given if c.name in first.dropped}
-    for why in dict.fromkeys(dropped.values()):
-        names = [name for name, reason in dropped.items() if reason == why]
-        notes.append(Note("covariates", f"Left out as {why}: {examples(names, 12)}.", "info"))
+    notes += dropped_notes(first.dropped, first.candidates)
     if others := [model.name for model in models if not model.adds_up]:
         message = (
             f"{examples(others, 12)}: modelled by area, and direct for regions and the nation. The "

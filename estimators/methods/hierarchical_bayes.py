@@ -16,7 +16,7 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.effects import Effects
 from povertymap.estimators.laws import Component
-from povertymap.estimators.methods.coefficients import at_coefficients, coefficient_error
+from povertymap.estimators.methods.coefficients import at_coefficients
 from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting, fit_nested, solve_at
 from povertymap.estimators.problem import Problem
 from povertymap.inputs.errors import Note
@@ -118,7 +118,7 @@ class HierarchicalBayes:
             group_variance=fit.group_variance * factor,
             area_posterior_variance=fit.area_posterior_variance * factor,
         )
-        beta = fit.coefficients + coefficient_error(scaled, normal)
+        beta = fit.coefficients + scaled.coefficient_error(normal)
         return at_coefficients(scaled, self._data, self._nesting, beta)
 
     def draw(self, rng: np.random.Generator) -> NestedFit:

@@ -8,14 +8,15 @@ from scipy.special import log_ndtr, ndtr, wofz
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.families.mills import log_cdf_derivatives
+from povertymap.estimators.fitters import REFIT_TOLERANCE
 from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
 from povertymap.estimators.methods.propagation import Moments, Sites, propagate
 from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting
+from povertymap.estimators.uncertainty import ARCSINE
 
 RIGHT_ANGLE = np.pi / 2
 PRIOR_SD = 0.5  # radians, a third of the whole scale
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(32)
-REFIT_TOLERANCE = 1e-2
 
 
 class Link(ABC):
@@ -75,10 +76,10 @@ class Arcsine(Link):
     """
 
     def response(self, direct: Floats) -> Floats:
-        return np.arcsin(np.sqrt(np.clip(direct, 0, 1)))
+        return ARCSINE.forward(direct)
 
     def back(self, linear: Floats) -> Floats:
-        return np.sin(np.clip(linear, 0, RIGHT_ANGLE)) ** 2
+        return ARCSINE.back(linear)
 
     def mean(self, mean: Floats, variance: Floats) -> Floats:
         return np.clip((1 - _wave(2, mean, variance).real) / 2, 0, 1)
@@ -108,7 +109,7 @@ class Arcsine(Link):
 
         usual = Sites(self.response(direct.y), 1 / direct.noise)
         tilt = partial(tilted_by_binomial, np.clip(direct.y, 0, 1), 1 / (4 * direct.noise))
-        return propagate(usual, fit_to, tilt, near)[0]
+        return propagate(usual, fit_to, tilt, near)
 
 
 def _wave(k: int, mean: Floats, variance: Floats) -> np.ndarray:

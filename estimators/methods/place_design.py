@@ -146,8 +146,8 @@ def _candidates(
     kinds = tuple(kind for kind in plan.context if kind != "area_means")
     found = build_candidates(replace(problem, plan=replace(plan, context=kinds)))
     columns, values = list(found.columns), found.by_subarea
-    if found.census_columns:
-        means = _census_means(population, found.census_columns)
+    if (census := population.census) and found.census_columns:
+        means = census.covariate_means(census.people, values.shape[1])[:, found.census_columns]
         values = np.concatenate([values, np.broadcast_to(means, (len(values), *means.shape))], 2)
         columns = [replace(c, level="subarea") if c.level == "household" else c for c in columns]
     if area_means and population.geography.has_subareas:
@@ -162,17 +162,6 @@ def _candidates(
             Column(f"area_mean({columns[j].name})", "area", columns[j].origins) for j in local
         ]
     return columns, values, found.notes
-
-
-def _census_means(population: Population, columns: tuple[int, ...]) -> Floats:
-    census, subareas = population.census, len(population.people)
-    assert census is not None
-    people = census.size if census.weight is None else census.size * census.weight
-    total = np.bincount(census.subarea, people, subareas)
-    table = census.covariates.values
-    sums = np.array([np.bincount(census.subarea, people * table[:, j], subareas) for j in columns])
-    means = sums / np.where(total > 0, total, 1)
-    return np.where(total > 0, means, sums.sum(axis=1, keepdims=True) / total.sum()).T
 
 
 def _centred(

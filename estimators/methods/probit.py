@@ -69,7 +69,7 @@ class Probit:
         ranges = [np.ptp(part, axis=0) for part in (design.by_group, design.by_household)]
         prior = Extra.prior(np.concatenate(ranges) / 2, 0.0, PRIOR_SD)
         fit_to = partial(self._fit_to, design, prior)
-        return propagate(matching(cavity, tilt(*cavity)), fit_to, tilt, near)[0].fit
+        return propagate(matching(cavity, tilt(*cavity)), fit_to, tilt, near).fit
 
     def _fit_to(
         self, design: Design, prior: Extra, sites: Sites, start: NestedFit | None, tolerance: float

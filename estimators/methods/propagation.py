@@ -46,7 +46,7 @@ def propagate(
     fit_to: Callable[[Sites, NestedFit | None, float], tuple[Solution, Moments]],
     tilt: Callable[[Floats, Floats], Moments],
     near: NestedFit | None = None,
-) -> tuple[Solution, Sites]:
+) -> Solution:
     """Iterate from `sites`.
 
     `fit_to(sites, start, tolerance)` gives a fit and the posterior of each observation's latent
@@ -64,9 +64,9 @@ def propagate(
         squares = (new_mean - mean) ** 2 / variance + np.log(new_variance / variance) ** 2 / 4
         before, change = change, float(np.sqrt(squares.mean()))
         if change < settled and turn > 0:
-            return solution, sites
+            return solution
         # Updating all sites at once can overshoot.
         step = max(step / 2, 0.1) if change > before and turn > 0 else min(1.2 * step, 1.0)
         sites = sites.towards(matching(cavity, tilted), step)
     converged = solution.fit.converged and change < SETTLED_IN_A_REFIT / 10
-    return replace(solution, fit=replace(solution.fit, converged=converged)), sites
+    return replace(solution, fit=replace(solution.fit, converged=converged))

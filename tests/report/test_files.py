@@ -175,7 +175,7 @@ def test_a_withheld_estimate_is_in_no_file(tmp_path, method, least, published):
 def test_the_pages_data_do_not_grow_with_the_survey():
     publication = simulated.publication(side=30, mapped=False)
     plots = json.dumps(page_data(publication, None)["diagnostics"])
-    assert publication.diagnostics.rows > 30_000
+    assert publication.diagnostics.errors["residual"].shape.count > 30_000
     assert len(re.findall(r"\d\.\d+", plots)) < 600
 
 
