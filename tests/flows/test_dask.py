@@ -14,13 +14,22 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from povertymap.geodata import footprint_files
-from povertymap.geodata.layers import compute_layer, layer_files
+from povertymap.geodata.imagery import layer_files
+from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.operations import Compute
 from povertymap.inputs.project import load_project
 from povertymap.tasks.cluster import DaskCluster
 from povertymap.tasks.compute import open_mapper
-from tests.flows.harness import PATIENCE, Country, descendants, estimates, process, until
+from tests.flows.harness import (
+    PATIENCE,
+    Country,
+    descendants,
+    estimates,
+    povertymap,
+    process,
+    until,
+)
 
 distributed = pytest.importorskip("distributed")
 
@@ -81,6 +90,19 @@ def test_tiles_and_footprints_give_the_same_covariates(cluster, tmp_path, monkey
 
     assert len(list(cluster.notes.iterdir())) > before + 1
     assert_frame_equal(shared_out.frame, compute_layer(*job, tile=16).frame, check_exact=True)
+
+
+def test_evaluation_surveys_go_to_the_workers_and_give_the_same_scores(cluster, tmp_path):
+    country = Country.fresh(tmp_path / "country")
+    census = ("--census", country.folder / "census_2018.parquet", "--surveys", 2)
+
+    def scores(setting):
+        done = povertymap("evaluate", country.project, *census, "--method=eb", "--set", setting)
+        return (Path(done.stdout.strip()) / "scores.csv").read_text()
+
+    alone, before = scores("compute.workers=1"), len(list(cluster.notes.iterdir()))
+    assert scores(f"compute.dask={cluster.address}") == alone
+    assert len(list(cluster.notes.iterdir())) >= before + 2
 
 
 def test_the_same_estimates_from_one_process_two_workers_and_the_one_that_survives(
