@@ -10,16 +10,12 @@ import polars as pl
 from povertymap.estimators.data import UNKNOWN, Floats, Ints
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project import Project
-from povertymap.tasks.assemble_files import input_files
-from povertymap.tasks.assemble_truth import Truth, read_truth
 from povertymap.tasks.join import Dataset, Inputs, join
 from povertymap.tasks.join_country import Map
 from povertymap.tasks.join_geography import from_boundaries, lookup
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
-
-__all__ = ["Dataset", "Truth", "assemble", "input_files", "read_truth"]
 
 
 def assemble(

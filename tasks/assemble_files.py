@@ -7,9 +7,14 @@ from povertymap.inputs.archives import stored_file
 from povertymap.inputs.project import Project
 
 
-def input_files(project: Project, round_name: str) -> list[Path]:
-    """The boundaries and tables of a round, with their sidecar files. Layers are not included."""
-    sections = (project.boundaries, project.population, project.census)
-    named = [it.path for it in (*sections, *project.round(round_name).files) if it is not None]
-    files = (Path(file) for path in named for file in files_behind(str(stored_file(path))))
-    return list(dict.fromkeys(files))
+def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
+    """Every file of a round but its layers', by role."""
+    shared = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
+    sources = {role: files_of(section.path) for role, section in shared.items() if section}
+    survey = project.round(round_name).files
+    return sources | {"survey": [file for it in survey for file in files_of(it.path)]}
+
+
+def files_of(path: Path) -> list[str]:
+    """The file or the archive that holds it, and its sidecars."""
+    return files_behind(stored_file(path))

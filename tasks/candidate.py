@@ -1,44 +1,23 @@
-"""A release before it is published: its checks, its manifest and its files."""
+"""A release before it is published, and its checks against the one before."""
 
-import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from importlib.metadata import version
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from povertymap.estimators.results import ModelSummary, Result
+from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project import Project
-from povertymap.inputs.sources import Percentile, Round, ShareOfMedian
-from povertymap.report.files import write_release_files
-from povertymap.report.publication import CheckOutcome, Publication
-from povertymap.report.table import PROJECTION_CAVEAT, estimates_table
-from povertymap.sql.release_database import write_release_database
+from povertymap.report.table import estimates_table
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks import quality
-from povertymap.tasks.assemble import Dataset
 from povertymap.tasks.differences import estimates_of
-from povertymap.tasks.fingerprints import portable
-from povertymap.tasks.manifest import CheckRecord, ColumnScale, LayerRecord, Manifest
+from povertymap.tasks.join import Dataset
+from povertymap.tasks.manifest import CheckRecord, ColumnScale, LayerRecord
 from povertymap.tasks.planning import Kind, LayerPlan, RoundPlan
-from povertymap.tasks.releases import Release, Releases, sha256
-from povertymap.tasks.workspace import Workspace
+from povertymap.tasks.releases import Release, Releases
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
-
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "scikit-learn",
-    "polars",
-    "duckdb",
-    "rasterio",
-    "shapely",
-    "prefect",
-)
 
 
 @dataclass(frozen=True)
@@ -105,101 +84,6 @@ def run_checks(project: Project, candidate: Candidate, before: Release | None) -
     ]
 
 
-def write_candidate(
-    workspace: Workspace,
-    candidate: Candidate,
-    checks: list[CheckRecord],
-    folder: Path,
-    *,
-    publish_anyway: bool,
-) -> Publication:
-    """Write every file of the release into `folder`, the manifest last."""
-    project, releases = workspace.project, workspace.releases(candidate.plan.round)
-    failed = not all(check.passed for check in checks)
-    now = datetime.now(UTC).replace(microsecond=0)
-    name = "held" if failed and not publish_anyway else releases.next_name(now)
-    before, survey = reference(releases, candidate.kind), project.round(candidate.plan.round)
-    manifest = _manifest(project, candidate, checks, name, now).model_copy(
-        update={"previous": before and before.name, "published_anyway": failed and publish_anyway}
-    )
-    publication = Publication(
-        name=project.name,
-        round=candidate.plan.round,
-        release=name,
-        result=candidate.result,
-        geography=candidate.dataset.population.geography,
-        settings=project.report,
-        subareas=candidate.subareas,
-        notes=manifest.notes,
-        comparisons=candidate.comparison.results,
-        loadings=candidate.dataset.loadings,
-        checks=[CheckOutcome(check.name, check.passed, check.detail) for check in checks],
-        provenance=_provenance(manifest),
-        previous=estimates_of(before) if before else None,
-        previous_release=manifest.previous,
-        caveat=manifest.caveat,
-        poverty_line=_line_in_words(survey),
-        counts_people=survey.household_size is not None,
-    )
-    write_release_files(publication, folder, cache=workspace.cache)
-    write_release_database(folder / "estimates.duckdb", publication.table, manifest.model_dump())
-    files = {path.name: sha256(path) for path in sorted(folder.iterdir())}
-    manifest.model_copy(update={"files": files}).write(folder)
-    return publication
-
-
-def _manifest(
-    project: Project, candidate: Candidate, checks: list[CheckRecord], name: str, now: datetime
-) -> Manifest:
-    plan, result, survey = candidate.plan, candidate.result, project.round(candidate.plan.round)
-    used = [*plan.imagery.layers.values(), *(plan.imagery.later[k] for k in candidate.later)]
-    stored = [*candidate.layers.values(), *candidate.later.values()]
-    notes = [*(note for layer in stored for note in layer.notes), *candidate.dataset.notes]
-    notes = list(dict.fromkeys([*notes, *result.notes, *candidate.comparison.notes]))
-    sections = project.model_dump(
-        mode="json",
-        exclude_defaults=True,
-        include={"boundaries", "population", "census", "layers", "report", "checks"},
-    )
-    sections["round"] = survey.model_dump(mode="json", exclude_defaults=True)
-    return Manifest(
-        project=project.name,
-        round=plan.round,
-        release=name,
-        created=now,
-        kind=candidate.kind,
-        caveat=_caveat(plan) if candidate.later else None,
-        checks=tuple(checks),
-        warnings=tuple(note.message for note in notes if note.severity == "warning"),
-        notes=tuple(notes),
-        seed=project.model.seed,
-        settings={"model": dict(result.settings), **portable(sections, project.folder)},
-        model=_model(result.model) if result.model else None,
-        inputs=tuple(dict.fromkeys([*plan.tables, *(it for layer in used for it in layer.inputs)])),
-        fitted_layers=candidate.fitted_layers,
-        later_layers=candidate.later_layers,
-        versions={
-            "povertymap": version("povertymap"),
-            "python": platform.python_version(),
-            **{library: version(library) for library in _LIBRARIES},
-        },
-        fingerprints=plan.fingerprints[candidate.kind],
-    )
-
-
-def _model(model: ModelSummary) -> dict[str, Any]:
-    """Field by field, because the summary also carries the sample."""
-    return {
-        "converged": bool(model.converged),
-        "terms": [asdict(term) for term in model.terms],
-        "shrunk": [asdict(term) for term in model.shrunk],
-        "variances": {name: float(value) for name, value in model.variances.items()},
-        "parameters": {name: float(value) for name, value in model.parameters.items()},
-        "candidates": int(model.candidates),
-        "dropped": dict(model.dropped),
-    }
-
-
 def _record(plan: LayerPlan, layer: StoredLayer) -> LayerRecord:
     columns = [it.drop_nulls().to_numpy() for it in layer.frame.get_columns()[1:]]
     scales = {
@@ -210,31 +94,3 @@ def _record(plan: LayerPlan, layer: StoredLayer) -> LayerRecord:
     return LayerRecord(
         settings=plan.settings, period=plan.period, coverage=layer.coverage, columns=scales
     )
-
-
-def _caveat(plan: RoundPlan) -> str:
-    newer = ", ".join(f"{name} {layer.period}" for name, layer in plan.imagery.later.items())
-    return f"{PROJECTION_CAVEAT} Survey round: {plan.round}. Newer imagery: {newer}."
-
-
-def _provenance(manifest: Manifest) -> dict[str, Any]:
-    layers = manifest.fitted_layers | manifest.later_layers
-    record: dict[str, Any] = {"Created": f"{manifest.created:%Y-%m-%d %H:%M} UTC"}
-    if manifest.published_anyway:
-        record["Published anyway"] = "A person chose to publish this in spite of a failed check."
-    return record | {
-        "Imagery": {name: layer.period for name, layer in layers.items() if layer.period},
-        "SHA-256": {it.path: it.sha256 for it in manifest.inputs},
-        "Version": manifest.versions,
-    }
-
-
-def _line_in_words(survey: Round) -> str | None:
-    line = survey.poverty_line
-    if isinstance(line, Percentile):
-        return f"percentile {line.percentile:g} of welfare"
-    if isinstance(line, ShareOfMedian):
-        return f"{line.share_of_median * 100:g}% of median welfare"
-    if isinstance(line, str):
-        return f"the column {line}"
-    return None if line is None else f"{line:,.10g}"

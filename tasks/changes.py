@@ -2,7 +2,7 @@
 
 import logging
 
-from povertymap.tasks.monitoring import step
+from povertymap.tasks.monitoring import SUMMARISED, step
 from povertymap.tasks.planning import RoundPlan, plan_round
 from povertymap.tasks.workspace import Workspace
 
@@ -13,5 +13,5 @@ log = logging.getLogger(__name__)
 def find_changes(workspace: Workspace, round_name: str, *, rebuild: bool) -> RoundPlan:
     plan = plan_round(workspace, round_name, rebuild=rebuild)
     if not plan.due:
-        log.info("Nothing has changed for round %s", round_name, extra={"summarised": True})
+        log.info("Nothing has changed for round %s", round_name, extra=SUMMARISED)
     return plan

@@ -9,9 +9,9 @@ from povertymap.estimators.results import Result
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.sql.warehouse import StoredLayer
-from povertymap.tasks.assemble import Dataset
 from povertymap.tasks.candidate import Comparison
 from povertymap.tasks.covariates import side_by_side
+from povertymap.tasks.join import Dataset
 from povertymap.tasks.monitoring import RunProgress, step
 from povertymap.tasks.planning import RoundPlan
 from povertymap.tasks.workspace import Workspace

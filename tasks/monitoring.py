@@ -28,6 +28,7 @@ R = TypeVar("R")
 
 RETRY_SECONDS = [2.0, 10.0, 60.0]
 PROGRESS_SECONDS = 2.0
+SUMMARISED = {"summarised": True}  # the terminal shows these once, in its closing summary
 
 # A network drive that dropped out, or a file that another program holds for the moment.
 _PASSING = {errno.EIO, errno.EBUSY, errno.ESTALE, errno.ENETDOWN, errno.EHOSTUNREACH}

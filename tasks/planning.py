@@ -6,14 +6,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from povertymap.geodata.imagery import LayerFile, layer_files, pick_files
-from povertymap.geodata.locations import files_behind
+from povertymap.geodata.imagery import LayerFile, layer_files, naming_layer, pick_files
 from povertymap.geodata.remote import shown
-from povertymap.inputs.archives import stored_file
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project import Project
+from povertymap.tasks.assemble_files import files_of, table_sources
 from povertymap.tasks.fingerprints import Checksums, choices, fingerprint
 from povertymap.tasks.manifest import Fingerprints, InputFile
 from povertymap.tasks.releases import Releases
@@ -103,8 +102,8 @@ def plan_imagery(
     picks: dict[str, list[LayerFile]] = {}
     later: dict[str, list[LayerFile]] = {}
     for name, layer in project.layers.items():
-        with problems.gather():
-            files = _listed(project, name)
+        with problems.gather(), naming_layer(name):
+            files = layer_files(layer)
             picks[name] = pick_files(layer, files, period)
             newest = pick_files(layer, files, period, latest=True)
             if period and project_forward and _is_after(newest, picks[name], period):
@@ -115,7 +114,7 @@ def plan_imagery(
     people = (
         project.population if project.population and project.population.kind != "table" else None
     )
-    on_map = _flat(_behind(it.path) for it in (project.boundaries, people) if it)
+    on_map = _flat(files_of(it.path) for it in (project.boundaries, people) if it)
     sources = {file: file.sources for file in _flat([*picks.values(), *later.values()])}
     checksums = Checksums([*on_map, *_flat(sources.values())], project.folder, workspace.warehouse)
     map_choices = [choices(project.boundaries), choices(people)]
@@ -145,13 +144,6 @@ def plan_imagery(
     )
 
 
-def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
-    """Every file of a round but its layers', by role."""
-    shared = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
-    sources = {role: _behind(section.path) for role, section in shared.items() if section}
-    return sources | {"survey": _flat(_behind(it.path) for it in project.round(round_name).files)}
-
-
 def _due(made: Mapping[Kind, str], releases: Releases, is_latest: bool) -> tuple[Kind, ...]:
     """The newest release counts as done even when a person has gone back to an earlier one.
 
@@ -176,22 +168,11 @@ def _is_after(newest: Sequence[LayerFile], fitted: Sequence[LayerFile], period: 
     return any(file.date and file.date > known for file in newest)
 
 
-def _listed(project: Project, name: str) -> list[LayerFile]:
-    try:
-        return layer_files(project.layers[name])
-    except InputError as error:
-        raise InputError(f"Layer {name!r}: {error}") from None
-
-
 def _span(files: Sequence[LayerFile]) -> str | None:
     periods = [it.period for it in files if it.period and it.date and it.role != "history"]
     if not periods:
         return None
     return str(Period(start=min(it.start for it in periods), end=max(it.end for it in periods)))
-
-
-def _behind(path: Path) -> list[str]:
-    return files_behind(stored_file(path))
 
 
 def _flat(groups: Iterable[Iterable[T]]) -> list[T]:

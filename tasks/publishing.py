@@ -3,16 +3,15 @@
 import logging
 
 from povertymap.tasks import artifacts
-from povertymap.tasks.candidate import Candidate, reference, run_checks, write_candidate
+from povertymap.tasks.candidate import Candidate, reference, run_checks
+from povertymap.tasks.candidate_files import write_candidate
 from povertymap.tasks.manifest import CheckRecord
-from povertymap.tasks.monitoring import step
+from povertymap.tasks.monitoring import SUMMARISED, step
 from povertymap.tasks.releases import Release
 from povertymap.tasks.stamps import confirm
 from povertymap.tasks.workspace import Workspace
 
 log = logging.getLogger(__name__)
-
-SUMMARISED = {"summarised": True}  # the terminal shows these once, in its closing summary
 
 
 @step("check", "check {candidate.plan.round}")

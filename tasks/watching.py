@@ -8,7 +8,7 @@ from povertymap.geodata.imagery import layer_files
 from povertymap.geodata.remote import remote_version
 from povertymap.inputs.paths import is_address
 from povertymap.inputs.project import Project
-from povertymap.tasks.assemble_files import input_files
+from povertymap.tasks.assemble_files import table_sources
 from povertymap.tasks.monitoring import step
 from povertymap.tasks.stamps import Stamp
 
@@ -23,7 +23,8 @@ class Sighting:
 
 @step("look", "look for changes")
 def look(project: Project, settings: tuple[str, ...]) -> Sighting:
-    paths = [project.path, *(it for name in project.rounds for it in input_files(project, name))]
+    tables = (files for name in project.rounds for files in table_sources(project, name).values())
+    paths = [project.path, *(Path(file) for files in tables for file in files)]
     versions: list[str | None] = []
     for layer in project.layers.values():
         # Only a raster's header is read for dates, so as a table it is listed and left shut.

@@ -43,11 +43,9 @@ def command(
     _exit_if_held(outcomes)
 
 
-def run_project(
-    project: Path, out: Path | None = None, overrides: Sequence[str] = ()
-) -> dict[str, Path]:
+def run_project(project: Path, out: Path | None, overrides: tuple[str, ...]) -> dict[str, Path]:
     """Run every round as the command does, and return each one's current release folder."""
-    outcomes = _run(project, out, tuple(overrides))
+    outcomes = _run(project, out, overrides)
     _exit_if_held(outcomes)
     return {outcome.round: outcome.current.folder for outcome in outcomes if outcome.current}
 
