@@ -118,12 +118,13 @@ def score_held_out(held: HeldOut) -> dict[str, float]:
     expected = held.rmse[used] ** 2 + noise
     # Brown et al. (2001): intervals narrowed so that independent ones overlap 95% of the time.
     overlap = np.abs(full.estimate - full.direct) <= Z95 * np.sqrt(full.rmse**2 + noise)
+    excess = float(np.mean(miss**2 - noise))
     has_errors = np.isfinite(expected).all()
     return {
         "areas": float(used.sum()),
         "held_out_bias": float(miss.mean()),
         "held_out_correlation": float(np.corrcoef(held.estimate[used], full.direct)[0, 1]),
-        "held_out_rmse": float(np.sqrt(np.maximum(np.mean(miss**2 - noise), 0))),
+        "held_out_rmse": excess**0.5 if excess > 0 else np.nan,
         "stated_rmse": float(np.sqrt(np.mean(held.rmse[used] ** 2))),
         "direct_noise": float(np.sqrt(noise.mean())),
         "variance_ratio": float(np.mean(miss**2) / np.mean(expected)),

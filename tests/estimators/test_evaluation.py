@@ -107,6 +107,8 @@ def test_held_out_scores_find_the_true_error_and_expose_short_intervals():
     assert scores["held_out_rmse"] == pytest.approx(true_error, rel=0.3)
     assert scores["variance_ratio"] == pytest.approx(1, abs=0.3)
     assert score_held_out(replace(held, rmse=held.rmse / 4))["variance_ratio"] > 1.4
+    drowned = replace(held, sampling_variance=3 * held.sampling_variance)
+    assert np.isnan(score_held_out(drowned)["held_out_rmse"])
 
 
 @pytest.mark.parametrize(
