@@ -25,7 +25,7 @@ def pose(
     survey: Survey, population: Population, settings: ModelSettings, later: Covariates | None = None
 ) -> Problem:
     survey = _in_canonical_order(survey)
-    plan, axis = resolve(settings, survey), PlaceAxis.of(population)
+    plan, axis = resolve(settings, survey, population.geography), PlaceAxis.of(population)
     indicators = build_indicators(plan.indicators, survey, axis.areas)
     direct = direct_estimates(survey, indicators, axis)
     return Problem(survey, population, later, plan, indicators, axis, direct)

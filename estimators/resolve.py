@@ -7,8 +7,9 @@ from typing import Any, get_args
 import numpy as np
 
 from povertymap.estimators import families, fitters, methods
-from povertymap.estimators.data import UNKNOWN, Survey
+from povertymap.estimators.data import UNKNOWN, Geography, Survey
 from povertymap.estimators.plan import Plan
+from povertymap.estimators.sample import Sample
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import Context, ModelSettings
 
@@ -65,12 +66,12 @@ SHRINKAGE_NEEDS = {
 RULES = (*methods.RULES, *families.RULES, *fitters.RULES)
 
 
-def resolve(settings: ModelSettings, survey: Survey) -> Plan:
+def resolve(settings: ModelSettings, survey: Survey, geography: Geography) -> Plan:
     """Fill in what the user left out, and refuse by name what they spelled out in vain."""
     spelled = {key: value for key, value in settings if value is not None}
     spelled["outcome"] = "binary" if survey.binary else "welfare"
     preset = PRESETS[settings.preset] if settings.preset else {}
-    chosen = DEFAULTS | _from_data(survey, spelled) | preset | spelled
+    chosen = DEFAULTS | _from_data(survey, geography, spelled) | preset | spelled
     # What the user spelled out settles the defaults before any default has its say.
     rules = [rule for rule in RULES if rule.key in spelled]
     rules += [rule for rule in RULES if rule.key not in spelled and not rule.only_spelled]
@@ -113,7 +114,7 @@ def _said(key: str, chosen: Mapping[str, Any]) -> str:
     return f"model.{key} = {json.dumps(chosen[key])}"
 
 
-def _from_data(survey: Survey, spelled: Mapping[str, Any]) -> dict[str, Any]:
+def _from_data(survey: Survey, geography: Geography, spelled: Mapping[str, Any]) -> dict[str, Any]:
     defaults: dict[str, Any] = {}
     located = survey.area != UNKNOWN
     households = int(located.sum())
@@ -122,8 +123,9 @@ def _from_data(survey: Survey, spelled: Mapping[str, Any]) -> dict[str, Any]:
     areas = len(np.unique(survey.area[located]))
     if not areas < (subareas if subareas > areas else clusters) < households:
         defaults["effects"] = "area"  # nothing lies between household and area
-    if max(subareas, areas) == households:
-        defaults["variance"] = "constant"  # no place shows a spread of its own
+    effects = (DEFAULTS | defaults | spelled)["effects"]
+    if households and not Sample.of(survey, geography, effects).shows_spread:
+        defaults["variance"] = "constant"
     if spelled.get("selection") == "none" and spelled.get("shrinkage") != "ridge":
         # The user's covariates as they are: the other candidates are too many to take whole.
         defaults |= {"context": ("regions",), "shrinkage": "none"}

@@ -9,6 +9,8 @@ from scipy import sparse
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Survey
 from povertymap.estimators.nested import Nesting
 
+ENOUGH_SPREADS = 10
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -38,6 +40,13 @@ class Sample:
     @property
     def groups(self) -> int:
         return len(self.group_subarea)
+
+    @property
+    def shows_spread(self) -> bool:
+        """Whether enough groups and areas hold two households to show how variances differ."""
+        area, has_two = self.nesting.group_area, self.count > 1
+        found = ((has_two.sum(), self.groups), (len(set(area[has_two])), len(set(area))))
+        return all(some >= min(ENOUGH_SPREADS, 2 * every / 3) for some, every in found)
 
     @cached_property
     def area(self) -> Ints:

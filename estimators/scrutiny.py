@@ -51,6 +51,16 @@ def _require_a_sample_to_model(problem: Problem) -> None:
             f'model.effects = "{plan.effects}" needs sub-areas or clusters with more than one '
             'household. Give the round a subarea or cluster column, or use effects = "area".'
         )
+    if by_household and plan.variance == "random" and not sample.shows_spread:
+        raise InputError(
+            'model.variance = "random" needs more sub-areas or clusters with several households. '
+            'Give the round a subarea or cluster column, or use variance = "constant".'
+        )
+    if plan.method.startswith("ell") and np.bincount(sample.area).max() == 1:
+        raise InputError(
+            f'model.method = "{plan.method}" needs areas with more than one surveyed household, '
+            "to tell their errors from their area's. Use another method."
+        )
 
 
 def _design_notes(problem: Problem) -> Iterator[Note]:

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logit
 
+from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.engine import estimate, pose
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
@@ -194,3 +195,25 @@ def test_a_scaled_error_never_passes_the_largest_that_a_rate_can_have():
     found = areas(estimate(SURVEY, population, ModelSettings(preset="masaki2020", bootstrap=20)))
     assert found.estimate[3] > 50 * found.unbenchmarked[3]
     assert (found.rmse <= np.maximum(found.estimate, 1 - found.estimate) + 1e-12).all()
+
+
+def test_defaults_give_way_where_a_survey_names_only_areas():
+    count = len(SURVEY.welfare)
+    survey = replace(SURVEY, subarea=np.full(count, UNKNOWN), cluster=np.arange(count))
+    result = run(survey)
+    assert (result.settings["effects"], result.settings["variance"]) == ("area", "constant")
+    assert np.corrcoef(areas(result).estimate, WORLD.truth())[0, 1] > 0.5
+    with pytest.raises(InputError, match='variance = "random" needs more sub-areas'):
+        run(survey, variance="random")
+
+
+def test_defaults_give_way_where_next_to_no_subarea_has_two_households():
+    first = np.unique(SURVEY.subarea, return_index=True)[1]
+    result = run(SURVEY.take(np.append(first, first[:2] + 1)), bootstrap=5)
+    assert result.settings["variance"] == "constant"
+    assert np.isfinite(areas(result).rmse).all()
+
+
+def test_ell_is_refused_one_household_an_area():
+    with pytest.raises(InputError, match="needs areas with more than one surveyed household"):
+        run(SURVEY.take(np.unique(SURVEY.area, return_index=True)[1]), method="ell")
