@@ -37,8 +37,8 @@ def main() -> None:
     project = load_project(given.project, overrides)
     methods = read_contenders(project, overrides, METHODS)
     study = Study(project, given.round, given.out, methods, silent)
-    dataset = study.dataset()
-    census, survey = study.census(given.census, dataset)[0], dataset.survey
+    dataset, mapped = study.inputs()
+    census, survey = study.census(given.census, dataset, mapped)[0], dataset.survey
     geography, rng = dataset.population.geography, np.random.default_rng(project.model.seed)
 
     area = geography.subarea_area[census.subarea]

@@ -1,11 +1,13 @@
 """A census whose welfare is known, from which `evaluate` draws its surveys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import polars as pl
 
-from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Ints, Population
+from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Geography, Ints, Population
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import Problems
@@ -16,6 +18,7 @@ from povertymap.tasks.join_assets import asset_index
 from povertymap.tasks.join_census import canonical_rows
 from povertymap.tasks.join_counts import or_ones, refuse_negatives, usable_households
 from povertymap.tasks.join_geography import LEVELS
+from povertymap.tasks.join_places import place_rows
 from povertymap.tasks.join_population import locate_rows
 from povertymap.tasks.join_survey import line_columns
 from povertymap.tasks.join_variables import (
@@ -25,6 +28,9 @@ from povertymap.tasks.join_variables import (
     recoded,
     variable_columns,
 )
+
+if TYPE_CHECKING:
+    from povertymap.geodata.subareas import SubAreas
 
 
 @dataclass(frozen=True)
@@ -39,17 +45,25 @@ class Truth:
     notes: tuple[Note, ...]
 
 
-def read_truth(project: Project, round_name: str, path: Path, population: Population) -> Truth:
+def read_truth(
+    project: Project,
+    round_name: str,
+    path: Path,
+    population: Population,
+    mapped: "SubAreas | None" = None,
+) -> Truth:
     """The file's columns are named as in the round, or its places as in the project's frame."""
     roles, geography = project.round(round_name), population.geography
     table = _read(project, round_name, path)
     notes = list(table.notes)
+    if mapped is not None and "longitude" in table:
+        table = _with_subareas(table, geography, mapped, roles.crs, notes)
     located = locate_rows(table, geography, "the project's places", notes)
     if located.by_area:
         example = geography.subareas.ids[0]
         raise InputError(
             f"{table.name} needs each household's sub-area, with ids such as {example!r}, in a "
-            "column named `subarea` or as in the round."
+            "column named `subarea`, or the round's own columns of sub-areas or GPS."
         )
     subarea = np.where(usable_households(table, notes), located.place, UNKNOWN)
     coding = population.census.covariates if population.census else Covariates.none(0)
@@ -72,6 +86,23 @@ def read_truth(project: Project, round_name: str, path: Path, population: Popula
     )
 
 
+def _with_subareas(
+    table: Table, geography: Geography, mapped: "SubAreas", crs: str | None, notes: list[Note]
+) -> Table:
+    """By GPS, with no buffer: a census's coordinates are not displaced."""
+    from povertymap.geodata.linking import locate
+
+    area = place_rows(table, geography, "the project's places").area
+    stated = np.array([*geography.areas.ids, None], object)[area].tolist()
+    longitude, latitude = (table.frame[it].to_numpy() for it in ("longitude", "latitude"))
+    found = locate(mapped, longitude, latitude, stated, 0, crs)
+    notes += found.notes
+    ids = np.array([*mapped.table["subarea" if geography.has_subareas else "area"], None], object)
+    subarea = pl.Series(ids[found.subarea].tolist(), dtype=pl.Categorical)
+    headers = {**table.headers, "subarea": table.headers["longitude"]}
+    return replace(table, frame=table.frame.with_columns(subarea=subarea), headers=headers)
+
+
 def _read(project: Project, round_name: str, path: Path) -> Table:
     roles, census = project.round(round_name), project.census
     source = (
@@ -92,10 +123,13 @@ def _read(project: Project, round_name: str, path: Path) -> Table:
         choices = [*(getattr(it, level, None) for it in sections), (level,)]
         if found := [it for it in choices if it and set(map(header_key, it)) <= headers]:
             columns[level] = Column(found[0], "place", level)
+    gps = {key: name for key in ("longitude", "latitude") if (name := getattr(roles, key))}
+    if "subarea" not in columns and set(map(header_key, gps.values())) <= headers:
+        columns |= {key: Column(name, "number", key) for key, name in gps.items()}
     problems = Problems()
     table = read_table(source, columns, compact=True, problems=problems)
     refuse_negatives(table, problems)
-    if "subarea" not in columns and "area" not in columns:
+    if not {"subarea", "area", "longitude"} & set(columns):
         problems.add(
             f"{table.name} has no column of places. Name it as in the round, or `subarea`."
         )

@@ -13,6 +13,7 @@ from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.evaluation.holdout import cross_validate
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.project import Project
@@ -45,9 +46,9 @@ class Study:
     progress: Progress
 
     def with_census(self, path: Path, sampling: Sampling) -> Evaluation:
-        dataset = self.dataset()
+        dataset, mapped = self.inputs()
         survey, population = dataset.survey, dataset.population
-        census, notes = self.census(path, dataset)
+        census, notes = self.census(path, dataset, mapped)
         regions = len(population.geography.regions)
         design = SurveyDesign.like(survey, regions, sampling.clusters, sampling.households)
         design = replace(design, shuffled=sampling.shuffled)
@@ -73,7 +74,7 @@ class Study:
         return against_census(trials, population.geography.areas, how, notes)
 
     def without_census(self, folds: int) -> Evaluation:
-        dataset = self.dataset()
+        dataset, _ = self.inputs()
         with open_mapper(self.project.compute) as mapper:
             held = cross_validate(
                 dataset.survey,
@@ -98,14 +99,16 @@ class Study:
         folder.mkdir(parents=True)
         return folder
 
-    def dataset(self) -> Dataset:
+    def inputs(self) -> tuple[Dataset, SubAreas | None]:
         # The workspace is let go before the long part, so that a refresh need not wait for it.
         with open_workspace(self.project, self.out) as workspace:
             subareas, covariates = round_covariates(workspace, self.round, self.progress)
-        return assemble(self.project, self.round, subareas, covariates)
+        return assemble(self.project, self.round, subareas, covariates), subareas
 
-    def census(self, path: Path, dataset: Dataset) -> tuple[KnownCensus, list[Note]]:
-        truth = read_truth(self.project, self.round, path, dataset.population)
+    def census(
+        self, path: Path, dataset: Dataset, mapped: SubAreas | None
+    ) -> tuple[KnownCensus, list[Note]]:
+        truth = read_truth(self.project, self.round, path, dataset.population, mapped)
         welfare, notes, lines = truth.welfare, list(truth.notes), dataset.survey.lines
         if dataset.survey.binary and not np.isin(welfare, (0, 1)).all():
             raise InputError(f"The round's outcome is 0 or 1, so it must be in {path.name} too.")

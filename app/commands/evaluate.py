@@ -15,7 +15,7 @@ NEED_A_CENSUS = ("surveys", "clusters", "households", "order")
 @click.option("--round", "round_name", metavar="NAME", help="Needed if there are several rounds.")
 @click.option(
     "--census",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="Every household's welfare, in columns named as in the round.",
 )
 @click.option(

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import geopandas
 import polars as pl
 import pytest
 from click.testing import CliRunner
@@ -42,6 +43,23 @@ def test_scores_against_a_census(project):
     assert (own["rmse"] ** 2).mean() ** 0.5 == pytest.approx(scores["rmse"][0])
     assert json.loads((folder / "evaluation.json").read_text("utf-8"))["clusters"] == 40
     assert all(Image.open(folder / it).width > 1000 for it in ("coverage.png", "accuracy.png"))
+
+
+def test_a_census_is_placed_by_gps_where_the_round_is(project, tmp_path):
+    villages = geopandas.read_file(project.with_name("villages.gpkg"))
+    inside = villages.representative_point().to_crs(4326)
+    gps = pl.DataFrame({"village": list(villages["village"]), "x": inside.x, "y": inside.y})
+    for name, read in (("survey_2023.csv", pl.read_csv), ("census_2023.parquet", pl.read_parquet)):
+        table = read(project.with_name(name)).with_columns(pl.col("village").cast(pl.String))
+        table.join(gps, on="village").drop("village").write_csv(tmp_path / f"{name[:6]}.csv")
+    keys = ["subarea=", "cluster=", "longitude=x", "latitude=y", f"path={tmp_path / 'survey.csv'}"]
+    arguments = [word for key in keys for word in ("--set", f"rounds.2023.{key}")]
+    arguments += ["--surveys", 1, "--clusters", 40, "--households", 5, "--method", "direct"]
+    done = evaluate(project, "--round", 2023, "--census", tmp_path / "census.csv", *arguments)
+    assert done.exit_code == 0, done.output
+    areas = pl.read_csv(Path(done.stdout.strip()) / "areas.csv").filter(indicator="headcount")
+    truth = pl.read_csv(project.with_name("truth.csv")).filter(round=2023)
+    assert sorted(areas["truth"]) == pytest.approx(sorted(truth["headcount"]), abs=1e-5)
 
 
 def test_scores_without_a_census_and_keeps_earlier_folders(project):
