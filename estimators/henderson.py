@@ -60,7 +60,7 @@ def _variances(data: GroupMeans, within: Within, nesting: Nesting) -> tuple[floa
     def fit(x: Floats, y: Floats) -> _LeastSquares:
         weighted = count[:, None] * x
         xx, xy, yy = within.xx + x.T @ weighted, within.xy + y @ weighted, within.yy + count @ y**2
-        return _LeastSquares.of(xx, xy, yy, size)
+        return _LeastSquares.of(xx, xy, float(yy), size)
 
     total = nesting.total(count)
     areas, of_area = int((total > 0).sum()), total[nesting.group_area]
@@ -87,6 +87,6 @@ def _variances(data: GroupMeans, within: Within, nesting: Nesting) -> tuple[floa
     group = 0.0
     if nesting.group_effect:
         trace = count @ (1 - count / of_area) - by_area.explained(count[:, None] * centred_x)
-        group = solved(by_area.squares - (n - areas - by_area.rank) * household, trace)
+        group = solved(by_area.squares - (n - areas - by_area.rank) * household, float(trace))
     area = solved(excess - group * group_trace, count.sum() - plain.explained(area_x))
     return max(area, 0), max(group, 0), household

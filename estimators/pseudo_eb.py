@@ -52,7 +52,7 @@ def reweighted(
     else:
         meat += between.T @ (noise[:, None] * between)
     half = linalg.solve_triangular(linalg.cholesky(meat, lower=True), bread, lower=True)
-    upper = np.linalg.qr(half, mode="r")
+    upper = linalg.qr(half, mode="r")[0]
     return replace(
         fit,
         coefficients=beta,

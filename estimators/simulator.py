@@ -86,8 +86,8 @@ class Simulator:
         count = np.maximum(np.rint(real * fraction), 1).astype(np.intp)
         wanted, got = (np.bincount(part.area, part.share**2 / n, areas) for n in (real, count))
         ratio = np.divide(wanted, got, out=np.ones(areas), where=got > wanted)
-        columns = (part.rows, part.area, part.share / count)
-        return _Part(*(np.repeat(column, count) for column in columns)), ratio
+        each = np.repeat(np.arange(len(count)), count)
+        return _Part(part.rows[each], part.area[each], (part.share / count)[each]), ratio
 
     @cached_property
     def _small(self) -> _Part:
@@ -173,7 +173,8 @@ class Simulator:
         reach = world.law.reach * smooth.scale
         low = min(part.min(initial=np.inf) for part in (scores, known, smooth.location - reach))
         high = max(part.max(initial=-np.inf) for part in (scores, known, smooth.location + reach))
-        coarse = Lattice.over(*np.clip([low, high], *self._limits), step=step, phase=phase)
+        low, high = np.clip([low, high], *self._limits)
+        coarse = Lattice.over(low, high, step, phase)
         parts = int(np.clip(TRUE_CELLS // (areas * coarse.cells), 1, 16)) if fine else 1
         lattice = coarse.finer(parts)
 

@@ -91,8 +91,8 @@ class Eblup(Fitted):
         sample, population, areas = design.sample, design.population, self._axis.areas
         shared = values_by_group(effects, sample, population)[sample.group]
         residual = scores - design.fitted(beta) - shared
-        own = np.bincount(sample.area, self._own_share * residual, areas)
-        own += model.shift * self._unsurveyed
+        surveyed = np.bincount(sample.area, self._own_share * residual, areas)
+        own = surveyed + model.shift * self._unsurveyed
         area, share = population.geography.subarea_area, self._subarea_share
         means = (self._linear(design, beta, epoch) + effects for epoch in range(design.epochs))
         return np.array([own + np.bincount(area, share * mean, areas) for mean in means])
