@@ -123,7 +123,7 @@ def _from_data(survey: Survey, geography: Geography, spelled: Mapping[str, Any])
     areas = len(np.unique(survey.area[located]))
     if not areas < (subareas if subareas > areas else clusters) < households:
         defaults["effects"] = "area"  # nothing lies between household and area
-    effects = (DEFAULTS | defaults | spelled)["effects"]
+    effects = {**DEFAULTS, **defaults, **spelled}["effects"]
     if households and not Sample.of(survey, geography, effects).shows_spread:
         defaults["variance"] = "constant"
     if spelled.get("selection") == "none" and spelled.get("shrinkage") != "ridge":
