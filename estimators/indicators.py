@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from povertymap.estimators import measures
 from povertymap.estimators.data import Floats, Line, Survey
 from povertymap.inputs.errors import InputError
+from povertymap.inputs.problems import suggestion
 
 # A few losses leave a measure of inequality its meaning. More suggest an index with no true zero.
 FEW = 0.05
@@ -157,10 +157,9 @@ def _share_in(name: str) -> float:
             )
         return float(match[1]) / 100
     known = [*POVERTY_MEASURES, "mean", "median", *INEQUALITY]
-    nearest = get_close_matches(name.lower(), known, n=1) if not name[-1:].isdigit() else []
-    choices = f"Use {', '.join(known)}, or a percentile such as p10."
-    hint = f"Did you mean {nearest[0]!r}?" if nearest else choices
-    raise InputError(f"Unknown indicator {name!r} in model.indicators. {hint}")
+    nearest = "" if name[-1:].isdigit() else suggestion(name, known)
+    hint = nearest or f" Use {', '.join(known)}, or a percentile such as p10."
+    raise InputError(f"Unknown indicator {name!r} in model.indicators.{hint}")
 
 
 def _floor_for(name: str, welfare: Floats) -> float:

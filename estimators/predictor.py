@@ -11,7 +11,7 @@ from povertymap.estimators.payoffs import payoff_of
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.rows import Rows
 from povertymap.estimators.sample import Sample
-from povertymap.estimators.second_survey import SecondSurvey
+from povertymap.estimators.second_survey import second_survey
 from povertymap.estimators.simulator import Draw, Simulator
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import Note, examples
@@ -41,8 +41,7 @@ class Predictor:
         self._region = survey.region[sample.rows]
         self._weight = (survey.weight * survey.size)[sample.rows]
         self._noise = rows.share**2 / rows.households
-        sampled = population.census is not None and population.census.weight is not None
-        self._second_survey = SecondSurvey(population, rows) if sampled else None
+        self._second_survey = second_survey(population, rows)
 
         others = {i: each for i, each in enumerate(self._indicators) if isinstance(each, Statistic)}
         self._others = list(others)

@@ -32,7 +32,7 @@ class Rows:
             subarea, people = census.subarea, census.size
             households = np.broadcast_to(1.0, len(people))
         else:
-            subarea, people = census.subarea, census.size * census.weight
+            subarea, people = census.subarea, census.people
             households = np.maximum(census.weight, 1)
         area, areas = geography.subarea_area[subarea], len(geography.areas)
         share = people / np.bincount(area, people, areas)[area]

@@ -71,3 +71,9 @@ class SecondSurvey:
         """Factors on the rows' shares, which still sum to 1 in each area."""
         clusters, rows = (stage.draw(self._share, rng) for stage in self._stages)
         return clusters * rows
+
+
+def second_survey(population: Population, rows: Rows) -> SecondSurvey | None:
+    """None unless the census has weights."""
+    census = population.census
+    return SecondSurvey(population, rows) if census and census.weight is not None else None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from povertymap.estimators.data import Floats, Population
+from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design, values_by_group
 from povertymap.estimators.effects import Effects
 from povertymap.estimators.fitters import choose_fitter
@@ -18,7 +18,7 @@ from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.preparation import Prepared, prepare
 from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.estimators.rows import Rows
-from povertymap.estimators.second_survey import SecondSurvey
+from povertymap.estimators.second_survey import second_survey
 from povertymap.inputs.errors import InputError, Note, examples
 
 
@@ -50,9 +50,11 @@ class Eblup(Fitted):
         sample, area = first.prepared.design.sample, population.geography.subarea_area
         self._rows = rows = Rows.of(population, survey)
         self._subarea_share = population.people / self._axis.area_people[area]
-        self._census_means = _census_means(population)
-        sampled = population.census is not None and population.census.weight is not None
-        self._second_survey = SecondSurvey(population, rows) if sampled else None
+        census, subareas = population.census, len(population.people)
+        self._census_means = (
+            census.covariate_means(census.people, subareas) if census else np.empty((subareas, 0))
+        )
+        self._second_survey = second_survey(population, rows)
 
         size, self._region = survey.size[sample.rows], survey.region[sample.rows]
         self._weight = size * survey.weight[sample.rows]
@@ -150,13 +152,3 @@ class Eblup(Fitted):
 
 def _effects(design: Design, fit: NestedFit) -> Effects:
     return Effects(fit, design.sample, design.population.geography)
-
-
-def _census_means(population: Population) -> Floats:
-    """(S, q) the means of the census's covariates over people."""
-    census, subareas = population.census, len(population.people)
-    if census is None or not census.covariates.names:
-        return np.empty((subareas, 0))
-    people = census.size if census.weight is None else census.size * census.weight
-    sums = [np.bincount(census.subarea, people * x, subareas) for x in census.covariates.values.T]
-    return np.array(sums).T / np.where(population.people > 0, population.people, 1)[:, None]

@@ -28,8 +28,8 @@ class Evidence:
     def skewness(self, scores: Floats) -> float:
         """Of the residuals that the covariates and predicted effects leave."""
         design, fit = self.design(), self._fit(scores)
-        of_area = fit.area_mean[design.sample.nesting.group_area]
-        effects = of_area + fit.shrinkage * (fit.residual - of_area)
+        nesting = design.sample.nesting
+        effects = fit.area_mean[nesting.group_area] + fit.group_effects(nesting)
         residual = scores - design.fitted(fit.coefficients) - effects[design.sample.group]
         return float(np.mean(((residual - residual.mean()) / residual.std()) ** 3))
 

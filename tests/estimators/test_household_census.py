@@ -184,3 +184,23 @@ def test_links_that_cannot_be_right_are_refused():
             census_notes(replace(survey, census_row=rows), land.population)
     with pytest.raises(InputError, match="whole census"):
         census_notes(survey, second_survey(land, np.arange(1440), 5))
+
+
+def test_the_eblup_gives_an_empty_subarea_the_census_means_and_not_zeros():
+    rng = np.random.default_rng(0)
+    world = country(rng, household_covariates=1)
+    survey, population = world.survey(rng), world.population
+    empty = np.setdiff1d(population.census.subarea, survey.subarea)[0]
+    kept = population.census.subarea != empty
+
+    def subareas(origin):
+        """Where a covariate's scale starts must not matter."""
+        values = population.census.covariates.values[kept] + origin
+        census = Census(population.census.subarea[kept], np.ones(kept.sum()), named(values, "h"))
+        people = np.bincount(census.subarea, minlength=len(population.people)).astype(float)
+        settings = ModelSettings(predictor="eblup", indicators=["mean"], context=[], bootstrap=0)
+        moved = replace(survey, covariates=named(survey.covariates.values + origin, "h"))
+        result = estimate(moved, replace(population, people=people, census=census), settings)
+        return result.indicators["mean"].subareas
+
+    assert subareas(1000)[empty] == pytest.approx(subareas(0)[empty])
