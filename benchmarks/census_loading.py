@@ -7,13 +7,13 @@ import resource
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pyarrow.parquet
+
+from benchmarks.measuring import alone
 
 NUMERIC = [f"x{at}" for at in range(17)]
 CATEGORICAL = ["sex", "sector", "tenure"]
@@ -72,12 +72,6 @@ def load(path: Path, reader: str) -> tuple[float, float]:
     else:
         (pandas.read_csv if path.suffix == ".csv" else pandas.read_parquet)(path)
     return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-def alone(function, *arguments):
-    """In a fresh process, so that peak memory is the function's own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def main() -> None:

@@ -10,12 +10,10 @@ polygons. Time is linear if the seconds per million do not grow.
 
 import argparse
 import json
-import multiprocessing
 import re
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +25,7 @@ import rasterio
 import shapely
 from rasterio.transform import Affine
 
+from benchmarks.measuring import alone
 from povertymap.geodata.imagery import layer_files
 from povertymap.geodata.layers import compute_layer
 from povertymap.geodata.subareas import load_subareas
@@ -108,8 +107,7 @@ def main() -> None:
         write_villages(villages, random)
         for size in arguments.sizes or sizes:
             millions = write(data, size, random) / 1e6
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                seconds, peak = fresh.submit(ingest, villages, Layer(path=data, **keys)).result()
+            seconds, peak = alone(ingest, villages, Layer(path=data, **keys))
             print(
                 f"{size:>12,}{seconds:>14.1f}{seconds / millions:>14.3f}{peak:>10.2f}", flush=True
             )

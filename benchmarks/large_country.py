@@ -7,12 +7,11 @@ import numpy as np
 from povertymap.estimators.data import (
     Census,
     Covariates,
-    Geography,
     Line,
-    Places,
     Population,
     Survey,
 )
+from tests.estimators.worlds import geography, named
 
 SUBAREAS, AREAS, REGIONS = 14_981, 169, 26
 CLUSTERS, CLUSTER_SIZE = 786, 12
@@ -25,23 +24,12 @@ class Country:
     population: Population
 
 
-def _places(prefix: str, count: int) -> Places:
-    ids = tuple(f"{prefix}{k}" for k in range(count))
-    return Places(ids, ids)
-
-
-def _named(values: np.ndarray) -> Covariates:
-    names = tuple(f"x{j}" for j in range(values.shape[1]))
-    return Covariates(names, names, values)
-
-
 def country(households: int, covariates: int, *, census: bool) -> Country:
     """Log welfare follows the two-fold model, on household covariates or else sub-area ones."""
     rng = np.random.default_rng(0)
     subarea_area, area_region = np.arange(SUBAREAS) * AREAS // SUBAREAS, np.arange(AREAS) % REGIONS
     centres = rng.uniform(0, 950, (AREAS, 2))[subarea_area] + rng.normal(0, 20, (SUBAREAS, 2))
-    places = (_places("s", SUBAREAS), _places("a", AREAS), _places("r", REGIONS))
-    geography = Geography(*places, subarea_area, area_region, centres)
+    shape = geography(subarea_area, area_region, centres)
     spare = households - CLUSTER_SIZE * SUBAREAS
     count = CLUSTER_SIZE + rng.multinomial(spare, rng.dirichlet(np.full(SUBAREAS, 4.0)))
     chosen = np.sort(rng.choice(SUBAREAS, CLUSTERS, replace=False))
@@ -50,7 +38,7 @@ def country(households: int, covariates: int, *, census: bool) -> Country:
     local = rng.normal(size=(SUBAREAS, covariates))
     local += rng.normal(size=(AREAS, covariates))[subarea_area]
     people, x = count.astype(float), local[subarea]
-    population = Population(geography, people, people, _named(local))
+    population = Population(shape, people, people, named(local))
     if census:
         home = np.repeat(np.arange(SUBAREAS), count)
         kind = np.float32 if households > SINGLE_PRECISION_FROM else np.float64
@@ -59,8 +47,8 @@ def country(households: int, covariates: int, *, census: bool) -> Country:
             values[:, j] = 0.5 * local[home, j] + rng.standard_normal(households)
         first = np.cumsum(count) - count
         x = values[first[subarea] + np.tile(np.arange(CLUSTER_SIZE), CLUSTERS)].astype(float)
-        rows = Census(home, np.ones(households), _named(values))
-        population = Population(geography, people, people, Covariates.none(SUBAREAS), rows)
+        rows = Census(home, np.ones(households), named(values))
+        population = Population(shape, people, people, Covariates.none(SUBAREAS), rows)
 
     effects = rng.normal(0, 0.15, AREAS)[subarea_area] + rng.normal(0, 0.2, SUBAREAS)
     error = rng.normal(0, 0.5, len(subarea))
@@ -73,8 +61,8 @@ def country(households: int, covariates: int, *, census: bool) -> Country:
         stratum=np.zeros_like(subarea),
         subarea=subarea,
         area=subarea_area[subarea],
-        region=geography.subarea_region[subarea],
+        region=shape.subarea_region[subarea],
         lines=(Line("", np.full(AREAS, np.quantile(welfare, 0.2))),),
-        covariates=_named(x) if census else None,
+        covariates=named(x) if census else None,
     )
     return Country(survey, population)

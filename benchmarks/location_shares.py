@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.paper_worlds import Country, print_table, standardised
+from benchmarks.measuring import print_table
+from benchmarks.paper_worlds import Country, standardised
 from povertymap.estimators.data import Floats
 
 AREAS, HOUSEHOLDS, SAMPLED = 128, 2700, 20

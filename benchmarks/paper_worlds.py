@@ -1,6 +1,6 @@
 """What the papers' simulations share: a census of areas, a sample in each, and a plain model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,9 +83,3 @@ class Country:
 def standardised(law: Any, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Draws of a frozen scipy distribution, moved to mean 0 and variance 1."""
     return (law.rvs(shape, random_state=rng) - law.mean()) / law.std()
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, row)), "|")

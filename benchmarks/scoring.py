@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.paper_worlds import print_table
+from benchmarks.measuring import print_table
 from povertymap.estimators.data import Floats, Population, Survey
 from povertymap.estimators.engine import estimate
 from povertymap.estimators.evaluation.repeated import stack

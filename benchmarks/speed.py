@@ -10,14 +10,12 @@ the folder does not exist. Each of our runs has a fresh process, for the sake of
 
 import argparse
 import json
-import multiprocessing
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.large_country import AREAS, country
+from benchmarks.measuring import alone, print_row
 from povertymap.estimators.engine import estimate
 from povertymap.inputs.model import ModelSettings
 
@@ -68,30 +67,27 @@ def _measure(households: int, covariates: int, census: bool, model: dict[str, An
 
 
 def measure(households: int, covariates: int, census: bool, **model: Any) -> Cost:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, households, covariates, census, model).result()
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    return alone(_measure, households, covariates, census, model)
 
 
 def replicate() -> None:
-    row("Model", "Indicator", "Replicate, ms", "200 replicates and the fit, s", "Peak, GB")
+    print_row("Model", "Indicator", "Replicate, ms", "200 replicates and the fit, s", "Peak, GB")
     cases = [(name, "headcount") for name in list(MODELS)[1:]]
     for name, indicator in [*cases, ("default", "gap"), ("default", "gini")]:
         cost = measure(TANZANIA, 19, False, indicators=(indicator,), **MODELS[name])
-        row(name, indicator, f"{1e3 * cost.replicate:.1f}", f"{cost.total:.1f}", f"{cost.peak:.2f}")
+        print_row(
+            name, indicator, f"{1e3 * cost.replicate:.1f}", f"{cost.total:.1f}", f"{cost.peak:.2f}"
+        )
 
 
 def rows() -> None:
-    row("Census rows", "Indicator", "Replicate, s", "Per million rows, s", "Peak, GB")
+    print_row("Census rows", "Indicator", "Replicate, s", "Per million rows, s", "Peak, GB")
     for indicator, replicates in (("headcount", 10), ("gini", 3)):
         for households in (1_000_000, 3_000_000, 10_000_000):
             model = {"indicators": (indicator,), "bootstrap": replicates, "draws": 50}
             cost = measure(households, 20, True, **model)
             times = (f"{cost.replicate * share:.3f}" for share in (1, 1e6 / households))
-            row(f"{households:,}", indicator, *times, f"{cost.peak:.2f}")
+            print_row(f"{households:,}", indicator, *times, f"{cost.peak:.2f}")
 
 
 def peer_python(environment: Path, python: str) -> Path:
@@ -127,7 +123,9 @@ def run_peer(python: Path, census: bool, indicator: str) -> tuple[float, np.ndar
 
 
 def peer(python: Path) -> None:
-    row("Covariates", "Indicator", "Model", "svy-sae, s", "Ours, ms", "Ratio", "Mean difference")
+    print_row(
+        "Covariates", "Indicator", "Model", "svy-sae, s", "Ours, ms", "Ratio", "Mean difference"
+    )
     for census, indicator in ((False, "headcount"), (True, "headcount"), (True, "gini")):
         seconds, theirs = run_peer(python, census, indicator)
         for name in ("svy-sae's model", "default"):
@@ -136,7 +134,7 @@ def peer(python: Path) -> None:
             apart = f"{np.abs(cost.estimates - theirs).mean():.4f}" if name != "default" else ""
             times = f"{seconds:.2f}", f"{1e3 * cost.replicate:.1f}"
             level = "household" if census else "sub-area"
-            row(level, indicator, name, *times, f"{seconds / cost.replicate:.0f}", apart)
+            print_row(level, indicator, name, *times, f"{seconds / cost.replicate:.0f}", apart)
 
 
 def main() -> None:

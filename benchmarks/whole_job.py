@@ -12,8 +12,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import geopandas as gpd
@@ -24,6 +22,8 @@ import shapely
 from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
+
+from benchmarks.measuring import alone
 
 SUBAREAS, AREAS, REGIONS, CLUSTERS, CLUSTER_SIZE = 14_000, 330, 25, 2_500, 8
 METRES, PIXELS = 256_000, (256, 512)  # along a side at scale 1; layers alternate between two grids
@@ -125,8 +125,7 @@ def main() -> None:
             if not folder.exists():
                 folder.mkdir(parents=True)
                 # On Linux a child's peak memory starts from its parent's, so this one stays small.
-                with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                    pool.submit(write_country, folder, scale).result()
+                alone(write_country, folder, scale)
             found = np.array([scale, *run(folder)])
             first = found if first is None else first
             ratios = ", ".join(f"{ratio:.1f}" for ratio in found / first)
