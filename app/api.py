@@ -16,7 +16,7 @@ from povertymap.inputs.problems import InputProblems, suggestion
 from povertymap.inputs.publication import ReportSettings
 from povertymap.inputs.validation import validated
 from povertymap.report.table import estimates_table
-from povertymap.tasks.join import join
+from povertymap.tasks.joins.dataset import join
 
 Frame = Any  # a Polars DataFrame or LazyFrame, or a pandas DataFrame
 Names = str | Sequence[str]

@@ -13,9 +13,9 @@ from povertymap.inputs.problems import InputProblems
 from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns, TableFormat
 from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
 from povertymap.inputs.validation import validated
-from povertymap.tasks.assemble import as_map
-from povertymap.tasks.join import Inputs
-from povertymap.tasks.join_design import USUAL_IDS
+from povertymap.tasks.joins.assemble import as_map
+from povertymap.tasks.joins.dataset import Inputs
+from povertymap.tasks.joins.design import USUAL_IDS
 
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")

@@ -64,7 +64,7 @@ def load(path: Path, reader: str) -> tuple[float, float]:
     import pandas
 
     from povertymap.inputs.project import load_project
-    from povertymap.tasks.assemble import assemble
+    from povertymap.tasks.joins.assemble import assemble
 
     start = time.process_time()
     if reader == "povertymap":

@@ -17,8 +17,8 @@ import polars as pl
 from povertymap.estimators.engine import estimate
 from povertymap.inputs.project import load_project
 from povertymap.inputs.work import silent
-from povertymap.tasks.assemble import assemble
 from povertymap.tasks.covariates import round_covariates
+from povertymap.tasks.joins.assemble import assemble
 from povertymap.tasks.workspace import open_workspace
 
 SETTINGS = (

@@ -29,8 +29,8 @@ from povertymap.report.files import write_release_files
 from povertymap.report.outlines import DETAIL, area_shapes, outlines
 from povertymap.report.page import write_page
 from povertymap.report.publication import Publication
-from povertymap.tasks.assemble import assemble
 from povertymap.tasks.covariates import round_covariates
+from povertymap.tasks.joins.assemble import assemble
 from povertymap.tasks.workspace import open_workspace
 
 

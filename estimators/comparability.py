@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from povertymap.estimators.data import UNKNOWN, Census, Covariates, Floats, Population, Survey
 from povertymap.estimators.direct import Domains
-from povertymap.estimators.second_survey import sampling_units
+from povertymap.estimators.prediction.second_survey import sampling_units
 from povertymap.inputs.errors import InputError, Note, examples
 
 # A difference is reported when it is both beyond chance and large enough to move estimates.

@@ -10,7 +10,7 @@ from scipy import sparse
 from povertymap.estimators import context
 from povertymap.estimators.candidates import Candidates, Column
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population
-from povertymap.estimators.nested import GroupMeans, Within
+from povertymap.estimators.fitting.nested import GroupMeans, Within
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import Term
 from povertymap.estimators.sample import Sample

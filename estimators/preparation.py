@@ -9,13 +9,13 @@ import numpy as np
 from povertymap.estimators.candidates import build_candidates, dropped_notes
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
+from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.fitting.shrinkage import pooled_terms, with_priors
 from povertymap.estimators.for_people import for_people
-from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.selection import Selection
-from povertymap.estimators.shrinkage import pooled_terms, with_priors
 from povertymap.estimators.symmetry import symmetrised
 from povertymap.estimators.transforms import TRANSFORMS, Evidence
 from povertymap.estimators.transforms.base import Transform

@@ -6,8 +6,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from povertymap.estimators import families, fitters, methods
+from povertymap.estimators import families, methods
 from povertymap.estimators.data import UNKNOWN, Geography, Survey
+from povertymap.estimators.fitting import fitters
 from povertymap.estimators.plan import Plan
 from povertymap.estimators.sample import Sample
 from povertymap.inputs.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Survey
-from povertymap.estimators.nested import Nesting
+from povertymap.estimators.fitting.nested import Nesting
 
 ENOUGH_SPREADS = 10
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from povertymap.estimators.diagnostics import Diagnostics
-from povertymap.estimators.diagnostics_errors import Shape
+from povertymap.estimators.diagnostics.errors import Shape
+from povertymap.estimators.diagnostics.summary import Diagnostics
 from povertymap.estimators.results import ModelSummary
 from povertymap.report.exhibit import Cell, Exhibit, Number, listed
 from povertymap.report.model_tables import LEVEL_NAMES, p_value

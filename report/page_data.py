@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from povertymap.estimators.data import Floats
-from povertymap.estimators.diagnostics import Diagnostics
+from povertymap.estimators.diagnostics.summary import Diagnostics
 from povertymap.estimators.uncertainty import Z95
 from povertymap.geodata.projection import Shapes
 from povertymap.report.findings import error_names

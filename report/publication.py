@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from povertymap.estimators.data import Geography
-from povertymap.estimators.diagnostics import Diagnostics, diagnose
+from povertymap.estimators.diagnostics.summary import Diagnostics, diagnose
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
 from povertymap.inputs.publication import ReportSettings

@@ -11,7 +11,7 @@ from povertymap.report.table import estimates_table
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks import quality
 from povertymap.tasks.differences import estimates_of
-from povertymap.tasks.join import Dataset
+from povertymap.tasks.joins.dataset import Dataset
 from povertymap.tasks.manifest import CheckRecord, ColumnScale, LayerRecord
 from povertymap.tasks.planning import Kind, LayerPlan, RoundPlan
 from povertymap.tasks.releases import Release, Releases

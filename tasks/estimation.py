@@ -11,7 +11,7 @@ from povertymap.inputs.model import ModelSettings
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks.candidate import Comparison
 from povertymap.tasks.covariates import side_by_side
-from povertymap.tasks.join import Dataset
+from povertymap.tasks.joins.dataset import Dataset
 from povertymap.tasks.monitoring import RunProgress, step
 from povertymap.tasks.planning import RoundPlan
 from povertymap.tasks.workspace import Workspace

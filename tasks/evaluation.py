@@ -19,11 +19,11 @@ from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.project import Project
 from povertymap.inputs.work import Progress
 from povertymap.report.evaluation import Evaluation, against_census, against_held_out
-from povertymap.tasks.assemble import assemble
-from povertymap.tasks.assemble_truth import read_truth
 from povertymap.tasks.compute import open_mapper
 from povertymap.tasks.covariates import round_covariates
-from povertymap.tasks.join import Dataset
+from povertymap.tasks.joins.assemble import assemble
+from povertymap.tasks.joins.dataset import Dataset
+from povertymap.tasks.joins.truth import read_truth
 from povertymap.tasks.workspace import open_workspace, output_folder
 
 

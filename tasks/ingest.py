@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks import covariates
-from povertymap.tasks.assemble import assemble
-from povertymap.tasks.join import Dataset
+from povertymap.tasks.joins.assemble import assemble
+from povertymap.tasks.joins.dataset import Dataset
 from povertymap.tasks.monitoring import RunProgress, step
 from povertymap.tasks.planning import LayerPlan, RoundPlan
 from povertymap.tasks.workspace import Workspace

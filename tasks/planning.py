@@ -12,10 +12,10 @@ from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project import Project
-from povertymap.tasks.assemble_files import files_of, table_sources
 from povertymap.tasks.fingerprints import Checksums, choices, fingerprint
 from povertymap.tasks.manifest import Fingerprints, InputFile
 from povertymap.tasks.releases import Releases
+from povertymap.tasks.sources import files_of, table_sources
 from povertymap.tasks.stamps import Stamp
 from povertymap.tasks.workspace import Workspace
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from povertymap.tasks.assemble_check import Findings, check_round
 from povertymap.tasks.covariates import subareas_of
 from povertymap.tasks.planning import RoundPlan
+from povertymap.tasks.project_check import Findings, check_round
 from povertymap.tasks.workspace import Workspace
 
 # The flow reads the tables again, which for a national census is too long to spend twice.

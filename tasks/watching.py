@@ -8,8 +8,8 @@ from povertymap.geodata.imagery import layer_files
 from povertymap.geodata.remote import remote_version
 from povertymap.inputs.paths import is_address
 from povertymap.inputs.project import Project
-from povertymap.tasks.assemble_files import table_sources
 from povertymap.tasks.monitoring import step
+from povertymap.tasks.sources import table_sources
 from povertymap.tasks.stamps import Stamp
 
 MOST_ADDRESSES = 12  # a layer's newest; older ones are left to the scheduled refresh

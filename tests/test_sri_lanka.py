@@ -7,8 +7,8 @@ import pytest
 from povertymap.estimators.engine import estimate
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import assemble
 from povertymap.tasks.covariates import round_covariates
+from povertymap.tasks.joins.assemble import assemble
 from povertymap.tasks.workspace import open_workspace
 
 

@@ -11,7 +11,7 @@ from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.families.random_variance import RandomVarianceModel
 from povertymap.estimators.families.skew_normal import SkewNormalModel
 from povertymap.estimators.families.unconditional import UnconditionalModel
-from povertymap.estimators.fitters import choose_fitter
+from povertymap.estimators.fitting.fitters import choose_fitter
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Problem
 from povertymap.inputs.model import MOST_COMPONENTS

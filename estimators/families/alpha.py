@@ -16,9 +16,9 @@ from scipy.special import expit
 from povertymap.estimators.candidates import Column
 from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.base import HouseholdModel, World
-from povertymap.estimators.fitters import Fitter, choose_fitter
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.fitters import Fitter, choose_fitter
 from povertymap.estimators.laws import Component
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.selection import Selection

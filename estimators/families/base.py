@@ -8,8 +8,8 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.laws import Component
-from povertymap.estimators.nested import NestedFit
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.atoms import Atoms, standard_normal
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.mixture_em import (
@@ -26,8 +25,9 @@ from povertymap.estimators.families.normal_mixture import Mixture
 from povertymap.estimators.families.shaped import ShapedModel
 from povertymap.estimators.families.tabulated import Tabulated
 from povertymap.estimators.families.units import Units
-from povertymap.estimators.fitters import Fitter
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.fitters import Fitter
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.inputs.errors import InputError
 
 EFFECT_COMPONENTS, ERROR_COMPONENTS = 3, 2  # the papers' choices

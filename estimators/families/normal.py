@@ -8,12 +8,12 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.base import HouseholdModel, World
-from povertymap.estimators.fitters import Fitter
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.fitters import Fitter
+from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.fitting.shrinkage import ShrunkFit, fit_shrunk
 from povertymap.estimators.laws import Component
-from povertymap.estimators.nested import NestedFit
-from povertymap.estimators.shrinkage import ShrunkFit, fit_shrunk
 
 
 @dataclass(frozen=True)

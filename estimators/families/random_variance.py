@@ -18,12 +18,12 @@ from scipy.special import digamma, gammaincinv, polygamma
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.base import HouseholdModel, World
 from povertymap.estimators.families.normal import Fixed, NormalModel
-from povertymap.estimators.fitters import Fitter
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.fitters import Fitter
+from povertymap.estimators.fitting.nested import GroupMeans, fit_nested, solve_at
 from povertymap.estimators.laws import Component
-from povertymap.estimators.nested import GroupMeans, fit_nested, solve_at
 
 # Three Gauss-Hermite nodes for a standard normal variable.
 NODES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))

@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Floats, Ints
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.atoms import Atoms, standard_normal
 from povertymap.estimators.families.base import HouseholdModel, World
 from povertymap.estimators.families.tabulated import blend
 from povertymap.estimators.families.units import Units
+from povertymap.estimators.fitting.effects import Effects
 from povertymap.estimators.laws import NORMAL, Component, Law
 
 MOST_POINTS = 40

@@ -10,7 +10,7 @@ from povertymap.estimators.design import Design
 from povertymap.estimators.families.skew_law import MOST_SKEWNESS, SkewNormal
 from povertymap.estimators.families.skew_likelihood import Rules, SkewLikelihood, SkewParameters
 from povertymap.estimators.families.units import Units
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.nested import NestedFit
 
 MOST_STEPS = 100
 NEAR_ENOUGH = 0.1  # deviance left to gain, when the quadrature can no longer tell which way is up

@@ -14,8 +14,8 @@ from povertymap.estimators.families.shaped import ShapedModel
 from povertymap.estimators.families.skew_fit import SkewFit
 from povertymap.estimators.families.skew_law import SkewNormal
 from povertymap.estimators.families.skew_likelihood import SkewLikelihood
-from povertymap.estimators.fitters import Fitter
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.fitters import Fitter
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.inputs.errors import InputError
 
 MOST_RATIO = 1e4  # of the effects' variance to the households', beyond which quadrature fails

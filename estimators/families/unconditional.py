@@ -8,8 +8,8 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.normal import NormalModel
-from povertymap.estimators.fitters import Fitter
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.fitters import Fitter
+from povertymap.estimators.fitting.nested import NestedFit
 
 
 class UnconditionalModel(NormalModel):

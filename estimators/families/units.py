@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.sample import Sample
 
 

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.fitters import FITTERS
-from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting
+from povertymap.estimators.fitting.fitters import FITTERS
+from povertymap.estimators.fitting.nested import GroupMeans, NestedFit, Nesting
 
 
 def at_coefficients(fit: NestedFit, data: GroupMeans, nesting: Nesting, beta: Floats) -> NestedFit:

@@ -11,14 +11,14 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design, values_by_group
-from povertymap.estimators.effects import Effects
-from povertymap.estimators.fitters import choose_fitter
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.fitters import choose_fitter
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.indicators import Average, Statistic
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.prediction.rows import Rows
+from povertymap.estimators.prediction.second_survey import second_survey
 from povertymap.estimators.preparation import Prepared, prepare
 from povertymap.estimators.problem import Fitted, Problem, Replicate
-from povertymap.estimators.rows import Rows
-from povertymap.estimators.second_survey import second_survey
 from povertymap.inputs.errors import InputError, Note, examples
 
 

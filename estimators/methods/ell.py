@@ -15,10 +15,10 @@ from povertymap.estimators.families.alpha import (
     household_residuals,
 )
 from povertymap.estimators.families.tabulated import Tabulated, blend
-from povertymap.estimators.fitters import Fitter, choose_fitter
+from povertymap.estimators.fitting.fitters import Fitter, choose_fitter
+from povertymap.estimators.fitting.nested import NestedFit, Nesting
 from povertymap.estimators.laws import NORMAL, Component, Law
 from povertymap.estimators.methods.coefficients import least_squares
-from povertymap.estimators.nested import NestedFit, Nesting
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.sample import Sample
 from povertymap.inputs.errors import InputError, Note

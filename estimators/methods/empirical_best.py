@@ -11,7 +11,7 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.design import values_by_group
 from povertymap.estimators.families import FAMILIES, Family
 from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.predictor import Predictor
+from povertymap.estimators.prediction.predictor import Predictor
 from povertymap.estimators.preparation import Prepared, prepare
 from povertymap.estimators.problem import Fitted, Problem, Replicate
 

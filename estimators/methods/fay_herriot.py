@@ -9,6 +9,7 @@ import numpy as np
 
 from povertymap.estimators.candidates import dropped_notes
 from povertymap.estimators.data import UNKNOWN, Floats
+from povertymap.estimators.fitting.nested import GroupMeans
 from povertymap.estimators.indicators import Average
 from povertymap.estimators.methods import place_design
 from povertymap.estimators.methods.area_errors import area_errors, variance_is_doubtful
@@ -16,7 +17,6 @@ from povertymap.estimators.methods.known_noise import Solution
 from povertymap.estimators.methods.links import Arcsine, Link, Plain
 from povertymap.estimators.methods.place_design import PlaceDesign
 from povertymap.estimators.methods.sampling_variances import Cells
-from povertymap.estimators.nested import GroupMeans
 from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.uncertainty import Errors, symmetric

@@ -14,10 +14,16 @@ from scipy.special import gammaincinv
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.nested import (
+    GroupMeans,
+    NestedFit,
+    Nesting,
+    fit_nested,
+    solve_at,
+)
 from povertymap.estimators.laws import Component
 from povertymap.estimators.methods.coefficients import at_coefficients
-from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting, fit_nested, solve_at
 from povertymap.estimators.problem import Problem
 from povertymap.inputs.errors import Note
 

@@ -7,7 +7,13 @@ import numpy as np
 from scipy import linalg, optimize
 
 from povertymap.estimators.data import UNKNOWN, Floats, Ints
-from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting, fit_nested, solve_at
+from povertymap.estimators.fitting.nested import (
+    GroupMeans,
+    NestedFit,
+    Nesting,
+    fit_nested,
+    solve_at,
+)
 
 # A row scaled by this much, with its noise to match, does not feel the random effects.
 APART = 1e4

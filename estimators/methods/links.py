@@ -8,10 +8,10 @@ from scipy.special import log_ndtr, ndtr, wofz
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.families.mills import log_cdf_derivatives
-from povertymap.estimators.fitters import REFIT_TOLERANCE
+from povertymap.estimators.fitting.fitters import REFIT_TOLERANCE
+from povertymap.estimators.fitting.nested import GroupMeans, NestedFit, Nesting
 from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
 from povertymap.estimators.methods.propagation import Moments, Sites, propagate
-from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting
 from povertymap.estimators.uncertainty import ARCSINE
 
 RIGHT_ANGLE = np.pi / 2

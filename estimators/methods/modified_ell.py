@@ -12,13 +12,13 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.effects import Effects
 from povertymap.estimators.families.alpha import effect_units, household_residuals
 from povertymap.estimators.families.base import HouseholdModel, World
 from povertymap.estimators.families.tabulated import Tabulated
+from povertymap.estimators.fitting.effects import Effects
+from povertymap.estimators.fitting.nested import fit_nested
 from povertymap.estimators.laws import NORMAL, Component, Law
 from povertymap.estimators.methods.coefficients import least_squares
-from povertymap.estimators.nested import fit_nested
 from povertymap.estimators.problem import Problem
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from povertymap.estimators import context
 from povertymap.estimators.candidates import Column, build_candidates
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Population
+from povertymap.estimators.fitting.nested import GroupMeans, Nesting
 from povertymap.estimators.methods.known_noise import Solution, Targets, solve
 from povertymap.estimators.methods.sampling_variances import Cells
-from povertymap.estimators.nested import GroupMeans, Nesting
 from povertymap.estimators.problem import Problem
 from povertymap.estimators.results import Term
 from povertymap.estimators.sample import Sample

@@ -17,11 +17,11 @@ from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.families.normal import NormalModel
+from povertymap.estimators.fitting.nested import NestedFit, Within
 from povertymap.estimators.for_people import ForPeople
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
 from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
 from povertymap.estimators.methods.propagation import Moments, Sites, matching, propagate
-from povertymap.estimators.nested import NestedFit, Within
 from povertymap.estimators.preparation import Prepared, prepare
 from povertymap.estimators.problem import Fitted, Problem
 from povertymap.estimators.transforms.base import Transform

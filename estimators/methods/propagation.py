@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from povertymap.estimators.data import Floats
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.methods.known_noise import Solution
-from povertymap.estimators.nested import NestedFit
 
 MOST_ROUNDS = 200
 # Root mean square change of the posterior, in its standard deviations, at which to stop.

@@ -7,9 +7,9 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.laws import Component
-from povertymap.estimators.nested import NestedFit
-from povertymap.estimators.predictor import Predictor
+from povertymap.estimators.prediction.predictor import Predictor
 from povertymap.estimators.preparation import prepare
 from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.inputs.errors import Note

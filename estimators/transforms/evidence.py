@@ -8,7 +8,7 @@ from scipy import optimize
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.nested import NestedFit, fit_nested
+from povertymap.estimators.fitting.nested import NestedFit, fit_nested
 from povertymap.estimators.plan import Plan
 
 GRID = 9

@@ -7,7 +7,7 @@ import pytest
 import povertymap
 from povertymap.estimators import engine
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import assemble
+from povertymap.tasks.joins.assemble import assemble
 
 CASES = {
     "log": [],

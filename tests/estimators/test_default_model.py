@@ -14,11 +14,17 @@ from benchmarks import plain_model
 from benchmarks.scoring import headcount_trials
 from povertymap.estimators.engine import estimate, pose
 from povertymap.estimators.evaluation.scores import score
-from povertymap.estimators.nested import Equations, GroupMeans, Nesting, fit_nested, solve_at
+from povertymap.estimators.fitting.nested import (
+    Equations,
+    GroupMeans,
+    Nesting,
+    fit_nested,
+    solve_at,
+)
+from povertymap.estimators.fitting.unevenness import score_and_information
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.symmetry import symmetrised
 from povertymap.estimators.transforms.plain import Identity
-from povertymap.estimators.unevenness import score_and_information
 from povertymap.inputs.model import ModelSettings
 from tests.estimators.worlds import country
 

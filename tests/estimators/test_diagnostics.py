@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from povertymap.estimators.diagnostics import diagnose
-from povertymap.estimators.diagnostics_errors import binned_residuals, moran, quantiles, shape
-from povertymap.estimators.diagnostics_fit import cooks_distances, r_squared, shapley_shares
+from povertymap.estimators.diagnostics.errors import binned_residuals, moran, quantiles, shape
+from povertymap.estimators.diagnostics.fit import cooks_distances, r_squared, shapley_shares
+from povertymap.estimators.diagnostics.summary import diagnose
 from tests.report import simulated
 
 seeds = st.integers(0, 10_000)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from povertymap.estimators.engine import estimate, pose
-from povertymap.estimators.fitters import choose_fitter
+from povertymap.estimators.fitting.fitters import choose_fitter
 from povertymap.estimators.preparation import prepare
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings

@@ -8,8 +8,8 @@ import pytest
 from povertymap.estimators.comparability import census_notes
 from povertymap.estimators.data import UNKNOWN, Census
 from povertymap.estimators.engine import estimate, review
-from povertymap.estimators.rows import Rows
-from povertymap.estimators.second_survey import SecondSurvey
+from povertymap.estimators.prediction.rows import Rows
+from povertymap.estimators.prediction.second_survey import SecondSurvey
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
 from tests.estimators.monte_carlo import FORMULAS

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from povertymap.estimators.nested import GroupMeans, Nesting, Within, fit_nested
+from povertymap.estimators.fitting.nested import GroupMeans, Nesting, Within, fit_nested
 
 
 def codes(column):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from povertymap.estimators import simulator
 from povertymap.estimators.data import Line
 from povertymap.estimators.engine import pose
 from povertymap.estimators.laws import NORMAL, Component, Law
-from povertymap.estimators.predictor import Predictor
+from povertymap.estimators.prediction import simulator
+from povertymap.estimators.prediction.predictor import Predictor
 from povertymap.estimators.sample import Sample
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
 from povertymap.estimators.transforms.plain import Identity, Log

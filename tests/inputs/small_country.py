@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import assemble
+from povertymap.tasks.joins.assemble import assemble
 
 DISTRICTS = ["Évora", "São Brás", "Leiria", "Almodôvar", "Beja", "Nisa"]
 

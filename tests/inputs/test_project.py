@@ -136,7 +136,7 @@ def test_notepads_txt_suffix_is_pointed_out(tmp_path):
 
 
 def test_reading_a_project_imports_nothing_heavy():
-    code = "import sys, povertymap, povertymap.tasks.assemble_files; print(*sys.modules)"
+    code = "import sys, povertymap, povertymap.tasks.sources; print(*sys.modules)"
     modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

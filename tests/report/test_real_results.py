@@ -7,7 +7,7 @@ import shapely
 from scipy import stats
 
 from benchmarks.report_size import gaps_km2
-from povertymap.estimators.diagnostics import diagnose
+from povertymap.estimators.diagnostics.summary import diagnose
 from povertymap.estimators.engine import estimate
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.model import ModelSettings
@@ -16,8 +16,8 @@ from povertymap.report.border_cache import borders_of
 from povertymap.report.files import write_release_files
 from povertymap.report.page import write_page
 from povertymap.report.publication import Publication
-from povertymap.tasks.assemble import assemble
-from povertymap.tasks.join_geography import from_boundaries
+from povertymap.tasks.joins.assemble import assemble
+from povertymap.tasks.joins.geography import from_boundaries
 from tests.estimators import worlds
 from tests.report import simulated
 

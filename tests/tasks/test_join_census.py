@@ -6,8 +6,8 @@ import pytest
 from povertymap.estimators.data import UNKNOWN
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import assemble
-from povertymap.tasks.assemble_truth import read_truth
+from povertymap.tasks.joins.assemble import assemble
+from povertymap.tasks.joins.truth import read_truth
 from tests.inputs import small_country
 from tests.inputs.small_country import CENSUS, POPULATION, ROUND, arrays, edit, frames, told
 

@@ -10,9 +10,9 @@ from povertymap.estimators.data import UNKNOWN
 from povertymap.geodata.subareas import load_subareas
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project import load_project
-from povertymap.tasks.assemble import assemble, round_inputs
-from povertymap.tasks.join import join
-from povertymap.tasks.join_country import Map
+from povertymap.tasks.joins.assemble import assemble, round_inputs
+from povertymap.tasks.joins.country import Map
+from povertymap.tasks.joins.dataset import join
 from tests.inputs.small_country import ROUND, arrays, build, edit, frames, told, write
 
 SURVEY, PEOPLE, _ = frames()

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from povertymap.estimators import nested
 from povertymap.estimators.data import UNKNOWN, Line, Population
 from povertymap.estimators.engine import estimate, review
+from povertymap.estimators.fitting import nested
 from povertymap.estimators.methods import propagation
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from povertymap.estimators.data import UNKNOWN
+from povertymap.estimators.fitting.nested import GroupMeans, Nesting
 from povertymap.estimators.methods.area_errors import area_errors, mean_squared_errors
 from povertymap.estimators.methods.known_noise import Extra, Targets, solve
 from povertymap.estimators.methods.links import Plain
-from povertymap.estimators.nested import GroupMeans, Nesting
 from povertymap.estimators.places import PlaceAxis
 
 

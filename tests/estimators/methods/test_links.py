@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from scipy.special import xlogy
 
+from povertymap.estimators.fitting.nested import GroupMeans, Nesting
 from povertymap.estimators.methods.known_noise import Targets, solve
 from povertymap.estimators.methods.links import Arcsine, tilted_by_binomial
-from povertymap.estimators.nested import GroupMeans, Nesting
 
 LINK = Arcsine()
 

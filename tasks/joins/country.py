@@ -8,11 +8,11 @@ from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Table
-from povertymap.tasks.join_counts import or_ones, usable_households
-from povertymap.tasks.join_geography import Regrouping, lookup, regroup
-from povertymap.tasks.join_lines import constant_by
-from povertymap.tasks.join_population import Located, locate_rows, population_counts
-from povertymap.tasks.join_survey import Locator
+from povertymap.tasks.joins.counts import or_ones, usable_households
+from povertymap.tasks.joins.geography import Regrouping, lookup, regroup
+from povertymap.tasks.joins.lines import constant_by
+from povertymap.tasks.joins.population import Located, locate_rows, population_counts
+from povertymap.tasks.joins.survey import Locator
 
 NO_POPULATION = "Add [population] or [census]: estimates need to know where people live."
 

@@ -12,9 +12,9 @@ from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Geogr
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Column, NamedFrame, read_table
-from povertymap.tasks.join_geography import Regrouping
-from povertymap.tasks.join_places import place_rows
-from povertymap.tasks.join_variables import Variable, limit_covariates, own_variable
+from povertymap.tasks.joins.geography import Regrouping
+from povertymap.tasks.joins.places import place_rows
+from povertymap.tasks.joins.variables import Variable, limit_covariates, own_variable
 
 NEIGHBOURS = 8
 

@@ -12,18 +12,18 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table
-from povertymap.tasks.join_counts import usable_households
-from povertymap.tasks.join_design import (
+from povertymap.tasks.joins.counts import usable_households
+from povertymap.tasks.joins.design import (
     USUAL_IDS,
     combined,
     first_copies,
     numbered,
     shared_by_group,
 )
-from povertymap.tasks.join_files import read_joined
-from povertymap.tasks.join_geography import Regrouping, lookup
-from povertymap.tasks.join_places import Placed, only_subarea, place_columns
-from povertymap.tasks.join_variables import variable_columns
+from povertymap.tasks.joins.files import read_joined
+from povertymap.tasks.joins.geography import Regrouping, lookup
+from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
+from povertymap.tasks.joins.variables import variable_columns
 
 # From longitudes, latitudes and stated areas to sub-areas, with notes.
 Locator = Callable[[Floats, Floats, Ints], tuple[Ints, Sequence[Note]]]

@@ -17,18 +17,18 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
 from povertymap.inputs.tables import Source, Table, no_such_column
-from povertymap.tasks.join_assets import asset_index
-from povertymap.tasks.join_census import join_census, read_census
-from povertymap.tasks.join_country import NO_POPULATION, Country, Map, count_people
-from povertymap.tasks.join_counts import or_ones
-from povertymap.tasks.join_covariates import CovariateJoin
-from povertymap.tasks.join_design import clusters, strata
-from povertymap.tasks.join_geography import from_table
-from povertymap.tasks.join_lines import Households, poverty_lines
-from povertymap.tasks.join_places import Placed, place_columns, place_rows
-from povertymap.tasks.join_population import population_items, read_population, without_totals
-from povertymap.tasks.join_review import sample_notes, welfare_notes
-from povertymap.tasks.join_survey import (
+from povertymap.tasks.joins.assets import asset_index
+from povertymap.tasks.joins.census import join_census, read_census
+from povertymap.tasks.joins.country import NO_POPULATION, Country, Map, count_people
+from povertymap.tasks.joins.counts import or_ones
+from povertymap.tasks.joins.covariates import CovariateJoin
+from povertymap.tasks.joins.design import clusters, strata
+from povertymap.tasks.joins.geography import from_table
+from povertymap.tasks.joins.lines import Households, poverty_lines
+from povertymap.tasks.joins.places import Placed, place_columns, place_rows
+from povertymap.tasks.joins.population import population_items, read_population, without_totals
+from povertymap.tasks.joins.review import sample_notes, welfare_notes
+from povertymap.tasks.joins.survey import (
     Sampled,
     line_columns,
     read_survey,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats, Geography
-from povertymap.estimators.diagnostics_errors import (
+from povertymap.estimators.diagnostics.errors import (
     BinnedResiduals,
     Moran,
     Quantiles,
@@ -17,7 +17,7 @@ from povertymap.estimators.diagnostics_errors import (
     quantiles,
     shape,
 )
-from povertymap.estimators.diagnostics_fit import cooks_distances, r_squared, shapley_shares
+from povertymap.estimators.diagnostics.fit import cooks_distances, r_squared, shapley_shares
 from povertymap.estimators.results import FittedSample, ModelSummary
 
 LEAST_HOUSEHOLDS = 10  # behind a plotted point

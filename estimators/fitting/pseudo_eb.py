@@ -13,7 +13,7 @@ from scipy import linalg
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.nested import NestedFit
+from povertymap.estimators.fitting.nested import NestedFit
 
 
 def reweighted(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.henderson import henderson
-from povertymap.estimators.nested import NestedFit, fit_nested
+from povertymap.estimators.fitting.henderson import henderson
+from povertymap.estimators.fitting.nested import NestedFit, fit_nested
+from povertymap.estimators.fitting.pseudo_eb import reweighted
 from povertymap.estimators.plan import Rule
 from povertymap.estimators.problem import Problem
-from povertymap.estimators.pseudo_eb import reweighted
 from povertymap.inputs.errors import InputError
 
 # (design, scores, households' precisions or None, an earlier fit to start from or None)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography
+from povertymap.estimators.fitting.nested import NestedFit
 from povertymap.estimators.laws import NORMAL, Law
-from povertymap.estimators.nested import NestedFit
 from povertymap.estimators.sample import Sample
 
 

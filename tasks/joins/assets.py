@@ -10,7 +10,7 @@ from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import count, suggestion
 from povertymap.inputs.sources import SurveyColumns
 from povertymap.inputs.tables import Table
-from povertymap.tasks.join_variables import (
+from povertymap.tasks.joins.variables import (
     Variable,
     category_key,
     limit_covariates,

@@ -14,7 +14,7 @@ from povertymap.inputs.numerals import MISSING_WORDS
 from povertymap.inputs.problems import count, suggestion
 from povertymap.inputs.sources import PlaceColumns
 from povertymap.inputs.tables import Column, Table
-from povertymap.tasks.join_geography import LEVELS, WORDS, lookup
+from povertymap.tasks.joins.geography import LEVELS, WORDS, lookup
 
 
 @dataclass(frozen=True)

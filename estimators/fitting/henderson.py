@@ -12,7 +12,7 @@ from scipy import linalg
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.nested import GroupMeans, NestedFit, Nesting, Within, solve_at
+from povertymap.estimators.fitting.nested import GroupMeans, NestedFit, Nesting, Within, solve_at
 
 
 @dataclass(frozen=True)

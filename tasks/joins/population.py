@@ -11,11 +11,11 @@ from povertymap.inputs.layout import is_total
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import FrameColumns, PopulationColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
-from povertymap.tasks.join_counts import refuse_negatives
-from povertymap.tasks.join_covariates import Item, spread
-from povertymap.tasks.join_geography import lookup
-from povertymap.tasks.join_places import place_columns, place_rows
-from povertymap.tasks.join_variables import own_variable, variable_columns
+from povertymap.tasks.joins.counts import refuse_negatives
+from povertymap.tasks.joins.covariates import Item, spread
+from povertymap.tasks.joins.geography import lookup
+from povertymap.tasks.joins.places import place_columns, place_rows
+from povertymap.tasks.joins.variables import own_variable, variable_columns
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 from povertymap.estimators.data import Floats
 from povertymap.estimators.indicators import Average, Statistic
 from povertymap.estimators.laws import Component
-from povertymap.estimators.payoffs import payoff_of
+from povertymap.estimators.prediction.payoffs import payoff_of
+from povertymap.estimators.prediction.rows import Rows
+from povertymap.estimators.prediction.second_survey import second_survey
+from povertymap.estimators.prediction.simulator import Draw, Simulator
 from povertymap.estimators.problem import Problem
-from povertymap.estimators.rows import Rows
 from povertymap.estimators.sample import Sample
-from povertymap.estimators.second_survey import second_survey
-from povertymap.estimators.simulator import Draw, Simulator
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import Note, examples
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.data import Floats, Ints, Population
-from povertymap.estimators.rows import Rows
+from povertymap.estimators.prediction.rows import Rows
 
 
 @dataclass(frozen=True)

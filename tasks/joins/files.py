@@ -10,7 +10,7 @@ from povertymap.inputs.ids import match_ids
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import RoundFile
 from povertymap.inputs.tables import Column, Source, Table, no_such_column, read_table
-from povertymap.tasks.join_counts import refuse_negatives
+from povertymap.tasks.joins.counts import refuse_negatives
 
 
 def read_joined(

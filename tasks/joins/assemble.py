@@ -10,9 +10,9 @@ import polars as pl
 from povertymap.estimators.data import UNKNOWN, Floats, Ints
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project import Project
-from povertymap.tasks.join import Dataset, Inputs, join
-from povertymap.tasks.join_country import Map
-from povertymap.tasks.join_geography import from_boundaries, lookup
+from povertymap.tasks.joins.country import Map
+from povertymap.tasks.joins.dataset import Dataset, Inputs, join
+from povertymap.tasks.joins.geography import from_boundaries, lookup
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas

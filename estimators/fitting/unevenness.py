@@ -16,7 +16,13 @@ from scipy import linalg
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design
-from povertymap.estimators.nested import Equations, GroupMeans, NestedFit, Nesting, fit_nested
+from povertymap.estimators.fitting.nested import (
+    Equations,
+    GroupMeans,
+    NestedFit,
+    Nesting,
+    fit_nested,
+)
 
 SLOPE_PRIOR_SD = 0.3  # of log m_a, for one standard deviation of a column
 FARTHEST = 2.5  # standard deviations from the mean, beyond which a column is held flat

@@ -14,8 +14,8 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project import Project, sound_part
-from povertymap.tasks.assemble import assemble, round_inputs
-from povertymap.tasks.join import Dataset, read_tables
+from povertymap.tasks.joins.assemble import assemble, round_inputs
+from povertymap.tasks.joins.dataset import Dataset, read_tables
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas

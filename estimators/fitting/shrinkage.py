@@ -18,7 +18,7 @@ from scipy.special import betaln
 from povertymap.estimators.candidates import SMALLEST_BLOCK, Column
 from povertymap.estimators.data import Floats
 from povertymap.estimators.design import Design, Priors
-from povertymap.estimators.nested import (
+from povertymap.estimators.fitting.nested import (
     Equations,
     GroupMeans,
     NestedFit,
@@ -26,9 +26,9 @@ from povertymap.estimators.nested import (
     Solution,
     fit_nested,
 )
+from povertymap.estimators.fitting.unevenness import unevenness
 from povertymap.estimators.results import Term, TermLevel
 from povertymap.estimators.selection import Selected
-from povertymap.estimators.unevenness import unevenness
 
 BLOCKS = ("free", "selected", "unselected", "region", "spatial")
 FREE, SELECTED, UNSELECTED, REGION, SPATIAL = range(len(BLOCKS))

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from povertymap.estimators.data import Flags, Floats, Ints
-from povertymap.estimators.histograms import Lattice
 from povertymap.estimators.indicators import Statistic, one_if_equal
 from povertymap.estimators.laws import Component
 from povertymap.estimators.measures import Measure
-from povertymap.estimators.payoffs import FARTHEST
 from povertymap.estimators.places import PlaceAxis
-from povertymap.estimators.rows import Rows
+from povertymap.estimators.prediction.histograms import Lattice
+from povertymap.estimators.prediction.payoffs import FARTHEST
+from povertymap.estimators.prediction.rows import Rows
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import InputError
 

@@ -9,7 +9,7 @@ from povertymap.inputs.ids import fold, id_key, sort_ids
 from povertymap.inputs.numerals import MISSING_WORDS
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Table
-from povertymap.tasks.join_geography import WORDS
+from povertymap.tasks.joins.geography import WORDS
 
 # What surveys call the household id. Without `household_id`, these are checked for duplicates.
 USUAL_IDS = ("household_id", "hhid", "hh_id", "case_id", "idhh", "hid", "id")

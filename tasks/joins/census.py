@@ -11,10 +11,10 @@ from povertymap.inputs.ids import SEPARATOR, id_key, match_ids
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
-from povertymap.tasks.join_counts import or_ones, refuse_negatives
-from povertymap.tasks.join_design import clusters, numbered
-from povertymap.tasks.join_population import frame_columns
-from povertymap.tasks.join_variables import (
+from povertymap.tasks.joins.counts import or_ones, refuse_negatives
+from povertymap.tasks.joins.design import clusters, numbered
+from povertymap.tasks.joins.population import frame_columns
+from povertymap.tasks.joins.variables import (
     Variable,
     as_covariates,
     shared_variable,

@@ -14,14 +14,14 @@ from povertymap.inputs.problems import Problems
 from povertymap.inputs.project import Project
 from povertymap.inputs.sources import TableSource
 from povertymap.inputs.tables import Column, Table, read_table, table_headers
-from povertymap.tasks.join_assets import asset_index
-from povertymap.tasks.join_census import canonical_rows
-from povertymap.tasks.join_counts import or_ones, refuse_negatives, usable_households
-from povertymap.tasks.join_geography import LEVELS
-from povertymap.tasks.join_places import place_rows
-from povertymap.tasks.join_population import locate_rows
-from povertymap.tasks.join_survey import line_columns
-from povertymap.tasks.join_variables import (
+from povertymap.tasks.joins.assets import asset_index
+from povertymap.tasks.joins.census import canonical_rows
+from povertymap.tasks.joins.counts import or_ones, refuse_negatives, usable_households
+from povertymap.tasks.joins.geography import LEVELS
+from povertymap.tasks.joins.places import place_rows
+from povertymap.tasks.joins.population import locate_rows
+from povertymap.tasks.joins.survey import line_columns
+from povertymap.tasks.joins.variables import (
     Variable,
     as_covariates,
     own_variable,

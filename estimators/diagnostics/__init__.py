@@ -1,0 +1,1 @@
+"""How well a model fits, in aggregates that can be published."""
