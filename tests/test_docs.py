@@ -42,7 +42,8 @@ def run_commands(text):
             continue
         name, *arguments = shlex.split(line, comments=True)[1:]
         if name == "serve" or "../shared" in line:  # one never ends, and the others take minutes
-            main.get_command(None, name).make_context(name, arguments)
+            present = [__file__ if it.startswith("../shared") else it for it in arguments]
+            main.get_command(None, name).make_context(name, present)
             continue
         done = povertymap(name, *arguments)
         assert done.exit_code == (2 if "# exits with 2" in line else 0), f"{line}\n{done.stderr}"
