@@ -2,6 +2,7 @@
 
 import hashlib
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -39,10 +40,10 @@ def _key(subareas: SubAreas, geography: Geography) -> str:
     table = whole_polygons(subareas)
     places = [table["area"].tolist(), geography.areas.ids, geography.area_region.tolist()]
     about = [version("povertymap"), str(table.crs), subareas.zones.plane, len(geography.regions)]
-    digest = hashlib.sha256(repr([*about, *places]).encode())
-    for shape in shapely.to_wkb(table.geometry.to_numpy()):
-        digest.update(shape or b"none")
-    return digest.hexdigest()[:24]
+    zones = subareas.zones
+    if subareas.uncut is not None:
+        zones = replace(zones, shapes=table.geometry.to_numpy())
+    return hashlib.sha256(repr([*about, *places, zones.fingerprint]).encode()).hexdigest()[:24]
 
 
 def _read(path: Path, subareas: SubAreas, geography: Geography) -> tuple[gpd.GeoSeries, Outlines]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -22,9 +23,10 @@ WORDS = {"region": "region", "area": "area", "subarea": "sub-area"}
 ONE_REGION = "all"
 
 
+@lru_cache(maxsize=1)  # every round of a run has the same map
 def from_boundaries(subareas: "SubAreas") -> Geography:
     table = subareas.table
-    text = {key: list(table[key]) for key in (*LEVELS, "area_name", "region_name")}
+    text = {key: table[key].tolist() for key in (*LEVELS, "area_name", "region_name")}
     numbers = {key: table[key].to_numpy(float) for key in ("x_km", "y_km", "km2")}
     return _nested(pl.DataFrame(text | numbers))
 
