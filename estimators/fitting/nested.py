@@ -194,6 +194,11 @@ class Solution:
             self.squares += within.yy - float(beta @ (2 * within.xy - within.xx @ beta))
             self.squares = max(self.squares, np.finfo(float).tiny)
             degrees = within.households - reml * int((equations.penalty == 0).sum())
+            if degrees <= 0:
+                raise InputError(
+                    f"The model's design is singular: {len(beta)} terms leave nothing to estimate "
+                    f"its variances from {within.households:,} households. Use fewer covariates."
+                )
             self.scale = self.squares / degrees
             misfit = degrees * np.log(self.scale)
         self.deviance = misfit - np.log(equations.w).sum() - np.log(equations.damping).sum()

@@ -217,3 +217,13 @@ def test_defaults_give_way_where_next_to_no_subarea_has_two_households():
 def test_ell_is_refused_one_household_an_area():
     with pytest.raises(InputError, match="needs areas with more than one surveyed household"):
         run(SURVEY.take(np.unique(SURVEY.area, return_index=True)[1]), method="ell")
+
+
+@pytest.mark.parametrize("transform", ["box_cox", "log_shift"])
+@pytest.mark.parametrize("by", ["reml", "skewness"])
+def test_a_transform_is_not_chosen_from_as_many_households_as_terms(transform, by):
+    rng = np.random.default_rng(0)
+    world = country(rng, areas=3, subareas=1, regions=1, covariates=2)
+    model = ModelSettings(transform=transform, transform_by=by, selection="none")
+    with pytest.raises(InputError, match="singular"):
+        estimate(world.survey(rng, 3, households=1), world.population, model)
