@@ -31,7 +31,7 @@ class _Chunk:
     seed: int
 
     def __call__(self, numbers: range) -> Replicates:
-        rows, unconverged = [], 0
+        estimates, truths, unconverged = [], [], 0
         with _libraries().limit(limits=1):
             for number in numbers:
                 stream = np.random.SeedSequence(self.seed, spawn_key=(REPLICATE_STREAM, number))
@@ -40,10 +40,10 @@ class _Chunk:
                 if self.benchmark:
                     shifts = self.benchmark.shifts(drawn.estimate[0], drawn.direct)
                     estimate = self.benchmark.apply(estimate, shifts)
-                rows.append((estimate, drawn.truth))
+                estimates.append(estimate)
+                truths.append(drawn.truth)
                 unconverged += not drawn.converged
-        estimate, truth = np.stack(rows, axis=1)
-        return Replicates(estimate, truth, unconverged)
+        return Replicates(np.array(estimates), np.array(truths), unconverged)
 
 
 def run_replicates(

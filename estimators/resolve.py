@@ -98,12 +98,12 @@ def resolve(settings: ModelSettings, survey: Survey, geography: Geography) -> Pl
                     "to the unweighted normal EB model, fitted by REML. Leave model.shrinkage out."
                 )
             chosen["shrinkage"] = "none"
-    if chosen["transform"] != "ordered_quantile" and settings.symmetry:
+    is_ranked = chosen["transform"] == "ordered_quantile"
+    if settings.symmetry and not is_ranked:
         raise InputError(
             f"{_said('symmetry', chosen)} cannot go with {_said('transform', chosen)}: it bends "
             "the ordered quantile transform. Leave model.symmetry out."
         )
-    is_ranked = chosen["transform"] == "ordered_quantile"
     chosen.setdefault("symmetry", is_ranked and chosen["variance"] == "random")
     del chosen["outcome"]
     return Plan(**chosen)

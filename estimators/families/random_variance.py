@@ -146,15 +146,11 @@ class RandomVarianceModel(NormalModel):
 
     @property
     def parameters(self) -> dict[str, float]:
-        fit, uneven = self._spread.fit, self.nested.unevenness
-        factors = () if uneven is None else np.sqrt([uneven.min(), uneven.max()]).tolist()
-        return {
-            **super().parameters,
-            **dict(
-                zip(
-                    ("effect_sd_smallest_factor", "effect_sd_largest_factor"), factors, strict=False
-                )
-            ),
+        fit, found = self._spread.fit, dict(super().parameters)
+        if (uneven := self.nested.unevenness) is not None:
+            found["effect_sd_smallest_factor"] = float(np.sqrt(uneven.min()))
+            found["effect_sd_largest_factor"] = float(np.sqrt(uneven.max()))
+        return found | {
             "log_variance_area_sd": float(np.sqrt(fit.area_variance)),
             "log_variance_subarea_sd": float(np.sqrt(fit.group_variance)),
         }
