@@ -8,7 +8,7 @@ from uuid import UUID
 from prefect import artifacts
 from prefect.events import emit_event
 
-from povertymap.tasks.names import as_markdown_text, slug
+from povertymap.tasks.names import as_markdown_text, distinct_slug, slug
 from povertymap.tasks.releases import Release
 
 if TYPE_CHECKING:
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 def announce(release: Release, what: Literal["published", "held"]) -> None:
     manifest = release.manifest
+    subject = f"{slug(manifest.project)}.{distinct_slug(manifest.round)}"
     emit_event(
         f"povertymap.release.{what}",
         resource={
-            "prefect.resource.id": f"povertymap.{slug(manifest.project)}.{slug(manifest.round)}",
+            "prefect.resource.id": f"povertymap.{subject}",
             "prefect.resource.name": f"{manifest.project}, round {manifest.round}",
         },
         payload={
@@ -40,7 +41,7 @@ def attach(release: Release, publication: "Publication") -> None:
     from povertymap.report.model_tables import model_exhibits
 
     manifest = release.manifest
-    subject = f"{slug(manifest.project)}-{slug(manifest.round)}"
+    subject = f"{slug(manifest.project)}-{distinct_slug(manifest.round)}"
     about = as_markdown_text(
         f"{manifest.project}, round {manifest.round}, release {manifest.release}. "
         f"{manifest.caveat or ''}"

@@ -12,6 +12,12 @@ def slug(text: str) -> str:
     return f"{plain[:40].rstrip('-')}-{short_hash(text)}".lstrip("-")
 
 
+def distinct_slug(text: str) -> str:
+    """A slug that no other spelling shares: 2023_q1 and 2023-Q1 are different rounds."""
+    plain, mark = slug(text), short_hash(text)
+    return plain if plain == text or plain.endswith(mark) else f"{plain}-{mark}"
+
+
 def short_hash(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
 
