@@ -9,8 +9,8 @@ import numpy as np
 from povertymap.estimators import context
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
 from povertymap.estimators.problem import Problem
-from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.problems import suggestion
+from povertymap.inputs.errors import Note, examples
+from povertymap.inputs.problems import Problems, suggestion
 
 SMALLEST_BLOCK = 5  # fewer coefficients than this say too little about a variance to shrink by
 
@@ -101,13 +101,15 @@ def check_names(problem: Problem) -> None:
     population, plan = problem.population, problem.plan
     tables = [population.covariates] + ([population.census.covariates] if population.census else [])
     known = {name for table in tables for name in (*table.names, *table.sources)}
+    problems = Problems()
     for key, names in (("include", plan.include), ("exclude", plan.exclude)):
         for name in names:
             if name not in known and not (key == "exclude" and name in _FROM_POPULATION):
                 hint = suggestion(name, sorted(known))
-                raise InputError(f"model.{key} names {name!r}, which is no covariate.{hint}")
-    if both := sorted(set(plan.include) & set(plan.exclude)):
-        raise InputError(f"{both[0]!r} is in both model.include and model.exclude. Keep one.")
+                problems.add(f"model.{key} names {name!r}, which is no covariate.{hint}")
+    for name in sorted(set(plan.include) & set(plan.exclude)):
+        problems.add(f"{name!r} is in both model.include and model.exclude. Keep one.")
+    problems.stop_if_any()
 
 
 def dropped_notes(dropped: Mapping[str, str], columns: Sequence[Column]) -> list[Note]:

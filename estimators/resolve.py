@@ -13,6 +13,7 @@ from povertymap.estimators.plan import Plan
 from povertymap.estimators.sample import Sample
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import Context, ModelSettings
+from povertymap.inputs.problems import Problems
 
 DEFAULTS: dict[str, Any] = {
     "preset": None,
@@ -67,12 +68,34 @@ SHRINKAGE_NEEDS = {
 RULES = (*methods.RULES, *families.RULES, *fitters.RULES)
 
 
+class _Conflict(InputError):
+    def __init__(self, keys: set[str], message: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
 def resolve(settings: ModelSettings, survey: Survey, geography: Geography) -> Plan:
     """Fill in what the user left out, and refuse by name what they spelled out in vain."""
     spelled = {key: value for key, value in settings if value is not None}
     spelled["outcome"] = "binary" if survey.binary else "welfare"
     preset = PRESETS[settings.preset] if settings.preset else {}
-    chosen = DEFAULTS | _from_data(survey, geography, spelled) | preset | spelled
+    problems = Problems()
+    while True:
+        try:
+            plan = _settle(DEFAULTS | _from_data(survey, geography, spelled) | preset, spelled)
+        except _Conflict as conflict:
+            # Once keys are set aside, a clash with a default may not be the user's doing.
+            if not problems.messages or conflict.keys <= spelled.keys():
+                problems.add(str(conflict))
+            if aside := (conflict.keys & spelled.keys()) - {"method", "outcome"}:
+                spelled = {key: value for key, value in spelled.items() if key not in aside}
+                continue
+        problems.stop_if_any()
+        return plan
+
+
+def _settle(defaults: dict[str, Any], spelled: dict[str, Any]) -> Plan:
+    chosen = defaults | spelled
     # What the user spelled out settles the defaults before any default has its say.
     rules = [rule for rule in RULES if rule.key in spelled]
     rules += [rule for rule in RULES if rule.key not in spelled and not rule.only_spelled]
@@ -85,24 +108,27 @@ def resolve(settings: ModelSettings, survey: Survey, geography: Geography) -> Pl
                 continue
             if key in spelled or not ruled[key]:
                 options = ", ".join(str(value or "left out") for value in listed)
-                raise InputError(
+                raise _Conflict(
+                    {key, rule.key},
                     f"{_said(key, chosen)} cannot go with {_said(rule.key, chosen)}: "
-                    f"{rule.because}. With it, model.{key} can be: {options}."
+                    f"{rule.because}. With it, model.{key} can be: {options}.",
                 )
             chosen[key] = ruled[key][0]
     for key, allowed in SHRINKAGE_NEEDS.items():
         if chosen[key] not in allowed:
-            if settings.shrinkage == "ridge":
-                raise InputError(
+            if spelled.get("shrinkage") == "ridge":
+                raise _Conflict(
+                    {"shrinkage", key},
                     f"{_said('shrinkage', chosen)} cannot go with {_said(key, chosen)}: it belongs "
-                    "to the unweighted normal EB model, fitted by REML. Leave model.shrinkage out."
+                    "to the unweighted normal EB model, fitted by REML. Leave model.shrinkage out.",
                 )
             chosen["shrinkage"] = "none"
     is_ranked = chosen["transform"] == "ordered_quantile"
-    if settings.symmetry and not is_ranked:
-        raise InputError(
+    if spelled.get("symmetry") and not is_ranked:
+        raise _Conflict(
+            {"symmetry", "transform"},
             f"{_said('symmetry', chosen)} cannot go with {_said('transform', chosen)}: it bends "
-            "the ordered quantile transform. Leave model.symmetry out."
+            "the ordered quantile transform. Leave model.symmetry out.",
         )
     chosen.setdefault("symmetry", is_ranked and chosen["variance"] == "random")
     del chosen["outcome"]

@@ -150,6 +150,26 @@ def test_settings_without_a_meaning_are_refused_by_name(model, named):
         run(**model)
 
 
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        (
+            {"method": "hb", "shrinkage": "ridge", "transform": "log", "symmetry": True},
+            ['model.shrinkage = "ridge" cannot', "model.symmetry = true cannot"],
+        ),
+        (
+            {"method": "hb", "residuals": "normal", "sampling_variance": "clustered"},
+            ['"hb" cannot go with model.residuals', '"hb" cannot go with model.sampling_variance'],
+        ),
+        ({"include": ["x8"], "exclude": ["x9"]}, ["include names 'x8'", "exclude names 'x9'"]),
+    ],
+)
+def test_separate_faults_in_the_settings_are_refused_together(model, named):
+    with pytest.raises(InputError, match="2 problems") as refusal:
+        run(**model)
+    assert all(words in str(refusal.value) for words in named)
+
+
 def test_the_preset_is_the_papers_recipe_and_gives_way_to_a_key():
     plan = pose(SURVEY, WORLD.population, ModelSettings(preset="masaki2020", fit="reml")).plan
     assert (plan.effects, plan.variance, plan.fit) == ("area", "constant", "reml")
