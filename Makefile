@@ -2,15 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# The processes share the cores, so each keeps its linear algebra on one.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint install constraints
+.PHONY: demo test test-operations lint install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/povertymap demo demo
 
-# The processes share the cores, so each keeps its linear algebra on one.
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m 'not operations'
+
+test-operations: $(INSTALLED)
+	$(PYTEST) -m operations
 
 lint: $(INSTALLED)
 	.ci/lint

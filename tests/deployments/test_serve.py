@@ -20,6 +20,8 @@ from tests.flows.harness import (
     unused_home,
 )
 
+pytestmark = pytest.mark.operations
+
 SCHEDULE = """
 [schedule]
 cron = "0 0 29 2 *"

@@ -4,10 +4,13 @@ import shutil
 from importlib.resources import files
 
 import httpx
+import pytest
 import yaml
 
 from povertymap.deployments.server import PRIVATE
 from tests.flows.harness import PATIENCE, Country, api_url, ask, manifest, process, until
+
+pytestmark = pytest.mark.operations
 
 FILE = files("povertymap.deployments") / "prefect.yaml"
 

@@ -23,6 +23,8 @@ from tests.flows.harness import (
     unused_home,
 )
 
+pytestmark = pytest.mark.operations
+
 
 def corrected(folder):
     country = Country.published(folder)

@@ -31,6 +31,8 @@ from tests.flows.harness import (
     until,
 )
 
+pytestmark = pytest.mark.operations
+
 distributed = pytest.importorskip("distributed")
 
 FOUR_CHUNKS = ("--set", "model.bootstrap=80")
