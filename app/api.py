@@ -71,7 +71,7 @@ def estimate(
     region_name: str | None = None,
     longitude: str | None = None,
     latitude: str | None = None,
-    buffer_km: float = 0,
+    buffer_km: float | str = 0,
     unknown_places: Literal["error", "keep"] = "error",
     weight: str | None = None,
     household_size: str | None = None,

@@ -37,6 +37,23 @@ def named_period(parts: Mapping[str, str]) -> Period | None:
     return Period.of(f"{year:04}-{month}" + (f"-{parts['day']}" if "day" in parts else ""))
 
 
+def composite_periods(days: Sequence[date], step: str | None) -> dict[date, Period]:
+    """What images stand for when their names give only a first day, as NASA's composites' do.
+
+    Without `step`, they are annual if all start a year, monthly if all start a month, and of
+    8 or 16 days if all start on MODIS's days for those. Others stand for their one day.
+    """
+    if step is None and all((day.month, day.day) == (1, 1) for day in days):
+        step = "year"
+    if step is None and len(set(days)) > 1:
+        step = "month" if all(day.day == 1 for day in days) else None
+        into_cycle = {(day.timetuple().tm_yday - 1) % 16 for day in days}
+        if step is None and into_cycle <= {0, 8}:
+            more = timedelta(16 // len(into_cycle) - 1)
+            return {it: Period(start=it, end=min(it + more, date(it.year, 12, 31))) for it in days}
+    return {day: span(day, step or "day") for day in days}
+
+
 def add_months(day: date, months: int) -> date:
     """The first of the month, so many months on."""
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)

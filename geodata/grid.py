@@ -91,6 +91,11 @@ class Grid:
             steps = steps.take(before, axis) * (1 - share) + steps.take(before + 1, axis) * share
         return steps
 
+    def km2_in(self, window: Window) -> Floats:
+        """The ground area of every pixel of a window."""
+        (a, b), (c, d) = self.steps_in(window)
+        return np.abs(a * d - b * c) / 1e6
+
     def pixel_m2(self, x: Floats, y: Floats, crs: str) -> float:
         """The ground area of the pixel at one point."""
         steps = self.steps(*self.to_pixels(*move_points(x, y, crs, self.crs)))

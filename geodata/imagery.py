@@ -80,14 +80,20 @@ def _expand(location: str, layer: Layer) -> Iterator[LayerFile]:
     if is_address(location):
         yield from _addresses(location, layer)
         return
+    files = []
     for path, parts in matches(location):
         try:
-            yield LayerFile(path, dates.named_period(parts))
+            files.append(LayerFile(path, dates.named_period(parts)))
         except ValueError:
             raise InputError(
                 f"{Path(path).name} matches {Path(location).name}, but {' '.join(parts.values())} "
                 "is not a date. Write dates with the year first, or use {year}, {month} and {day}."
             ) from None
+    days = [it.period.start for it in files if it.period and it.period.start == it.period.end]
+    if len(days) == len(files):
+        spans = dates.composite_periods(days, layer.step)
+        files = [replace(file, period=spans[day]) for file, day in zip(files, days, strict=True)]
+    yield from files
 
 
 def _addresses(pattern: str, layer: Layer) -> list[LayerFile]:

@@ -14,6 +14,7 @@ from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.summaries import ratio
 from povertymap.geodata.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.sources import MOST_BUFFER_KM
 
 # The DHS and LSMS displace rural clusters by up to 5 km, and one in a hundred by up to 10 km.
 REACH_KM = 10
@@ -23,6 +24,7 @@ _UNLINKED = "They still count in their stated area or region."
 _FINDINGS = {
     "missing": f"have no coordinates. {_UNLINKED}",
     "zero": f"are at (0, 0), which stands for no coordinates. {_UNLINKED}",
+    "unbuffered": "have no `buffer_km`, and were linked as if their points had not been moved.",
     "swapped": "have longitude and latitude swapped, and were linked with the two exchanged.",
     "far": f"are too far from their stated area, or from any sub-area, to be linked. {_UNLINKED}",
     "crossed": "fall just outside their stated area, and were linked to a sub-area inside it.",
@@ -41,13 +43,14 @@ def locate(
     longitude: ArrayLike,
     latitude: ArrayLike,
     stated_area: Sequence[str | None] | None = None,
-    buffer_km: float = 0,
+    buffer_km: ArrayLike = 0,
     crs: str | None = None,
 ) -> Located:
     """`stated_area` is spelled as in the table, and wins over a point that falls outside it.
 
     With a buffer, the sub-area is the likeliest origin of a cluster that was displaced by up to
-    that distance. With `crs`, the coordinates are x and y in it.
+    that distance, which is one for all or each household's own. With `crs`, the coordinates are x
+    and y in it.
     """
     table = subareas.table
     areas = pd.Index(table["area"].unique())
@@ -57,13 +60,20 @@ def locate(
         stated = areas.get_indexer(pd.Index(list(stated_area), dtype=object))
     given = np.isfinite(x) & np.isfinite(y)
     usable = given & ((x != 0) | (y != 0))
-    places, place = np.unique(np.column_stack([x, y, stated])[usable], axis=0, return_inverse=True)
+    buffer = np.broadcast_to(np.asarray(buffer_km, dtype=float), x.shape)
+    if odd := int(((buffer < 0) | (buffer > MOST_BUFFER_KM))[usable].sum()):
+        raise InputError(
+            f"`buffer_km` is not from 0 to {MOST_BUFFER_KM} for {odd:,} households. "
+            "Give it in kilometres."
+        )
+    rows = np.column_stack([x, y, stated, 1000 * np.nan_to_num(buffer)])[usable]
+    places, place = np.unique(rows, axis=0, return_inverse=True)
 
     system = settle_crs(LONLAT, crs, "The survey")
-    linker = _Linker(subareas, areas.get_indexer(table["area"]), 1000 * buffer_km, system)
-    found, outcome = linker.link(places[:, 0], places[:, 1], places[:, 2].astype(np.intp))
+    linker = _Linker(subareas, areas.get_indexer(table["area"]), system)
+    found, outcome = linker.link(*places.T)
     lost = np.flatnonzero(found == NOWHERE)
-    found[lost], _ = linker.link(places[lost, 1], places[lost, 0], places[lost, 2].astype(np.intp))
+    found[lost], _ = linker.link(*places[lost][:, [1, 0, 2, 3]].T)
     outcome[lost[found[lost] != NOWHERE]] = "swapped"
     if len(places) and (found == NOWHERE).all():
         raise InputError(
@@ -75,6 +85,7 @@ def locate(
     subarea[usable] = found[place]
     counts = Counter(outcome[place].tolist())
     counts.update(missing=int((~given).sum()), zero=int((given & ~usable).sum()))
+    counts.update(unbuffered=int(np.isnan(buffer[usable]).sum()))
     notes = [
         Note(
             "linking",
@@ -91,10 +102,10 @@ def locate(
 class _Linker:
     subareas: SubAreas
     area: Ints  # of each sub-area
-    buffer: float  # metres
     crs: str
 
-    def link(self, x: Floats, y: Floats, stated: Ints) -> tuple[Ints, np.ndarray]:
+    def link(self, x: Floats, y: Floats, stated: Floats, buffer: Floats) -> tuple[Ints, np.ndarray]:
+        """`buffer` is in metres."""
         zones = self.subareas.zones
         longitude, latitude = move_points(x, y, self.crs, LONLAT)
         possible = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
@@ -107,25 +118,28 @@ class _Linker:
         placed = np.isfinite(x) & np.isfinite(y)
         points = np.full(len(x), None)
         points[placed] = shapely.points(x[placed], y[placed])
-        reach = max(self.buffer, 1000 * REACH_KM)
+        reach = np.maximum(buffer, 1000 * REACH_KM)
         astray = points.copy()
         astray[agrees] = None
         point, zone = self._candidates(astray, stated, reach)
         _keep_best(found, point, zone, shapely.distance(points[point], zones.on_plane[zone]))
-        if self.buffer:
-            point, zone = self._candidates(points, stated, self.buffer)
-            _keep_best(found, point, zone, -self._odds_of_origin(points, point, zone))
+        if buffer.any():
+            points[buffer == 0] = None
+            point, zone = self._candidates(points, stated, buffer)
+            _keep_best(found, point, zone, -self._odds_of_origin(points, buffer, point, zone))
 
         outcome = np.where(inside == NOWHERE, "nearby", "crossed").astype(object)
         outcome[agrees], outcome[found == NOWHERE] = "inside", "far"
         return found, outcome
 
-    def _candidates(self, points: np.ndarray, stated: Ints, metres: float) -> tuple[Ints, Ints]:
+    def _candidates(self, points: np.ndarray, stated: Floats, metres: Floats) -> tuple[Ints, Ints]:
         point, zone = self.subareas.zones.tree.query(points, predicate="dwithin", distance=metres)
         allowed = (stated[point] == NOWHERE) | (self.area[zone] == stated[point])
         return point[allowed], zone[allowed]
 
-    def _odds_of_origin(self, points: np.ndarray, point: Ints, zone: Ints) -> Floats:
+    def _odds_of_origin(
+        self, points: np.ndarray, buffer: Floats, point: Ints, zone: Ints
+    ) -> Floats:
         """People within the buffer, over their distance from the point.
 
         A displacement by a uniform angle and distance r has a density in proportion to 1 / r. Its
@@ -134,7 +148,7 @@ class _Linker:
         """
         table, (used, each) = self.subareas.table, np.unique(zone, return_inverse=True)
         shapes = shapely.make_valid(self.subareas.zones.on_plane[used])[each]
-        pieces = shapely.intersection(shapely.buffer(points, self.buffer)[point], shapes)
+        pieces = shapely.intersection(shapely.buffer(points, buffer)[point], shapes)
         m2, metres = shapely.area(pieces), shapely.distance(points[point], shapely.centroid(pieces))
         people = table["people"].to_numpy()[zone] if "people" in table else 1
         distance = np.hypot(metres, np.sqrt(m2 / np.pi) / 2)

@@ -47,6 +47,10 @@ def placeholders(location: str) -> set[str]:
     return {token[1:-1] for token in _TOKEN.findall(location) if token.startswith("{")}
 
 
+def is_pattern(location: str) -> bool:
+    return _TOKEN.search(location) is not None and not Path(split_archive(location)[0]).exists()
+
+
 def month_number(written: str) -> int:
     return int(written) if written.isdigit() else _MONTH_NAMES.index(written[:3].lower()) + 1
 
@@ -86,6 +90,8 @@ def files_behind(location: str | Path) -> list[str]:
     """A location, then its sidecars and a VRT's sources: everything that its content depends on."""
     found: dict[str, None] = {}
     pending = [str(location)]
+    if not is_address(pending[0]) and is_pattern(pending[0]):
+        pending = [path for path, _ in matches(pending[0])]
     while pending:
         current = split_archive(pending.pop(0))[0]
         if current not in found:

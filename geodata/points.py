@@ -1,6 +1,7 @@
 """Points with numbers attached, from a table with coordinates or from a vector file."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,13 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.sources import TableSource
 from povertymap.inputs.tables import Column, read_table
 
+# From the plainest names to the least sure.
+_COORDINATES = (
+    ("longitude|longitud|long?|lng|longnum", "latitude|latitud|lat|latnum"),
+    (r"(.*[_ -])?(longitude|long?|lng)([_ -].*)?", r"(.*[_ -])?(latitude|lat)([_ -].*)?"),
+    ("(point_|gps_)?x(_?coord)?", "(point_|gps_)?y(_?coord)?"),
+)
+
 
 @dataclass(frozen=True)
 class Points:
@@ -22,16 +30,26 @@ class Points:
     notes: tuple[Note, ...] = ()
 
 
+def coordinate_columns(headers: Sequence[str]) -> tuple[str, str] | None:
+    """The columns of longitude and latitude, where their names leave no doubt."""
+    for patterns in _COORDINATES:
+        x, y = ([it for it in headers if re.fullmatch(p, it.strip(), re.I)] for p in patterns)
+        if len(x) == len(y) == 1:
+            return x[0], y[0]
+    return None
+
+
 def read_points(
     source: TableSource,
     longitude: str | None,
     latitude: str | None,
     crs: str | None,
     columns: Mapping[str, str],
+    layer: str | None = None,
 ) -> Points:
     """`columns` maps our name for each number to the file's."""
     if longitude is None or latitude is None:
-        return _from_vector(source, crs, columns)
+        return _from_vector(source, crs, columns, layer)
     wanted = {"x": longitude, "y": latitude, **columns}
     table = read_table(source, {key: Column(name, "number") for key, name in wanted.items()})
     x, y, *numbers = (table.frame[key].to_numpy().astype(float) for key in wanted)
@@ -44,9 +62,11 @@ def read_points(
     return Points(x, y, settle_crs(LONLAT, crs, source.path.name), values, tuple(table.notes))
 
 
-def _from_vector(source: TableSource, crs: str | None, columns: Mapping[str, str]) -> Points:
+def _from_vector(
+    source: TableSource, crs: str | None, columns: Mapping[str, str], named: str | None
+) -> Points:
     try:
-        layer = vectors.one_layer(str(source.path), None, columns.values())
+        layer = vectors.one_layer(str(source.path), named, columns.values())
     except InputError as error:
         raise InputError(
             f"{error} For a table, give `subarea`, `area`, or `longitude` and `latitude`."
@@ -57,5 +77,5 @@ def _from_vector(source: TableSource, crs: str | None, columns: Mapping[str, str
     try:
         values = {key: np.array(stored[field], dtype=float) for key, field in fields.items()}
     except ValueError as error:
-        raise InputError(f"{layer.label}: counts must be numbers ({error}).") from None
+        raise InputError(f"{layer.label}: the values must be numbers ({error}).") from None
     return Points(x, y, layer.crs(crs), values)

@@ -1,23 +1,33 @@
-"""People by sub-area, from points or from a raster of counts."""
+"""People by sub-area, from points or from a raster of counts or of densities."""
 
+import re
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import shapely
 
 from povertymap.geodata import archives, vectors
 from povertymap.geodata.coverage import Workshop
 from povertymap.geodata.fractions import totals
-from povertymap.geodata.points import read_points
-from povertymap.geodata.projection import Floats
-from povertymap.geodata.rasters import open_raster
+from povertymap.geodata.grid import Window
+from povertymap.geodata.imagery import layer_files, pick_files
+from povertymap.geodata.locations import is_pattern
+from povertymap.geodata.points import Points, read_points
+from povertymap.geodata.projection import Floats, move_points
+from povertymap.geodata.rasters import Pixels, Raster, open_raster
 from povertymap.geodata.summaries import Request
-from povertymap.geodata.zonal import PeoplePoints, Surface, sweep
+from povertymap.geodata.zonal import Columns, PeoplePoints, Surface, sweep
 from povertymap.geodata.zones import NOWHERE, Zones
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layers import Layer
+from povertymap.inputs.problems import count
 from povertymap.inputs.sources import PopulationSource
 
 _SHORE_METRES = 2000
+# WorldPop's densities are named as mwi_pd_2020_1km.tif is.
+DENSITY_NAME = re.compile(r"densi|dichte|per_?(sq)?_?km|(?<![a-z])(pd|(pop)?dens?)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -29,15 +39,34 @@ class Counts:
 
 
 def count_people(source: PopulationSource, zones: Zones, workshop: Workshop) -> Counts:
-    is_vector = archives.suffix(str(source.path)) in (*vectors.SUFFIXES, *vectors.PARQUET)
+    tiles, notes = _newest_tiles(source)
+    is_vector = archives.suffix(tiles[0]) in (*vectors.SUFFIXES, *vectors.PARQUET)
     if source.kind == "points" or is_vector:
-        return _from_points(source, zones)
-    return _from_raster(source, zones, workshop)
+        counts = _from_points(source, tiles, zones)
+    else:
+        counts = _from_raster(source, tiles, zones, workshop)
+    counts.notes.extend(notes)
+    return counts
 
 
-def _from_raster(source: PopulationSource, zones: Zones, workshop: Workshop) -> Counts:
+def _newest_tiles(source: PopulationSource) -> tuple[list[str], list[Note]]:
+    """`path` can be a pattern, as a layer's can."""
+    if not is_pattern(str(source.path)):
+        return [str(source.path)], []
+    pattern = Layer(path=(str(source.path),), kind="table")  # so that no file is opened
+    files = layer_files(pattern)
+    newest = pick_files(pattern, files, None)
+    message = f"{source.path.name} has several dates, and the newest, {newest[0].period}, is used."
+    notes = [Note("population", message)] if len(newest) < len(files) else []
+    return [file.location for file in newest], notes
+
+
+def _from_raster(
+    source: PopulationSource, tiles: list[str], zones: Zones, workshop: Workshop
+) -> Counts:
     layer = Layer(
-        path=(str(source.path),),
+        path=tuple(tiles),
+        kind="raster",
         crs=source.crs,
         bands=(source.band,) if source.band else (),
         nodata=None if source.nodata is None else (source.nodata,),
@@ -47,7 +76,8 @@ def _from_raster(source: PopulationSource, zones: Zones, workshop: Workshop) -> 
     bands = raster.bands(layer.bands)
     if len(bands) > 1:
         raise InputError(f"{raster.label} has {len(bands)} bands. Give the one to count as `band`.")
-    swept = sweep(Surface.of_bands(raster, {"": bands[0]}), zones, Request(("min",)), workshop)
+    surface = Surface(raster, partial(_people, raster, bands[0], bool(source.density)))
+    swept = sweep(surface, zones, Request(("min",)), workshop)
     summary = swept.summaries[""]
     if (least := np.nanmin(summary.stat("min"))) < 0:
         raise InputError(
@@ -58,14 +88,51 @@ def _from_raster(source: PopulationSource, zones: Zones, workshop: Workshop) -> 
     if off := int((summary.weight == 0).sum()):
         message = f"{raster.label} does not reach {off:,} sub-areas, which count as empty."
         notes.append(Note("population", message))
+    elif between := _between_tiles(raster, zones):
+        message = (
+            f"{raster.label} misses the middle of {count(between, 'sub-area')}. Land that no tile "
+            "covers counts as empty, so check that none is missing."
+        )
+        notes.append(Note("population", message))
+    if source.density is None and DENSITY_NAME.search(Path(tiles[0]).name):
+        message = (
+            f"{raster.label} is named like a density, but was added up as people per pixel. Under "
+            "[population], set density = true if it is people per km², or false if it is not."
+        )
+        notes.append(Note("population", message))
     return Counts(np.nan_to_num(summary.stat("sum")), None, layer, notes)
 
 
-def _from_points(source: PopulationSource, zones: Zones) -> Counts:
+def _people(raster: Raster, band: int, is_density: bool, pixels: Pixels, window: Window) -> Columns:
+    """Negative values stay as they are stored, for the error that names them."""
+    values = pixels.read(raster, window, band)
+    yield "", values * np.where(values > 0, raster.grid.km2_in(window), 1) if is_density else values
+
+
+def _between_tiles(raster: Raster, zones: Zones) -> int:
+    if len(raster.tiles) == 1:
+        return 0
+    x, y = shapely.get_coordinates(shapely.point_on_surface(zones.shapes)).T
+    reached = np.zeros(len(x), bool)
+    for tile in raster.tiles:
+        reached[tile.file.grid.find(x, y, zones.crs)[0]] = True
+    return int((~reached).sum())
+
+
+def _all_points(source: PopulationSource, tiles: list[str], columns: dict[str, str]) -> Points:
+    files = (source.model_copy(update={"path": Path(tile)}) for tile in tiles)
+    parts = [read_points(it, it.longitude, it.latitude, it.crs, columns) for it in files]
+    crs = parts[0].crs
+    x, y = np.hstack([move_points(part.x, part.y, part.crs, crs) for part in parts])
+    values = {key: np.hstack([part.values[key] for part in parts]) for key in columns}
+    return Points(x, y, crs, values, tuple(note for part in parts for note in part.notes))
+
+
+def _from_points(source: PopulationSource, tiles: list[str], zones: Zones) -> Counts:
     file = source.path.name
     wanted = {"people": source.people or source.households, "households": source.households}
     columns = {key: name for key, name in wanted.items() if name}
-    points = read_points(source, source.longitude, source.latitude, source.crs, columns)
+    points = _all_points(source, tiles, columns)
     for key, name in columns.items():
         if bad := int((~(points.values[key] >= 0)).sum()):
             raise InputError(

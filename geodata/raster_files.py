@@ -68,7 +68,7 @@ def _explained(location: str, error: BaseException) -> Exception:
     if "not recognized" in reason:
         return InputError(
             f"{label} is empty, damaged or not a raster that GDAL reads. Copy it again, or for "
-            'other data set `kind` to "footprints", "distance" or "table".'
+            'other data set `kind` to "points", "footprints", "distance" or "table".'
         )
     if addresses and not _REFUSED.search(reason):
         return remote.NetworkFault(f"{label} could not be read: {reason}")

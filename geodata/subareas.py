@@ -67,7 +67,7 @@ def load_subareas(
         raise InputError(f"{population.path.name} has no people inside the boundaries.")
     if boundaries.grid_km:
         found, counts = _without_empty_cells(found, counts)
-    settings = population.model_dump_json(exclude={"path"})
+    settings = population.model_dump_json(exclude={"path"}, exclude_defaults=True)
     return replace(_finish(found, counts, settings + file_digest(population.path)), uncut=uncut)
 
 

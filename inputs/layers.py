@@ -1,5 +1,6 @@
 """An entry of `[layers]`. Each kind in `geodata.kinds` says which of these keys it uses."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, model_validator
@@ -10,6 +11,8 @@ from povertymap.inputs.paths import ProjectLocation
 from povertymap.inputs.period import Period
 from povertymap.inputs.section import Names, listed
 from povertymap.inputs.sources import TableFormat
+
+_TABLE = re.compile(r"\.(csv|tsv|xlsx?|ods|dta|sav|parquet)(\.(gz|zip))?$", re.IGNORECASE)
 
 
 def _gaps(given: Any) -> Any:
@@ -73,5 +76,14 @@ class Layer(TableFormat):
 
     @model_validator(mode="before")
     @classmethod
-    def _path_alone(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str) else given
+    def _with_kind(cls, given: Any) -> Any:
+        """A path can stand alone, and a table needs no `kind`."""
+        given = {"path": given} if isinstance(given, str) else given
+        if not isinstance(given, dict) or "kind" in given:
+            return given
+        if given.get("subarea") or given.get("area"):
+            return given | {"kind": "table"}
+        # With a `crs`, GDAL reads x, y and z in a CSV file as a raster.
+        is_table = any(_TABLE.search(str(it)) for it in listed(given.get("path")))
+        is_points = given.get("longitude") or (is_table and not given.get("crs"))
+        return given | {"kind": "points"} if is_points else given

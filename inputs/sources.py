@@ -15,6 +15,8 @@ from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
 from povertymap.inputs.section import Names, Section, listed
 
+MOST_BUFFER_KM = 100
+
 _RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
 
 
@@ -88,6 +90,14 @@ def _line(given: Any) -> Any:
 LineRule = Annotated[float | str | Percentile | ShareOfMedian, BeforeValidator(_line)]
 
 
+def _buffer(given: Any) -> Any:
+    if isinstance(given, str) and not re.fullmatch(r"[-+]?[\d.]+", given):
+        return given
+    if isinstance(given, dict | list | tuple) or not 0 <= float(given) <= MOST_BUFFER_KM:
+        raise ValueError(f"Give kilometres, from 0 to {MOST_BUFFER_KM}, or a column's name.")
+    return float(given)
+
+
 class PlaceColumns(Section):
     subarea: IdColumns | None = None
     area: IdColumns | None = None
@@ -107,7 +117,7 @@ class SurveyColumns(PlaceColumns):
     stratum: IdColumns | None = None
     longitude: str | None = None
     latitude: str | None = None
-    buffer_km: float = Field(default=0, ge=0, le=100)
+    buffer_km: Annotated[float | str, BeforeValidator(_buffer)] = 0
     categorical: Names = ()
     unknown_places: Literal["error", "keep"] = "error"
 
@@ -202,6 +212,7 @@ class PopulationSource(PopulationColumns, TableSource):
     crs: CrsName | None = None
     band: int | None = Field(default=None, ge=1)
     nodata: float | None = None
+    density: bool | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -209,6 +220,8 @@ class PopulationSource(PopulationColumns, TableSource):
             raise ValueError("Give both `longitude` and `latitude`.")
         if self.kind == "table" and not (self.people or self.households):
             raise ValueError("Give `people`, the column of counts, or `households`.")
+        if self.density and self.kind != "raster":
+            raise ValueError("`density` is for a raster. Give `people` a column of counts.")
         if self.kind != "table" and self.covariates:
             raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
         return self

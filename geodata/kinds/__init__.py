@@ -11,4 +11,5 @@ KINDS = (
     "agglomeration",
     "texture",
     "table",
+    "points",
 )

@@ -20,8 +20,7 @@ _MINUTES = 60
 
 def _index(people: Raster, band: int, access: Raster, pixels: Pixels, window: Window) -> Columns:
     """d / (d + 150) times 60 / (t + 60), for d people per km2 and t minutes."""
-    (a, b), (c, d) = people.grid.steps_in(window)
-    density = np.fmax(pixels.read(people, window, band), 0) / (np.abs(a * d - b * c) / 1e6)
+    density = np.fmax(pixels.read(people, window, band), 0) / people.grid.km2_in(window)
     minutes = np.maximum(pixels.read_on(people.grid, access, window, 1), 0)
     yield "", density / (density + _PEOPLE_PER_KM2) * _MINUTES / (minutes + _MINUTES)
 

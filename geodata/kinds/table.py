@@ -27,7 +27,7 @@ def table_source(layer: Layer, location: str) -> TableSource:
 
 
 def _source(layer: Layer, location: str, keys: tuple[str, ...]) -> Source:
-    if not _is_vector(location):
+    if not is_vector(location):
         return table_source(layer, location)
     found = vectors.one_layer(location, layer.layer, [*keys, *layer.columns])
     values = vectors.read_whole(found, found.fields, layer.encoding)[1]
@@ -35,7 +35,7 @@ def _source(layer: Layer, location: str, keys: tuple[str, ...]) -> Source:
     return NamedFrame(found.label, frame)
 
 
-def _is_vector(location: str) -> bool:
+def is_vector(location: str) -> bool:
     if archives.suffix(location) != ".zip":
         return archives.suffix(location) in vectors.SUFFIXES
     try:
@@ -66,7 +66,7 @@ def _compute(job: Job) -> Values:
         values = table.frame[name].extend_constant(None, 1)[row]
         is_asked = name in (*job.layer.columns, *job.layer.categorical)
         if not table.is_categorical(name):
-            made = {_tidy(name): values.cast(pl.Float64).to_numpy()}
+            made = {tidy_name(name): values.cast(pl.Float64).to_numpy()}
         elif not is_asked and _are_names(table.frame[name]):
             skipped.append(name)
             continue
@@ -118,7 +118,7 @@ def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
 
 
 def _are_names(values: pl.Series) -> bool:
-    levels = {_tidy(text) for text in values.drop_nulls().cast(pl.String).unique()}
+    levels = {tidy_name(text) for text in values.drop_nulls().cast(pl.String).unique()}
     return len(levels) > min(_MOST_UNASKED_LEVELS, max(3, len(values) // 2))
 
 
@@ -126,16 +126,16 @@ def _indicators(table: Table, name: str, values: pl.Series) -> dict[str, Floats]
     """A 0/1 column for each level, such as urban, rural and estate."""
     labels = table.labels.get(name, {})
     written = as_text(values)
-    levels = np.array([_tidy(labels.get(text, text)) if text else "" for text in written])
+    levels = np.array([tidy_name(labels.get(text, text)) if text else "" for text in written])
     found = sort_ids(level for level in levels if level)
     if len(found) > MOST_CLASSES:
         raise InputError(
             f"{table.where(name)} has more than {MOST_CLASSES} categories. Group them."
         )
-    return {f"{_tidy(name)}_{x}": np.where(levels == "", np.nan, levels == x) for x in found}
+    return {f"{tidy_name(name)}_{x}": np.where(levels == "", np.nan, levels == x) for x in found}
 
 
-def _tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
     return re.sub(r"\s+", "_", fold(name))
 
 

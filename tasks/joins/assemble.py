@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from povertymap.estimators.data import UNKNOWN, Floats, Ints
+from povertymap.estimators.data import UNKNOWN, Ints
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project import Project
 from povertymap.tasks.joins.country import Map
@@ -44,16 +44,18 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
     )
 
 
-def as_map(subareas: "SubAreas", buffer_km: float, crs: str | None = None) -> Map:
+def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None) -> Map:
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
     number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)
 
-    def locator(longitude: Floats, latitude: Floats, area: Ints) -> tuple[Ints, Sequence[Note]]:
+    def locator(households: pl.DataFrame, area: Ints) -> tuple[Ints, Sequence[Note]]:
         from povertymap.geodata.linking import locate
 
         stated = [None if at == UNKNOWN else geography.areas.ids[at] for at in area]
-        located = locate(subareas, longitude, latitude, stated, buffer_km, crs)
+        buffer = households["buffer_km"] if isinstance(buffer_km, str) else buffer_km
+        longitude, latitude = households["longitude"], households["latitude"]
+        located = locate(subareas, longitude, latitude, stated, buffer, crs)
         return lookup(number, located.subarea), located.notes
 
     people, households = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
+from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
@@ -25,8 +25,8 @@ from povertymap.tasks.joins.geography import Regrouping, lookup
 from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
 from povertymap.tasks.joins.variables import variable_columns
 
-# From longitudes, latitudes and stated areas to sub-areas, with notes.
-Locator = Callable[[Floats, Floats, Ints], tuple[Ints, Sequence[Note]]]
+# From households' coordinates and buffers, and their stated areas, to sub-areas, with notes.
+Locator = Callable[[pl.DataFrame, Ints], tuple[Ints, Sequence[Note]]]
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def read_survey(
     files: Sequence[Source], roles: SurveyColumns, census: CensusColumns | None, problems: Problems
 ) -> Table:
     columns = place_columns(roles) | line_columns(roles)
-    for key in ("welfare", "weight", "longitude", "latitude"):
-        if name := getattr(roles, key):
+    for key in ("welfare", "weight", "longitude", "latitude", "buffer_km"):
+        if (name := getattr(roles, key)) and isinstance(name, str):
             columns[key] = Column(name, "number", key)
     for key in ("cluster", "stratum", "household_id"):
         if names := getattr(roles, key):
@@ -138,8 +138,7 @@ def _by_gps(
     rows = np.flatnonzero((subarea == UNKNOWN) | ("subarea" not in table))
     subarea = subarea.copy()
     if len(rows):
-        longitude, latitude = (table.frame[it].to_numpy()[rows] for it in ("longitude", "latitude"))
-        subarea[rows], found = locator(longitude, latitude, area[rows])
+        subarea[rows], found = locator(table.frame[rows], area[rows])
         notes += found
     return subarea, np.where(subarea == UNKNOWN, area, lookup(whole.subarea_area, subarea))
 
