@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import Annotated
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from povertymap.inputs.errors import InputError
@@ -23,6 +25,16 @@ _TYPOGRAPHY = str.maketrans(
     {**dict.fromkeys("‘’ʼ`", "'"), **dict.fromkeys("‐‑‒–—−", "-"), "ı": "i", "İ": "i"}
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad")
 )
+_LETTERS = str.maketrans({"đ": "d", "ð": "d", "ł": "l", "ø": "o", "æ": "ae", "œ": "oe", "ħ": "h"})
+# Latin, Greek and Cyrillic accents, and Arabic's optional vowels. Indic vowel signs are letters.
+_ACCENTS = re.compile("[\u0300-\u036f\u064b-\u0652\u0640]")
+# A mark before a digit can be a sign or a decimal point, and between digits tells 1-11 from 11-1.
+_MARKS = re.compile(r"(?<=[^\W\d])[-_.,'() ]+|[-_.,'() ]+(?=[^\W\d]|$)|(?<!\d) | (?!\d)")
+_NUMBERING = re.compile(r"^\d+ ?(?:[.):] ?|- )(?=[^\W\d])")
+
+Fits = list[Sequence[int]]
+# From a value's position and the several that fit it, to those of them that it can mean.
+Narrow = Callable[[int, NDArray[np.intp]], Sequence[int]]
 
 
 # One column's name, or several. Always a tuple once validated.
@@ -43,6 +55,12 @@ def id_key(text: str) -> str:
     if text.isascii() and text.isdigit():
         return text.lstrip("0") or "0"
     return SEPARATOR.join(_part_key(fold(part)) for part in text.split(SEPARATOR))
+
+
+def name_key(text: str) -> str:
+    """What names have in common across accents, hyphens, spaces and numbering, as in "3. Cèdre"."""
+    bare = _ACCENTS.sub("", unicodedata.normalize("NFD", id_key(text))).translate(_LETTERS)
+    return _MARKS.sub("", _NUMBERING.sub("", bare)) or bare
 
 
 def _part_key(part: str) -> str:
@@ -81,35 +99,50 @@ def match_ids(values: Iterable[str], known: Sequence[str]) -> dict[str, int]:
     The closest spelling wins. An id also fits a longer one that ends with it, so that "7" finds
     "North/7" when no other region has a 7.
     """
-    pending = set(values)
-    found: dict[str, int] = {}
-    steps: list[tuple[Callable[[str], str], Callable[[str], list[str]]]] = [
-        (str, lambda text: [text]),
-        (fold, lambda text: [fold(text)]),
-        (id_key, lambda text: [id_key(text)]),
-        (id_key, _endings),
-    ]
-    for key_of, keys_of in steps:
+    distinct = list(set(values))
+    fits = fitting(distinct, known, loosely=False)
+    return {value: fit[0] for value, fit in zip(distinct, fits, strict=True) if len(fit) == 1}
+
+
+def fitting(
+    values: Sequence[str | None],
+    known: Sequence[str | None],
+    narrow: Narrow | None = None,
+    *,
+    loosely: bool = True,
+    by_ending: bool = True,
+) -> Fits:
+    """For each value, the positions in `known` of its closest spelling. None fits nothing."""
+    steps: list[tuple[Callable[[str], str], bool]] = [(str, False), (fold, False), (id_key, False)]
+    steps += [(id_key, True)] * by_ending
+    steps += [(name_key, False), *[(name_key, True)] * by_ending] * loosely
+    fits: Fits = [()] * len(values)
+    pending = {at: value for at, value in enumerate(values) if value is not None}
+    for key_of, is_ending in steps:
         if not pending:
             break
         index = defaultdict(list)
         for position, text in enumerate(known):
-            for key in keys_of(text):
-                index[key].append(position)
-        fits = {value: index.get(key_of(value), []) for value in pending}
-        found |= {value: fit[0] for value, fit in fits.items() if len(fit) == 1}
-        pending = {value for value, fit in fits.items() if not fit}
-    return found
+            if text is not None:
+                for key in _endings(key_of(text)) if is_ending else [key_of(text)]:
+                    index[key].append(position)
+        several = {key: np.array(fit) for key, fit in index.items() if narrow and len(fit) > 1}
+        for at, value in list(pending.items()):
+            if (key := key_of(value)) in index:
+                chosen = narrow(at, several[key]) if narrow and key in several else ()
+                fits[at] = chosen if len(chosen) else index[key]
+                del pending[at]
+    return fits
 
 
 def rivals(value: str, known: Sequence[str]) -> list[str]:
     """The ids in `known` that `value` could mean, to explain why it matched none."""
     key = id_key(value)
-    return [text for text in known if key == id_key(text) or key in _endings(text)]
+    return [text for text in known if key == id_key(text) or key in _endings(id_key(text))]
 
 
-def _endings(text: str) -> list[str]:
-    parts = id_key(text).split(SEPARATOR)
+def _endings(key: str) -> list[str]:
+    parts = key.split(SEPARATOR)
     return [SEPARATOR.join(parts[start:]) for start in range(1, len(parts))]
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from povertymap.estimators.data import UNKNOWN, Census, Covariates, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.ids import SEPARATOR, id_key, match_ids
+from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
@@ -124,7 +125,7 @@ def _link(
     notes: list[Note],
 ) -> Ints:
     """Ids are compared within a sub-area or area, so they need not be unique beyond it."""
-    ids = survey.frame["household_id"]
+    ids = _as_in_census(survey, table, notes)
     spellings = pl.concat(
         [ids, pl.Series([id_key(it) for it in ids.drop_nulls()], dtype=pl.String)]
     )
@@ -169,6 +170,21 @@ def _link(
         )
         notes.append(Note("census", message))
     return link
+
+
+def _as_in_census(survey: Table, census: Table, notes: list[Note]) -> pl.Series:
+    """The survey's household ids, in the census's codes where either file labels them."""
+    key = "household_id"
+    if key not in survey.labels and key not in census.labels:
+        return survey.frame[key]
+    ours, theirs = (
+        Values.of(it.where(key), it.frame[key].drop_nulls().unique(), it.labels.get(key), True)
+        for it in (survey, census)
+    )
+    matching = match_values(ours, theirs, "census")
+    notes += matching.notes
+    codes = {code: theirs.codes[at] for code, at in matching.by_code.items()}
+    return survey.frame[key].replace_strict(codes, default=None, return_dtype=pl.String)
 
 
 def _skeleton(ids: pl.Series) -> pl.Series:

@@ -12,7 +12,7 @@ import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints, Places
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import SEPARATOR, fold, id_key, refuse_swapped, sort_ids
+from povertymap.inputs.ids import SEPARATOR, fold, id_key, name_key, refuse_swapped, sort_ids
 from povertymap.inputs.tables import Table
 
 if TYPE_CHECKING:
@@ -45,17 +45,40 @@ def from_table(table: Table, notes: list[Note]) -> Geography:
         )
     for level in levels:
         frame = frame.with_columns(_one_spelling(table, frame[level], notes))
-        name = f"{level}_name"
-        given = [pl.col(name)] if name in table else []
-        label = pl.col(level).replace_strict(
-            table.labels.get(level, {}), default=None, return_dtype=pl.String
-        )
-        frame = frame.with_columns(pl.coalesce(*given, label, level).alias(name))
+        name = pl.coalesce(place_names(table, level), level)
+        frame = frame.with_columns(name.alias(f"{level}_name"))
     for parent, child in pairwise(levels):
         frame = _keep_repeats_apart(table, frame, parent, child, notes)
+    notes += [note for level in levels for note in _several_names(table, frame, level)]
     if "region" not in table:
         frame = frame.with_columns(region=pl.lit(ONE_REGION), region_name=pl.lit(ONE_REGION))
     return _nested(frame if "subarea" in table else frame.with_columns(subarea="area"))
+
+
+def place_names(table: Table, level: str, with_names: bool = True) -> pl.Expr:
+    """What a row calls its place: the column of names, or else the value label, or null."""
+
+    def label(column: str) -> pl.Expr:
+        labels = table.labels.get(column, {})
+        return pl.col(column).replace_strict(labels, default=None, return_dtype=pl.String)
+
+    name = f"{level}_name"
+    return pl.coalesce(*([label(name), name] if with_names and name in table else []), label(level))
+
+
+def _several_names(table: Table, frame: pl.DataFrame, level: str) -> list[Note]:
+    """One id with two names may be two places."""
+    names = frame.filter(pl.col(f"{level}_name") != pl.col(level)).group_by(level)
+    shared = [
+        f"{place} ({', '.join(sorted(own))})"
+        for place, own in names.agg(pl.col(f"{level}_name").unique()).sort(level).iter_rows()
+        if len(own) > 1 and len(set(map(name_key, own))) > 1
+    ]
+    message = (
+        f"{table.where(level)} gives one id to several names, taken as one place: "
+        f"{examples(shared)}. If they are different places, give them different ids."
+    )
+    return [Note("places", message)] if shared else []
 
 
 def _one_spelling(table: Table, ids: pl.Series, notes: list[Note]) -> pl.Series:

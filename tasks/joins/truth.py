@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Geography, Ints, Population
+from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import Problems
@@ -20,7 +21,7 @@ from povertymap.tasks.joins.counts import or_ones, refuse_negatives, usable_hous
 from povertymap.tasks.joins.geography import LEVELS
 from povertymap.tasks.joins.places import place_rows
 from povertymap.tasks.joins.population import locate_rows
-from povertymap.tasks.joins.survey import line_columns
+from povertymap.tasks.joins.survey import line_columns, read_survey
 from povertymap.tasks.joins.variables import (
     Variable,
     as_covariates,
@@ -67,8 +68,9 @@ def read_truth(
         )
     subarea = np.where(usable_households(table, notes), located.place, UNKNOWN)
     coding = population.census.covariates if population.census else Covariates.none(0)
+    table = _with_survey_labels(table, project, round_name, coding)
     variables = [
-        recoded(table, f"x:{name}", name, coding) for name in dict.fromkeys(coding.sources)
+        recoded(table, f"x:{name}", name, coding, notes) for name in dict.fromkeys(coding.sources)
     ]
     others = [own_variable(table, it, it) for it in table.frame.columns if it.startswith("asset:")]
     lines = [Variable("line", table.frame["line:"].to_numpy())] if "line:" in table else []
@@ -84,6 +86,23 @@ def read_truth(
     return Truth(
         subarea, size, welfare, covariates if population.census else None, line, tuple(notes)
     )
+
+
+def _with_survey_labels(
+    table: Table, project: Project, round_name: str, coding: Covariates
+) -> Table:
+    """Categories are named by their labels, which a census of bare codes took from the survey."""
+    categorical = {f"x:{source}" for source in coding.sources if source not in coding.names}
+    if not (bare := categorical - set(table.labels)):
+        return table
+    roles = project.round(round_name)
+    labels = read_survey(roles.files, roles, project.census, Problems()).labels
+    borrowed = {
+        column: labels[column]
+        for column in bare & set(labels)
+        if set(as_text(table.frame[column].drop_nulls().unique())) & set(labels[column])
+    }
+    return replace(table, labels={**table.labels, **borrowed})
 
 
 def _with_subareas(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,7 @@ from povertymap.inputs import limits
 from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold, id_key, sort_ids
+from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.numerals import TRUTH
 from povertymap.inputs.problems import count
 from povertymap.inputs.raw import limit_cells
@@ -21,6 +22,7 @@ from povertymap.inputs.tables import Column, Table
 NO_ANSWER = "(missing)"
 # Past this share of a file, categories that the other file lacks are a coding fault.
 _MOST_UNSHARED = 0.1
+_YES_OR_NO = {"1": "yes", "0": "no"}
 
 
 @dataclass(frozen=True)
@@ -67,22 +69,11 @@ def own_variable(table: Table, column: str, name: str) -> Variable:
 def shared_variable(
     survey: Table, census: Table, column: str, name: str, notes: list[Note]
 ) -> tuple[Variable, Variable]:
-    """One covariate in both files, matched by value labels or by codes, whichever fits more."""
+    """One covariate in both files, with one coding."""
     if not (survey.is_categorical(column) or census.is_categorical(column)):
         return own_variable(survey, column, name), own_variable(census, column, name)
     ours, theirs = _Coded.of(survey, column), _Coded.of(census, column)
-    pairings = [
-        (a, b) for a in (ours.label_keys, ours.keys) for b in (theirs.label_keys, theirs.keys)
-    ]
-    # Codes win a tie unless the labels contradict them: they keep a label's two codes apart.
-    if all(
-        dict(zip(ours.keys, ours.label_keys, strict=True)).get(key, label) == label
-        for key, label in zip(theirs.keys, theirs.label_keys, strict=True)
-    ):
-        pairings.insert(0, (ours.keys, theirs.keys))
-    our_keys, their_keys = max(
-        pairings, key=lambda it: ours.share_in(*it) + theirs.share_in(*it[::-1])
-    )
+    our_keys, their_keys = _shared_keys(ours, theirs, notes)
     shared = set(our_keys) & set(their_keys)
     names = _level_names(sort_ids(our_keys + their_keys), [(ours, our_keys), (theirs, their_keys)])
     survey_only, census_only = (sort_ids(set(keys) - shared) for keys in (our_keys, their_keys))
@@ -107,7 +98,7 @@ def shared_variable(
                 f"The covariate {name!r} has categories in one file only. {found}{rule}",
             )
         )
-    if len(set(our_keys)) < len(set(ours.keys)) or len(set(their_keys)) < len(set(theirs.keys)):
+    if len(set(their_keys)) < len(set(theirs.keys)):
         message = (
             f"The covariate {name!r} was matched by label, so codes with one label were merged."
         )
@@ -119,7 +110,28 @@ def shared_variable(
     )
 
 
-def recoded(table: Table, column: str, name: str, coding: Covariates) -> Variable:
+def _shared_keys(
+    ours: "_Coded", theirs: "_Coded", notes: list[Note]
+) -> tuple[list[str], list[str]]:
+    """A key for each category of either file, equal where they are one category."""
+    matching = match_values(ours.values(theirs), theirs.values(ours), "categories")
+    notes += matching.notes
+    fits = dict(enumerate(matching.fits))
+    is_by_code = all(theirs.keys[to] == ours.keys[at] for at, fit in fits.items() for to in fit)
+    their_keys = list(theirs.keys if is_by_code else theirs.label_keys)
+    our_keys = list(ours.keys if is_by_code else ours.label_keys)
+    taken = set(their_keys)
+    for at, fit in fits.items():
+        for to in fit:
+            our_keys[at] = their_keys[to] = their_keys[fit[0]]
+        if not len(fit) and our_keys[at] in taken:
+            our_keys[at] += " (survey)"
+    return our_keys, their_keys
+
+
+def recoded(
+    table: Table, column: str, name: str, coding: Covariates, notes: list[Note]
+) -> Variable:
     """A covariate with the columns that `coding` has for it. Other categories are its reference."""
     columns = [
         it for it, source in zip(coding.names, coding.sources, strict=True) if source == name
@@ -127,20 +139,42 @@ def recoded(table: Table, column: str, name: str, coding: Covariates) -> Variabl
     if columns == [name]:
         return Variable(name, table.frame[column].cast(pl.Float64, strict=False).to_numpy())
     levels = ["", *(it.removeprefix(f"{name}=") for it in columns)]
-    keys, coded = [category_key(it) for it in levels], _Coded.of(table, column)
-    own = max((coded.label_keys, coded.keys), key=lambda it: coded.share_in(it, keys))
-    own = [key if key in keys else "" for key in own]
-    return coded.variable(name, own, keys, dict(zip(keys, levels, strict=True)))
+    coded = _Coded.of(table, column)
+    labels = {
+        key: f"{word} ({key})" if f"{word} ({key})" in levels else word
+        for key, word in coded.labels.items()
+    }
+    keys, nothing = [category_key(it) for it in levels[1:]], np.zeros(0, np.int16)
+    known = _Coded("the project's census", keys, levels[1:], np.zeros(0, np.intp), nothing)
+    matching = match_values(
+        replace(coded, labels=labels).values(known), known.values(coded), "categories"
+    )
+    notes += [note for note in matching.notes if note.severity == "warning"]
+    position = np.array(matching.positions, np.int16) + 1
+    if coded.keys[-1] == category_key(NO_ANSWER):
+        position = np.append(position, levels.index(NO_ANSWER) if NO_ANSWER in levels else 0)
+    # The reference has no column, so one category is expected to find no match.
+    if len(others := np.sort(coded.counts[position == 0])[:-1]):
+        message = (
+            f"{coded.where} has categories that the project's census lacks, of which only one can "
+            f"be its reference: {matching.unmatched()}. The census has {examples(levels[1:])}."
+        )
+        if others.sum() > _MOST_UNSHARED * coded.counts.sum():
+            raise InputError(f"{message} Code them alike.")
+        notes.append(Note("categories", f"{message} They count as the reference."))
+    return Variable(name, position.astype(np.int16)[coded.rows], tuple(levels))
 
 
 @dataclass(frozen=True)
 class _Coded:
     """A column's distinct codes, what each is called, how many rows have it, and which rows."""
 
+    where: str
     keys: list[str]
     words: list[str]
     counts: Ints
     rows: NDArray[np.int16]
+    labels: Mapping[str, str] = field(default_factory=dict)  # by key
 
     @classmethod
     def of(cls, table: Table, column: str) -> "_Coded":
@@ -157,15 +191,34 @@ class _Coded:
         )
         rows = position.to_numpy()
         return cls(
+            table.where(column),
             [category_key(it) for it in codes],
             [labels.get(it, it) for it in codes],
             np.bincount(rows),
             rows,
+            {category_key(it): labels[it] for it in codes if it in labels},
         )
 
     @property
     def label_keys(self) -> list[str]:
         return [category_key(word) for word in self.words]
+
+    def values(self, other: "_Coded") -> Values:
+        """The answers, to be matched with those of `other`. "No answer" is last, and left out."""
+        # Yes and no mean 1 and 0, but not beside bare codes that run from 1.
+        is_from_one = not other.labels and "2" in other.keys and "0" not in other.keys
+        truth = {} if is_from_one else TRUTH
+        if other.says_yes_or_no:
+            truth = {word: _YES_OR_NO[number] for word, number in TRUTH.items()}
+        labels = {key: truth.get(fold(word), word) for key, word in self.labels.items()}
+        answers = [key for key in self.keys if key != category_key(NO_ANSWER)]
+        if self.says_yes_or_no and other.labels:
+            answers = [_YES_OR_NO.get(key, key) for key in answers]
+        return replace(Values.of(self.where, answers, labels), has_parts=False)
+
+    @property
+    def says_yes_or_no(self) -> bool:
+        return not self.labels and any(fold(word) in TRUTH for word in self.words)
 
     def share_in(self, own_keys: list[str], others: list[str]) -> float:
         return float(self.counts[np.isin(own_keys, others)].sum() / self.counts.sum())
