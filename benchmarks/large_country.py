@@ -11,7 +11,7 @@ from povertymap.estimators.data import (
     Population,
     Survey,
 )
-from tests.estimators.worlds import geography, named
+from tests.estimators.simulated import geography, named
 
 SUBAREAS, AREAS, REGIONS = 14_981, 169, 26
 CLUSTERS, CLUSTER_SIZE = 786, 12

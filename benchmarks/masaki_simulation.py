@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.scoring import headcount_trials, print_scores
 from povertymap.estimators.data import Floats, Line, Population, Survey
-from povertymap.estimators.measures import Quantile
-from tests.estimators.worlds import geography, named
+from povertymap.estimators.indicators.measures import Quantile
+from tests.estimators.simulated import geography, named
 
 AREAS, CLUSTERS, HOUSEHOLDS = 80, 3, 10
 METHODS = {

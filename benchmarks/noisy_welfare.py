@@ -14,7 +14,7 @@ from benchmarks.scoring import print_scores
 from povertymap.estimators.data import Line
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import SurveyDesign
-from povertymap.estimators.measures import Quantile
+from povertymap.estimators.indicators.measures import Quantile
 from povertymap.inputs.contenders import read_contenders
 from povertymap.inputs.project import load_project
 from povertymap.inputs.work import silent

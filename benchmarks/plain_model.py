@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.scoring import headcount_trials, print_scores
 from povertymap.estimators.data import Floats, Population, Survey
-from tests.estimators.worlds import country
+from tests.estimators.simulated import country
 
 # `sds` are those of the area effect, the sub-area effect and the household error.
 DESIGNS: dict[str, dict[str, Any]] = {

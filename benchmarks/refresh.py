@@ -27,18 +27,21 @@ from povertymap.inputs.project import load_project
 from povertymap.tasks.stamps import QUIET_SECONDS
 
 TIMED_RUN = """
-import atexit, time
+import atexit, sys, time
 from povertymap.cli import main
 from povertymap.estimators import engine
 
-def timed(*arguments, estimate=engine.estimate, **options):
-    started = time.process_time()
-    result = estimate(*arguments, **options)
-    if "mapper" in options:  # not the Fay-Herriot comparison
-        atexit.register(print, time.process_time() - started)
-    return result
+def timed(step):
+    def run(*arguments):
+        started = time.process_time()
+        result = step(*arguments)
+        if sys._getframe(1).f_code.co_name != "estimate":  # not the Fay-Herriot comparison
+            atexit.register(print, time.process_time() - started)
+        return result
+    return run
 
-engine.estimate = timed
+for name in ("select_covariates", "fit_model", "bootstrap_mse", "benchmark_estimates"):
+    setattr(engine, name, timed(getattr(engine, name)))
 main()
 """
 WATCH = """

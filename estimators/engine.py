@@ -1,39 +1,59 @@
-"""The one path from a survey and a population to estimates, whatever the method."""
+"""The one path from a survey and a population to estimates, whatever the method.
+
+`estimate` takes its four steps at once. The Prefect flow takes the same four as tasks.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from povertymap.estimators import uncertainty
-from povertymap.estimators.benchmark import TINY, Benchmark
-from povertymap.estimators.bootstrap import Replicates, run_replicates
+from povertymap.estimators.benchmarking.adjustment import Benchmark
+from povertymap.estimators.checks.input_checks import check_inputs
 from povertymap.estimators.data import Covariates, Floats, Population, Survey
-from povertymap.estimators.direct import direct_estimates
-from povertymap.estimators.indicators import build_indicators
+from povertymap.estimators.direct.estimates import direct_estimates
+from povertymap.estimators.indicators.definitions import build_indicators
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
 from povertymap.estimators.methods import METHODS
+from povertymap.estimators.mse.bootstrap import Replicates, run_replicates
+from povertymap.estimators.mse.estimate import mse_of
 from povertymap.estimators.places import PlaceAxis
-from povertymap.estimators.problem import Fitted, Problem
-from povertymap.estimators.resolve import resolve
 from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
-from povertymap.estimators.scrutiny import scrutinise
-from povertymap.estimators.uncertainty import Errors
+from povertymap.estimators.settings.resolve import resolve
 from povertymap.inputs.errors import Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
 
 
-def pose(
+@dataclass(frozen=True)
+class Selection:
+    inputs: EstimationInputs
+    model: SelectedModel
+    notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True)
+class Fit:
+    inputs: EstimationInputs
+    method: FittedMethod
+    benchmark: Benchmark
+    notes: tuple[Note, ...]
+
+
+def build_inputs(
     survey: Survey, population: Population, settings: ModelSettings, later: Covariates | None = None
-) -> Problem:
+) -> EstimationInputs:
+    """Resolve the settings, and make the direct estimates that every method needs."""
     survey = _in_canonical_order(survey)
-    plan, axis = resolve(settings, survey, population.geography), PlaceAxis.of(population)
-    indicators = build_indicators(plan.indicators, survey, axis.areas)
+    spec, axis = resolve(settings, survey, population.geography), PlaceAxis.of(population)
+    indicators = build_indicators(spec.indicators, survey, axis.areas)
     direct = direct_estimates(survey, indicators, axis)
-    return Problem(survey, population, later, plan, indicators, axis, direct)
+    return EstimationInputs(survey, population, later, spec, indicators, axis, direct)
 
 
 def review(survey: Survey, population: Population, settings: ModelSettings) -> list[Note]:
     """Raise or note what `estimate` would before it fits anything."""
-    return scrutinise(pose(survey, population, settings))
+    return check_inputs(build_inputs(survey, population, settings))
 
 
 def estimate(
@@ -49,34 +69,57 @@ def estimate(
 
     With `later`, the model and the benchmark's shifts are applied to those covariates instead.
     """
-    problem = pose(survey, population, settings, later)
-    plan, axis, direct = problem.plan, problem.axis, problem.direct
-    notes = scrutinise(problem)
+    selection = select_covariates(build_inputs(survey, population, settings, later))
+    fit = fit_model(selection)
+    return benchmark_estimates(fit, bootstrap_mse(fit, mapper, progress))
+
+
+def select_covariates(inputs: EstimationInputs) -> Selection:
+    """Check the inputs, transform welfare and run the lasso."""
+    notes = check_inputs(inputs)
     # The matrices are small: one thread is fastest, and gives the same digits on any machine size.
     with threadpool_limits(1):
-        fitted = METHODS[plan.method](problem)
+        return Selection(inputs, METHODS[inputs.spec.method](inputs), tuple(notes))
 
+
+def fit_model(selection: Selection) -> Fit:
+    """Estimate the variances and coefficients, and predict every place."""
+    inputs = selection.inputs
+    with threadpool_limits(1):
+        fitted = selection.model.fit()
+    positive = (fitted.estimate > 0).all(axis=(0, 2)) & (inputs.survey.welfare.min() >= 0)
+    benchmark = Benchmark.choose(inputs.spec.benchmark, inputs.indicators, inputs.axis, positive)
+    return Fit(inputs, fitted, benchmark, (*selection.notes, *fitted.notes))
+
+
+def bootstrap_mse(
+    fit: Fit, mapper: Mapper = in_turn, progress: Progress = silent
+) -> Replicates | None:
+    """The parametric bootstrap's replicates; None where there are to be none."""
+    spec = fit.inputs.spec
+    if not (spec.bootstrap and fit.method.replicates):
+        return None
+    repeated = fit.benchmark if spec.benchmarks_replicates else None
+    return run_replicates(fit.method, repeated, spec.bootstrap, spec.seed, mapper, progress)
+
+
+def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
+    """Make the areas agree with the regions, and give each estimate its RMSE and interval."""
+    inputs, fitted, benchmark = fit.inputs, fit.method, fit.benchmark
+    spec, axis, direct = inputs.spec, inputs.axis, inputs.direct
     regional = direct.estimate[:, axis.levels["region"]]
-    positive = (fitted.estimate > 0).all(axis=(0, 2)) & (survey.welfare.min() >= 0)
-    benchmark = Benchmark.choose(plan.benchmark, problem.indicators, axis, positive)
     final = benchmark.apply(fitted.estimate[-1], benchmark.shifts(fitted.estimate[0], regional))
 
-    inside = plan.benchmark != "none" and plan.benchmark_mse == "bootstrap"
-    replicates = None
-    if plan.bootstrap and fitted.replicates:
-        repeated = benchmark if inside else None
-        replicates = run_replicates(fitted, repeated, plan.bootstrap, plan.seed, mapper, progress)
-
     indicators = {}
-    for i, indicator in enumerate(problem.indicators):
-        errors = _errors(problem, fitted, replicates, i, final[i], inside)
+    for i, indicator in enumerate(inputs.indicators):
+        errors = mse_of(inputs, fitted, replicates, i, final[i])
         columns = (final[i], errors.rmse, errors.lower, errors.upper, fitted.estimate[-1, i])
         sampled = (direct.estimate[i], direct.se[i], direct.se_horvitz_thompson[i])
         levels = {
             level: Estimates(*(column[rows] for column in (*columns, *sampled)))
             for level, rows in axis.levels.items()
         }
-        subareas = _subareas(problem, fitted, benchmark, i, final[i, : axis.areas])
+        subareas = _subareas(inputs, fitted, benchmark, i, final[i, : axis.areas])
         indicators[indicator.name] = IndicatorEstimates(indicator.is_rate, levels, subareas)
     return Result(
         indicators=indicators,
@@ -85,9 +128,9 @@ def estimate(
             for level, rows in axis.levels.items()
         },
         model=fitted.model,
-        settings=plan.as_json(),
-        notes=(*notes, *fitted.notes, *_convergence_notes(problem, fitted, replicates)),
-        projected=later is not None,
+        settings=spec.as_json(),
+        notes=(*fit.notes, *_convergence_notes(inputs, fitted, replicates)),
+        projected=inputs.later is not None,
     )
 
 
@@ -100,51 +143,12 @@ def _in_canonical_order(survey: Survey) -> Survey:
     return survey.take(np.lexsort(keys[::-1]))
 
 
-def _errors(
-    problem: Problem,
-    fitted: Fitted,
-    replicates: Replicates | None,
-    i: int,
-    final: Floats,
-    inside: bool,
-) -> Errors:
-    """One indicator's errors; `inside` says that the replicates were benchmarked."""
-    plan, is_rate = problem.plan, problem.indicators[i].is_rate
-    before = final if inside and replicates else fitted.estimate[-1, i]
-    found = Errors(*np.full((3, len(final)), np.nan))
-    if replicates:
-        drawn, truth = replicates.estimate[:, i], replicates.truth[:, i]
-        ruler = uncertainty.choose_ruler(is_rate, before, drawn, truth)
-        if fitted.posterior:
-            found = uncertainty.from_posterior(before, truth, ruler, moved=inside)
-        else:
-            found = uncertainty.from_bootstrap(before, drawn, truth, ruler)
-    if fitted.stated_errors and not (inside and replicates):
-        found = uncertainty.stated_else(fitted.stated_errors, i, found)
-
-    scaled = plan.benchmark_mse == "scaled"
-    factor = _ratios(before, final, found.rmse, is_rate) if scaled else np.ones_like(final)
-    found = uncertainty.carried(found, before, final, factor)
-    if plan.intervals == "symmetric":
-        return uncertainty.symmetric(final, found.rmse)
-    return Errors(found.rmse, *np.clip([found.lower, found.upper], 0, 1)) if is_rate else found
-
-
-def _ratios(before: Floats, after: Floats, rmse: Floats, is_rate: bool) -> Floats:
-    """What benchmarking multiplied each estimate by, as far as its error can follow."""
-    if not is_rate:
-        return np.ones_like(after) if (before <= 0).any() else after / before
-    ratios = np.maximum(after, TINY) / np.maximum(before, TINY)  # it first lifts a rate to TINY
-    farthest = np.maximum(after, 1 - after)  # that any true rate can be
-    return np.fmin(ratios, farthest / np.maximum(rmse, TINY))
-
-
 def _subareas(
-    problem: Problem, fitted: Fitted, benchmark: Benchmark, i: int, areas: Floats
+    inputs: EstimationInputs, fitted: FittedMethod, benchmark: Benchmark, i: int, areas: Floats
 ) -> Floats | None:
     if fitted.subareas is None or np.isnan(fitted.subareas[i]).all():
         return None
-    values, population = fitted.subareas[i], problem.population
+    values, population = fitted.subareas[i], inputs.population
     area = population.geography.subarea_area
     missing = np.isnan(values)
     moved = benchmark.spread(
@@ -154,14 +158,14 @@ def _subareas(
 
 
 def _convergence_notes(
-    problem: Problem, fitted: Fitted, replicates: Replicates | None
+    inputs: EstimationInputs, fitted: FittedMethod, replicates: Replicates | None
 ) -> list[Note]:
-    plan, notes = problem.plan, []
-    name = f'The fit of method "{plan.method}" with {plan.errors} errors'
+    spec, notes = inputs.spec, []
+    name = f'The fit of method "{spec.method}" with {spec.errors} errors'
     if fitted.model and not fitted.model.converged:
         advice = "Try fewer covariates, another transform, or a simpler model."
         notes.append(Note("convergence", f"{name} did not converge. {advice}"))
     if replicates and replicates.unconverged:
-        share = f"{replicates.unconverged} of {plan.bootstrap} replicates"
+        share = f"{replicates.unconverged} of {spec.bootstrap} replicates"
         notes.append(Note("convergence", f"{name} did not converge in {share}; they are kept."))
     return notes

@@ -49,8 +49,8 @@ def _make_releases(
     workspace: Workspace, plan: RoundPlan, rebuild: bool, publish_anyway: bool
 ) -> list[Release]:
     # These take seconds to import, which a run with nothing to do should not spend.
+    from povertymap.tasks import estimation
     from povertymap.tasks.candidate import Candidate
-    from povertymap.tasks.estimation import fit_comparison, fit_model, newer_covariates
     from povertymap.tasks.ingest import gather_layers, join_round, read_boundaries
     from povertymap.tasks.publishing import check_quality, publish_or_hold
 
@@ -61,9 +61,12 @@ def _make_releases(
     for kind in plan.due:
         newer = plan.imagery.later if kind == "projection" else {}
         later = gather_layers(workspace, newer, subareas, rebuild=rebuild)
-        covariates = newer_covariates(dataset, layers, later)
-        result = fit_model(workspace, plan, dataset, covariates)
-        comparison = fit_comparison(workspace, plan, dataset, covariates)
+        covariates = estimation.newer_covariates(dataset, layers, later)
+        selection = estimation.select_covariates(workspace, plan, dataset, covariates)
+        fit = estimation.fit_model(plan, selection)
+        replicates = estimation.bootstrap_mse(workspace, plan, fit)
+        result = estimation.benchmark_estimates(plan, fit, replicates)
+        comparison = estimation.fit_comparison(workspace, plan, dataset, covariates)
         candidate = Candidate(plan, subareas, layers, later, dataset, result, comparison)
         checks = check_quality(workspace, candidate)
         made.append(publish_or_hold(workspace, candidate, checks, publish_anyway=publish_anyway))

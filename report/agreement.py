@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from povertymap.estimators.evaluation.holdout import smoothed_variance
-from povertymap.estimators.uncertainty import Z95
+from povertymap.estimators.mse.intervals import Z95
 from povertymap.report.exhibit import Cell, Exhibit, Number
 from povertymap.report.indicators import Indicator
 from povertymap.report.precision import Method

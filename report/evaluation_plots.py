@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from povertymap.estimators.uncertainty import Z95
+from povertymap.estimators.mse.intervals import Z95
 from povertymap.report.fonts import families_for
 
 BLUE, ORANGE, GREY = "#2166ac", "#d9711e", "#55616e"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from povertymap.estimators.diagnostics.errors import Shape
+from povertymap.estimators.diagnostics.residuals import Shape
 from povertymap.estimators.diagnostics.summary import Diagnostics
 from povertymap.estimators.results import ModelSummary
 from povertymap.report.exhibit import Cell, Exhibit, Number, listed

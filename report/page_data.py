@@ -8,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.diagnostics.summary import Diagnostics
-from povertymap.estimators.uncertainty import Z95
+from povertymap.estimators.mse.intervals import Z95
 from povertymap.geodata.projection import Shapes
 from povertymap.report.findings import error_names
 from povertymap.report.indicators import Indicator

@@ -9,7 +9,7 @@ import numpy as np
 
 from povertymap.estimators.data import UNKNOWN, Line, Survey
 from povertymap.estimators.engine import review
-from povertymap.estimators.indicators import build_indicators
+from povertymap.estimators.indicators.definitions import build_indicators
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.problems import Problems, count

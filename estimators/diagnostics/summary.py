@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats, Geography
-from povertymap.estimators.diagnostics.errors import (
+from povertymap.estimators.diagnostics.fit import cooks_distances, r_squared, shapley_shares
+from povertymap.estimators.diagnostics.residuals import (
     BinnedResiduals,
     Moran,
     Quantiles,
@@ -17,7 +18,6 @@ from povertymap.estimators.diagnostics.errors import (
     quantiles,
     shape,
 )
-from povertymap.estimators.diagnostics.fit import cooks_distances, r_squared, shapley_shares
 from povertymap.estimators.results import FittedSample, ModelSummary
 
 LEAST_HOUSEHOLDS = 10  # behind a plotted point
@@ -105,6 +105,7 @@ def diagnose(
 
 
 def area_centres(geography: Geography) -> Floats | None:
+    """(A, 2) the mean of each area's sub-area centres; None without a map."""
     if geography.centres_km is None or not np.isfinite(geography.centres_km).all():
         return None
     of = geography.subarea_area

@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats, Population, Survey
-from povertymap.estimators.engine import estimate, pose
+from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.evaluation.repeated import stack
+from povertymap.estimators.mse.intervals import Z95
 from povertymap.estimators.results import Estimates, Result
-from povertymap.estimators.uncertainty import Z95
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
@@ -73,8 +73,8 @@ def cross_validate(
     progress: Progress = silent,
 ) -> dict[tuple[str, str], HeldOut]:
     """Leave out whole areas, a fold at a time, and rerun everything. Folds spread over regions."""
-    problems = [pose(survey, population, settings) for settings in methods.values()]
-    if any(problem.plan.method == "direct" for problem in problems):
+    problems = [build_inputs(survey, population, settings) for settings in methods.values()]
+    if any(inputs.spec.method == "direct" for inputs in problems):
         raise InputError("Direct estimates cannot be cross-validated: a held-out area has none.")
     axis = problems[0].axis
     clusters = problems[0].direct.clusters[: axis.areas]
@@ -114,11 +114,11 @@ def score_held_out(held: HeldOut) -> dict[str, float]:
     if used.sum() < 3:
         return {"areas": float(used.sum())}
     full = Estimates(*(getattr(held.full, field.name)[used] for field in fields(Estimates)))
-    miss, noise = held.estimate[used] - full.direct, held.sampling_variance[used]
-    expected = held.rmse[used] ** 2 + noise
+    miss, sampling_variance = held.estimate[used] - full.direct, held.sampling_variance[used]
+    expected = held.rmse[used] ** 2 + sampling_variance
     # Brown et al. (2001): intervals narrowed so that independent ones overlap 95% of the time.
-    overlap = np.abs(full.estimate - full.direct) <= Z95 * np.sqrt(full.rmse**2 + noise)
-    excess = float(np.mean(miss**2 - noise))
+    overlap = np.abs(full.estimate - full.direct) <= Z95 * np.sqrt(full.rmse**2 + sampling_variance)
+    excess = float(np.mean(miss**2 - sampling_variance))
     has_errors = np.isfinite(expected).all()
     return {
         "areas": float(used.sum()),
@@ -126,7 +126,7 @@ def score_held_out(held: HeldOut) -> dict[str, float]:
         "held_out_correlation": float(np.corrcoef(held.estimate[used], full.direct)[0, 1]),
         "held_out_rmse": excess**0.5 if excess > 0 else np.nan,
         "stated_rmse": float(np.sqrt(np.mean(held.rmse[used] ** 2))),
-        "direct_noise": float(np.sqrt(noise.mean())),
+        "direct_noise": float(np.sqrt(sampling_variance.mean())),
         "variance_ratio": float(np.mean(miss**2) / np.mean(expected)),
         "held_out_coverage": float(np.mean(miss**2 <= Z95**2 * expected)) if has_errors else np.nan,
         "in_sample_agreement": float(overlap.mean()) if has_errors else np.nan,

@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats, Geography, Population, Survey
-from povertymap.estimators.engine import estimate, pose
+from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.evaluation.scores import Trials
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign, draw_survey
-from povertymap.estimators.indicators import Average, Indicator
+from povertymap.estimators.indicators.definitions import Average, Indicator
 from povertymap.estimators.results import Estimates
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
@@ -57,6 +57,7 @@ class _Rerun:
 
 
 def stack(estimates: Sequence[Estimates]) -> Estimates:
+    """K sets of (A,) estimates as one of (K, A)."""
     columns = (field.name for field in fields(Estimates))
     return Estimates(*(np.array([getattr(each, name) for each in estimates]) for name in columns))
 
@@ -78,7 +79,7 @@ def evaluate(
     indicators = {
         indicator.name: indicator
         for settings in methods.values()
-        for indicator in pose(template, population, settings).indicators
+        for indicator in build_inputs(template, population, settings).indicators
     }
     truths = {name: true_values(each, census, geography) for name, each in indicators.items()}
     streams = np.random.default_rng(seed).spawn(surveys)

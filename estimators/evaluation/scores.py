@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats
+from povertymap.estimators.mse.intervals import Z95
 from povertymap.estimators.results import Estimates
-from povertymap.estimators.uncertainty import Z95
 
 FIFTHS = 5
 

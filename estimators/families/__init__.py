@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
 from povertymap.estimators.families.alpha import alpha_family
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.mixture import MixtureForm, MixtureModel
@@ -11,31 +11,31 @@ from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.families.random_variance import RandomVarianceModel
 from povertymap.estimators.families.skew_normal import SkewNormalModel
 from povertymap.estimators.families.unconditional import UnconditionalModel
-from povertymap.estimators.fitting.fitters import choose_fitter
-from povertymap.estimators.plan import Rule
-from povertymap.estimators.problem import Problem
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.fitters import choose_fitter
+from povertymap.estimators.settings.model_spec import Rule
 from povertymap.inputs.model import MOST_COMPONENTS
 
-Family = Callable[[Problem, Design, Floats], HouseholdModel]
+Family = Callable[[EstimationInputs, Design, Floats], HouseholdModel]
 
 
-def _normal(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    model = UnconditionalModel if problem.plan.predictor == "unconditional" else NormalModel
-    return model(design, scores, choose_fitter(problem))
+def _normal(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    model = UnconditionalModel if inputs.spec.predictor == "unconditional" else NormalModel
+    return model(design, scores, choose_fitter(inputs))
 
 
-def _random_variance(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    return RandomVarianceModel(design, scores, choose_fitter(problem))
+def _random_variance(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    return RandomVarianceModel(design, scores, choose_fitter(inputs))
 
 
-def _mixture(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    plan = problem.plan
-    form, conditions = MixtureForm(plan.mixture, plan.components), plan.predictor == "best"
-    return MixtureModel(design, scores, choose_fitter(problem), form, conditions)
+def _mixture(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    spec = inputs.spec
+    form, conditions = MixtureForm(spec.mixture, spec.components), spec.predictor == "best"
+    return MixtureModel(design, scores, choose_fitter(inputs), form, conditions)
 
 
-def _skew_normal(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    return SkewNormalModel(design, scores, choose_fitter(problem), problem.plan.predictor)
+def _skew_normal(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    return SkewNormalModel(design, scores, choose_fitter(inputs), inputs.spec.predictor)
 
 
 # By model.errors and model.variance.
@@ -48,7 +48,7 @@ FAMILIES: dict[tuple[str, str], Family] = {
 }
 
 _OF_MIXTURES = {"errors": ("mixture",)}
-_ONE_LAW = {"variance": ("constant",), "weighting": ("none",)}
+_ONE_DISTRIBUTION = {"variance": ("constant",), "weighting": ("none",)}
 
 RULES: tuple[Rule, ...] = (
     *(
@@ -78,7 +78,12 @@ RULES: tuple[Rule, ...] = (
         "that predictor gives every place the same errors",
     ),
     *(
-        Rule("errors", name, _ONE_LAW, "it fits one distribution to all households, unweighted")
+        Rule(
+            "errors",
+            name,
+            _ONE_DISTRIBUTION,
+            "it fits one distribution to all households, unweighted",
+        )
         for name in ("mixture", "skew_normal")
     ),
     Rule(

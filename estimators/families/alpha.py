@@ -13,14 +13,14 @@ import numpy as np
 from scipy import linalg
 from scipy.special import expit
 
-from povertymap.estimators.candidates import Column
+from povertymap.estimators.covariates.candidates import Column
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats, Ints
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.base import HouseholdModel, World
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.fitters import Fitter, choose_fitter
-from povertymap.estimators.laws import Component
-from povertymap.estimators.problem import Problem
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.fitters import Fitter, choose_fitter
 from povertymap.estimators.selection import Selection
 from povertymap.estimators.selection.base import Regression, Response
 from povertymap.inputs.errors import InputError
@@ -140,14 +140,16 @@ class AlphaModel(HouseholdModel):
         self._effects = Effects(self.nested, design.sample, design.population.geography)
         self._rows: dict[int, tuple[Floats, Floats]] = {}
 
-    def _component(self, shared: Floats, doubt: Floats, epoch: int) -> Component:
+    def _component(self, shared: Floats, posterior_variance: Floats, epoch: int) -> Component:
         design, epoch = self.design, epoch % self.design.epochs
         if epoch not in self._rows:
-            variance = self.nested.scale * self.alpha.of_population(design, epoch)
+            variance = self.nested.residual_variance * self.alpha.of_population(design, epoch)
             linear = design.linear(self.nested.coefficients, epoch)
             self._rows[epoch] = linear, variance + self._effects.unshared_variance
         linear, variance = self._rows[epoch]
-        return Component(linear + design.on_rows(shared), np.sqrt(variance + design.on_rows(doubt)))
+        return Component(
+            linear + design.on_rows(shared), np.sqrt(variance + design.on_rows(posterior_variance))
+        )
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         return [self._component(*self._effects.for_subareas(), epoch)]
@@ -156,12 +158,14 @@ class AlphaModel(HouseholdModel):
         shared = self._effects.draw_given_sample(rng)
         return self._component(shared, np.zeros_like(shared), epoch)
 
-    def simulate(self, rng: np.random.Generator) -> World:
+    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         design, nested = self.design, self.nested
         of_subarea, of_group = self._effects.draw(rng)
         location = design.fitted(nested.coefficients) + of_group[design.sample.group]
-        scores = rng.normal(location, np.sqrt(nested.scale * self._relative))
-        return World(self._component(of_subarea, np.zeros_like(of_subarea), -1), scores)
+        scores = rng.normal(location, np.sqrt(nested.residual_variance * self._relative))
+        return BootstrapPopulation(
+            self._component(of_subarea, np.zeros_like(of_subarea), -1), scores
+        )
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return AlphaModel(design, scores, self._fitter, near=self)
@@ -172,10 +176,11 @@ class AlphaModel(HouseholdModel):
 
 
 def alpha_parameters(alpha: Alpha, design: Design) -> dict[str, float]:
+    """The alpha model's coefficients by name, for the report."""
     names = [*(column.name for column in design.columns), *OF_PREDICTION]
     values = dict(zip(names, [*alpha.on_columns[1:], *alpha.on_prediction], strict=True))
     return {f"alpha({name})": float(values[name]) for name in alpha.names}
 
 
-def alpha_family(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    return AlphaModel(design, scores, choose_fitter(problem), problem.plan.selection)
+def alpha_family(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    return AlphaModel(design, scores, choose_fitter(inputs), inputs.spec.selection)

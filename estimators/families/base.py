@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.fitting.nested import NestedFit
-from povertymap.estimators.laws import Component
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.mixed_model.reml import NestedFit
 
 
 @dataclass(frozen=True)
-class World:
+class BootstrapPopulation:
     """A population drawn from a fitted model, and the scores of the real sample's rows in it."""
 
     population: Component  # in the last epoch
@@ -35,7 +35,7 @@ class HouseholdModel(ABC):
         """A draw of all shared effects given the sample, for indicators that need simulation."""
 
     @abstractmethod
-    def simulate(self, rng: np.random.Generator) -> World:
+    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         """A draw of all effects afresh, for the bootstrap."""
 
     @abstractmethod

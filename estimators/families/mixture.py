@@ -10,24 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.atoms import Atoms, standard_normal
-from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.families.mixture_em import (
-    Measures,
+from povertymap.estimators.distributions.mixture_em import (
     MixtureFit,
+    NoisyValues,
     fit_fixed,
     fit_free,
     fit_nearest,
 )
-from povertymap.estimators.families.normal_mixture import Mixture
-from povertymap.estimators.families.shaped import ShapedModel
-from povertymap.estimators.families.tabulated import Tabulated
-from povertymap.estimators.families.units import Units
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.fitters import Fitter
-from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.distributions.normal_mixture import Mixture
+from povertymap.estimators.distributions.quadrature import QuadratureRule, standard_normal
+from povertymap.estimators.distributions.tabulated import Tabulated
+from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.effect_units import EffectUnits
+from povertymap.estimators.families.non_normal import NonNormalModel
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.fitters import Fitter
+from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.inputs.errors import InputError
 
 EFFECT_COMPONENTS, ERROR_COMPONENTS = 3, 2  # the papers' choices
@@ -43,19 +43,23 @@ class MixtureForm:
     name: str
     components: int | None
 
-    def fit_effect(self, measured: Floats, noise: Floats) -> MixtureFit:
-        """`measured` and `noise` are in units of the effect's standard deviation and variance."""
+    def fit_effect(self, measured: Floats, sampling_variance: Floats) -> MixtureFit:
+        """Both are in units of the effect's own standard deviation and variance."""
         if self.name == "fixed":
-            return fit_fixed(Measures.pooled(measured, noise), self.components or FIXED_COMPONENTS)
+            return fit_fixed(
+                NoisyValues.pooled(measured, sampling_variance), self.components or FIXED_COMPONENTS
+            )
         most = int(np.clip(len(measured) // UNITS_PER_COMPONENT, 1, EFFECT_COMPONENTS))
         if self.name == "both":
-            return fit_free(Measures.pooled(measured, noise), self.components or most)
+            return fit_free(
+                NoisyValues.pooled(measured, sampling_variance), self.components or most
+            )
         # The later paper takes rescaled mean residuals for the effects themselves.
-        values = measured / np.sqrt(1 + noise)
+        values = measured / np.sqrt(1 + sampling_variance)
         values = (values - values.mean()) / (values.std() or 1)
         if self.components is None:
             return fit_nearest(values, most)
-        return fit_free(Measures.pooled(values, 0 * noise), self.components)
+        return fit_free(NoisyValues.pooled(values, 0 * sampling_variance), self.components)
 
     def fit_errors(self, residuals: Floats, leverage: Floats) -> MixtureFit | None:
         """None stands for the residuals' empirical distribution.
@@ -65,12 +69,12 @@ class MixtureForm:
         """
         if self.name == "area":
             return None
-        measures = Measures.pooled(residuals / (1 - leverage), leverage / (1 - leverage))
+        measures = NoisyValues.pooled(residuals / (1 - leverage), leverage / (1 - leverage))
         if self.name == "fixed":
             return fit_fixed(measures, self.components or FIXED_COMPONENTS)
         return fit_free(measures, self.components or ERROR_COMPONENTS)
 
-    def require_room(self, units: Units) -> None:
+    def require_room(self, units: EffectUnits) -> None:
         if self.name == "fixed" or (self.components or 1) == 1:
             return
         most = max(units.sampled // PARAMETERS_PER_COMPONENT, 1)
@@ -82,7 +86,7 @@ class MixtureForm:
             )
 
 
-class MixtureModel(ShapedModel):
+class MixtureModel(NonNormalModel):
     def __init__(
         self,
         design: Design,
@@ -93,48 +97,50 @@ class MixtureModel(ShapedModel):
         near: NestedFit | None = None,
     ) -> None:
         self.design, self.fitter, self.form, self.conditions = design, fitter, form, conditions
-        self.units = Units(design.sample)
+        self.units = EffectUnits(design.sample)
         form.require_room(self.units)
         self.nested = fitter(design, scores, None, near)
 
         self._fits = {self.units.level: self._fit_effect()}
         self.effect_mixture = self._fits[self.units.level].mixture.with_variance(1)
-        self.effect_law = self.effect_mixture.law()
+        self.effect_distribution = self.effect_mixture.distribution()
 
         residuals, leverage = self._household_residuals(scores)
         if errors := form.fit_errors(residuals, leverage):
             self._fits["household"] = errors
-            self.error_law = errors.mixture.with_variance(1).law()
+            self.error_distribution = errors.mixture.with_variance(1).distribution()
         else:
-            self.error_law = Tabulated.of_values(residuals / np.sqrt(1 - leverage))
+            self.error_distribution = Tabulated.of_values(residuals / np.sqrt(1 - leverage))
 
     def _fit_effect(self) -> MixtureFit:
         variance = self.units.variances(self.nested)[0]
         if not variance:
             return MixtureFit(Mixture.normal(), 0.0, converged=True)
-        measured, noise = self.units.mean_residuals(self.nested)
-        return self.form.fit_effect(measured / np.sqrt(variance), noise / variance)
+        measured, sampling_variance = self.units.mean_residuals(self.nested)
+        return self.form.fit_effect(measured / np.sqrt(variance), sampling_variance / variance)
 
     def _household_residuals(self, scores: Floats) -> tuple[Floats, Floats]:
         """Standardised residuals from the effects' linear predictions, and their leverages."""
         design, nested, group = self.design, self.nested, self.design.sample.group
         mean, variance = Effects(nested, design.sample, design.population.geography).for_groups()
         residuals = scores - design.fitted(nested.coefficients) - mean[group]
-        return residuals / np.sqrt(nested.scale), np.minimum(variance / nested.scale, 0.999)[group]
+        return residuals / np.sqrt(nested.residual_variance), np.minimum(
+            variance / nested.residual_variance, 0.999
+        )[group]
 
-    def effect_posterior(self) -> Atoms:
+    def effect_posterior(self) -> QuadratureRule:
         variance = self.units.variances(self.nested)[0]
         prior, count = self.effect_mixture.with_variance(variance), self.points_for(variance)
         posterior, _ = prior.given(*self.units.mean_residuals(self.nested))
-        return posterior.atoms(count).followed_by(prior.atoms(count))
+        return posterior.quadrature(count).followed_by(prior.quadrature(count))
 
-    def group_posterior(self, effect: Floats) -> Atoms:
+    def group_posterior(self, effect: Floats) -> QuadratureRule:
         nested = self.nested
         variance = nested.group_variance * (1 - nested.shrinkage)
         rule = standard_normal(self.points_for(variance))
         mean = nested.shrinkage[:, None] * (nested.residual[:, None] - effect)
         points = mean[..., None] + np.sqrt(variance)[:, None, None] * rule.points
-        return Atoms(points, np.broadcast_to(rule.weights, points.shape))
+        return QuadratureRule(points, np.broadcast_to(rule.weights, points.shape))
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return MixtureModel(design, scores, self.fitter, self.form, self.conditions, self.nested)
@@ -146,10 +152,10 @@ class MixtureModel(ShapedModel):
     @property
     def parameters(self) -> Mapping[str, float]:
         """Each mixture's skewness and kurtosis, and any estimated components in score units."""
-        variances = (self.units.variances(self.nested)[0], self.nested.scale)
+        variances = (self.units.variances(self.nested)[0], self.nested.residual_variance)
         found: dict[str, float] = {}
         for (level, fit), variance in zip(self._fits.items(), variances, strict=False):
-            shape = fit.mixture.with_variance(1).atoms(3)
+            shape = fit.mixture.with_variance(1).quadrature(3)
             found[f"{level}_components"] = len(fit.mixture.weights)
             found[f"{level}_skewness"] = float(np.sum(shape.weights * shape.points**3))
             found[f"{level}_kurtosis"] = float(np.sum(shape.weights * shape.points**4))

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.base import HouseholdModel, World
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.fitters import Fitter
-from povertymap.estimators.fitting.nested import NestedFit
-from povertymap.estimators.fitting.shrinkage import ShrunkFit, fit_shrunk
-from povertymap.estimators.laws import Component
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.fitters import Fitter
+from povertymap.estimators.mixed_model.reml import NestedFit
+from povertymap.estimators.mixed_model.ridge import ShrunkFit, fit_shrunk
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class Fixed:
 
 
 class NormalModel(HouseholdModel):
-    uneven = False  # whether the effects may be larger in some areas
+    unequal_effects = False  # whether the effects may be larger in some areas
 
     def __init__(
         self, design: Design, scores: Floats, fitter: Fitter, near: NestedFit | None = None
     ) -> None:
         self.design, self.fitter = design, fitter
         if design.priors:
-            self.nested = fit_shrunk(design, design.priors, scores, near, self.uneven)
+            self.nested = fit_shrunk(design, design.priors, scores, near, self.unequal_effects)
         else:
             self.nested = fitter(design, scores, None, near)
         self.effects = Effects(self.nested, design.sample, design.population.geography)
@@ -60,25 +60,33 @@ class NormalModel(HouseholdModel):
         )
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
-        effect, doubt = self.effects.for_subareas()
-        return [self._component(self._fixed(epoch), effect, doubt + self.nested.scale)]
+        effect, posterior_variance = self.effects.for_subareas()
+        return [
+            self._component(
+                self._fixed(epoch), effect, posterior_variance + self.nested.residual_variance
+            )
+        ]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         effect = self.effects.draw_given_sample(rng)
-        return self._component(self._fixed(epoch), effect, self.nested.scale)
+        return self._component(self._fixed(epoch), effect, self.nested.residual_variance)
 
     def _draw_means(self, rng: np.random.Generator) -> tuple[Fixed, Floats, Floats]:
-        """A new world's x'b and sub-area effects, and the mean score of each sampled household."""
+        """A bootstrap population's x'b and sub-area effects, and the sample's mean scores."""
         design, fixed = self.design, self._fixed(-1)
         if isinstance(self.nested, ShrunkFit):
             fixed = Fixed(design, self.nested.draw_coefficients(rng), epoch=-1)
         of_subarea, of_group = self.effects.draw(rng)
         return fixed, of_subarea, design.fitted(fixed.beta) + of_group[design.sample.group]
 
-    def simulate(self, rng: np.random.Generator) -> World:
+    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         fixed, effect, location = self._draw_means(rng)
-        scores = location + np.sqrt(self.nested.scale) * rng.standard_normal(len(location))
-        return World(self._component(fixed, effect, self.nested.scale), scores)
+        scores = location + np.sqrt(self.nested.residual_variance) * rng.standard_normal(
+            len(location)
+        )
+        return BootstrapPopulation(
+            self._component(fixed, effect, self.nested.residual_variance), scores
+        )
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return NormalModel(design, scores, self.fitter, near=self.nested)

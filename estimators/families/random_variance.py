@@ -16,14 +16,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaincinv, polygamma
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.base import HouseholdModel, World
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
 from povertymap.estimators.families.normal import Fixed, NormalModel
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.fitters import Fitter
-from povertymap.estimators.fitting.nested import GroupMeans, fit_nested, solve_at
-from povertymap.estimators.laws import Component
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.fitters import Fitter
+from povertymap.estimators.mixed_model.reml import GroupMeans, fit_reml, solve_at
 
 # Three Gauss-Hermite nodes for a standard normal variable.
 NODES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
@@ -55,22 +55,24 @@ class LogVariances:
 
     degrees: Floats
     bias: Floats
-    noise: Floats
+    sampling_variance: Floats
     floor: Floats  # the 0.1% point of a sum of squares over its variance: ties would give log 0
 
     @classmethod
     def of(cls, count: Floats) -> "LogVariances":
         degrees = count - 1
         half = np.maximum(degrees, 1) / 2
-        noise = np.where(degrees > 0, polygamma(1, half), NO_INFORMATION)
-        return cls(degrees, digamma(half) + np.log(2), noise, 2 * gammaincinv(half, 1e-3))
+        sampling_variance = np.where(degrees > 0, polygamma(1, half), NO_INFORMATION)
+        return cls(
+            degrees, digamma(half) + np.log(2), sampling_variance, 2 * gammaincinv(half, 1e-3)
+        )
 
     def estimate(self, squares: Floats, pooled: float) -> Floats:
         return np.log(np.maximum(squares / pooled, self.floor)) - self.bias
 
 
 class RandomVarianceModel(NormalModel):
-    uneven = True
+    unequal_effects = True
 
     def __init__(
         self,
@@ -88,18 +90,20 @@ class RandomVarianceModel(NormalModel):
         mean = sample.means(fitted) + self.effects.for_groups()[0]
 
         self._trend = _trend_for(mean)
-        logs = self._logs.estimate(squares, self.nested.scale)
-        data = GroupMeans(self._trend.basis(mean), logs, self._logs.noise)
+        logs = self._logs.estimate(squares, self.nested.residual_variance)
+        data = GroupMeans(self._trend.basis(mean), logs, self._logs.sampling_variance)
         if near:  # as in the model of the mean, the bootstrap varies the true variances instead
             spread = solve_at(data, sample.nesting, near._spread.fit.ratios)
         else:
-            spread = fit_nested(data, sample.nesting, tolerance=1e-8, adjusted=True)
+            spread = fit_reml(data, sample.nesting, tolerance=1e-8, adjusted=True)
         self._spread: Effects = Effects(spread, sample, design.population.geography)
 
         # The level comes from the pooled variance, which does not rest on normality as logs do.
-        own, doubt = self._spread.for_groups()
-        relative = np.exp(data.x @ spread.coefficients + own + doubt / 2)
-        self._level = self.nested.scale / np.average(relative, weights=self._logs.degrees)
+        own, posterior_variance = self._spread.for_groups()
+        relative = np.exp(data.x @ spread.coefficients + own + posterior_variance / 2)
+        self._level = self.nested.residual_variance / np.average(
+            relative, weights=self._logs.degrees
+        )
 
     def _log_variance(self, mean: Floats) -> Floats:
         return np.log(self._level) + self._trend.at(mean, self._spread.fit.coefficients)
@@ -107,35 +111,38 @@ class RandomVarianceModel(NormalModel):
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         """Quadrature over the log variance; given that, the mean's effect is again normal.
 
-        The two are correlated through the trend, which is taken as linear over the mean's doubt.
+        The two are correlated through the trend, which is taken as linear over the mean's
+        uncertainty.
         """
         fixed = self._fixed(epoch)
-        effect, doubt = self.effects.for_subareas()
-        own, own_doubt = self._spread.for_subareas()
-        sd = np.sqrt(doubt)
+        effect, posterior_variance = self.effects.for_subareas()
+        own, own_variance = self._spread.for_subareas()
+        sd = np.sqrt(posterior_variance)
         above, under = (self._log_variance(fixed.by_subarea + effect + s * sd) for s in (1, -1))
         slope = (above - under) / 2
-        log_sd = np.sqrt(own_doubt + self._spread.unshared_variance + slope**2)
+        log_sd = np.sqrt(own_variance + self._spread.unshared_variance + slope**2)
         shared = sd * slope / np.maximum(log_sd, 1e-300)
         for node, weight in NODES:
-            variance = np.exp((above + under) / 2 + own + node * log_sd) + doubt - shared**2
+            variance = (
+                np.exp((above + under) / 2 + own + node * log_sd) + posterior_variance - shared**2
+            )
             yield self._component(fixed, effect + node * shared, variance, weight)
 
-    def _world(self, fixed: Fixed, effect: Floats, spread: Floats) -> Component:
+    def _realisation(self, fixed: Fixed, effect: Floats, spread: Floats) -> Component:
         logs = self._log_variance(fixed.by_subarea + effect) + spread
         return self._component(fixed, effect, np.exp(logs + self._spread.unshared_variance / 2))
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         effect = self.effects.draw_given_sample(rng)
-        return self._world(self._fixed(epoch), effect, self._spread.draw_given_sample(rng))
+        return self._realisation(self._fixed(epoch), effect, self._spread.draw_given_sample(rng))
 
-    def simulate(self, rng: np.random.Generator) -> World:
+    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         sample = self.design.sample
         fixed, effect, location = self._draw_means(rng)
         spread, spread_of_group = self._spread.draw(rng)
         sd = np.exp((self._log_variance(sample.means(location)) + spread_of_group) / 2)
         scores = location + sd[sample.group] * rng.standard_normal(len(location))
-        return World(self._world(fixed, effect, spread), scores)
+        return BootstrapPopulation(self._realisation(fixed, effect, spread), scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return RandomVarianceModel(design, scores, self.fitter, near=self)
@@ -147,9 +154,9 @@ class RandomVarianceModel(NormalModel):
     @property
     def parameters(self) -> dict[str, float]:
         fit, found = self._spread.fit, dict(super().parameters)
-        if (uneven := self.nested.unevenness) is not None:
-            found["effect_sd_smallest_factor"] = float(np.sqrt(uneven.min()))
-            found["effect_sd_largest_factor"] = float(np.sqrt(uneven.max()))
+        if (unequal_effects := self.nested.variance_multiplier) is not None:
+            found["effect_sd_smallest_factor"] = float(np.sqrt(unequal_effects.min()))
+            found["effect_sd_largest_factor"] = float(np.sqrt(unequal_effects.max()))
         return found | {
             "log_variance_area_sd": float(np.sqrt(fit.area_variance)),
             "log_variance_subarea_sd": float(np.sqrt(fit.group_variance)),

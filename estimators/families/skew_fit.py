@@ -5,12 +5,12 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import linalg
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.skew_law import MOST_SKEWNESS, SkewNormal
+from povertymap.estimators.distributions.skew_normal import MOST_SKEWNESS, SkewNormal
+from povertymap.estimators.families.effect_units import EffectUnits
 from povertymap.estimators.families.skew_likelihood import Rules, SkewLikelihood, SkewParameters
-from povertymap.estimators.families.units import Units
-from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.mixed_model.reml import NestedFit
 
 MOST_STEPS = 100
 NEAR_ENOUGH = 0.1  # deviance left to gain, when the quadrature can no longer tell which way is up
@@ -40,14 +40,20 @@ class SkewFit:
         normal: NestedFit,
         near: SkewParameters | None = None,
     ) -> None:
-        self.units, self._x, self._y = Units(design.sample), design.matrix(), scores
+        self.units, self._x, self._y = EffectUnits(design.sample), design.matrix(), scores
         effort = REPLICATE if near else FULL
         self._rules = effort.two_fold if self.units.two_fold else effort.one_fold
-        self._least = LEAST_RATIO * normal.scale
+        self._least = LEAST_RATIO * normal.residual_variance
         inner = (self._least, np.inf) if self.units.two_fold else (0, 0)
         skewness = (-MOST_SKEWNESS, MOST_SKEWNESS)
         bounds = [(-np.inf, np.inf)] * len(normal.coefficients)
-        bounds += [(self._least, np.inf), inner, (normal.scale / 100, np.inf), skewness, skewness]
+        bounds += [
+            (self._least, np.inf),
+            inner,
+            (normal.residual_variance / 100, np.inf),
+            skewness,
+            skewness,
+        ]
         self._lower, self._upper = np.array(bounds).T
 
         start = np.clip(self._start(normal, near), self._lower, self._upper)
@@ -73,7 +79,12 @@ class SkewFit:
             errors -= errors.mean()
             skewness = [0, np.clip(np.mean(errors**3) / errors.std() ** 3, -0.8, 0.8)]
         return np.array(
-            [*normal.coefficients, *self.units.variances(normal), normal.scale, *skewness]
+            [
+                *normal.coefficients,
+                *self.units.variances(normal),
+                normal.residual_variance,
+                *skewness,
+            ]
         )
 
     def _rough_information(self, normal: NestedFit, error_skewness: float) -> Floats:
@@ -82,10 +93,10 @@ class SkewFit:
         reliability = variance / (variance + self.units.mean_residuals(normal)[1])
         errors = normal.variance_errors[:: 1 if self.units.are_areas else -1]
         information = linalg.block_diag(
-            normal.factor @ normal.factor.T / normal.scale,
+            normal.factor @ normal.factor.T / normal.residual_variance,
             np.diag([*np.where(errors > 0, errors, 1) ** -2.0, 0, 1 + sum(reliability**3) / 6, 0]),
         )
-        per_unit = np.array([1 / normal.scale, 1])
+        per_unit = np.array([1 / normal.residual_variance, 1])
         household = SkewNormal(error_skewness).information()[1:, 1:] * np.outer(per_unit, per_unit)
         degrees = max(len(self._y) - normal.shrinkage.sum(), 1)
         information[np.ix_([-3, -1], [-3, -1])] = degrees * household

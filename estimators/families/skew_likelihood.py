@@ -23,9 +23,13 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from povertymap.estimators.data import Floats
-from povertymap.estimators.families.atoms import Atoms, normalised, standard_normal
-from povertymap.estimators.families.skew_law import DensityTable, SkewNormal
-from povertymap.estimators.families.units import Units
+from povertymap.estimators.distributions.quadrature import (
+    QuadratureRule,
+    normalised,
+    standard_normal,
+)
+from povertymap.estimators.distributions.skew_normal import DensityTable, SkewNormal
+from povertymap.estimators.families.effect_units import EffectUnits
 
 LATTICE = np.linspace(-7, 7, 57)  # in standard deviations of a, given the sample
 ADAPTATIONS = 3
@@ -65,7 +69,9 @@ def _knots(count: int) -> tuple[Floats, Floats]:
 class SkewLikelihood:
     """The model at one set of parameters. Inside, everything is in units of sd_e."""
 
-    def __init__(self, units: Units, residuals: Floats, at: SkewParameters, rules: Rules) -> None:
+    def __init__(
+        self, units: EffectUnits, residuals: Floats, at: SkewParameters, rules: Rules
+    ) -> None:
         self.units, self.at, self.rules = units, at, rules
         self.sd = float(np.sqrt(at.error_variance))
         self.sd_u, self.sd_v = np.sqrt([at.effect_variance, at.inner_variance]) / self.sd
@@ -106,12 +112,12 @@ class SkewLikelihood:
             return
         a = self.centre[:, None] + self.spread[:, None] * LATTICE[::2]
         logs = a * (shift[:, None] - precision[:, None] * a / 2) + self._effect.at(a.copy())[0]
-        posterior = Atoms(a, normalised(logs)[0])
+        posterior = QuadratureRule(a, normalised(logs)[0])
         self.centre = posterior.mean
         # A posterior that lies off the lattice looks narrower than it is.
         self.spread = np.maximum(np.sqrt(posterior.variance), self.spread / 2)
 
-    def _inner(self, a: Floats) -> tuple[Atoms, Floats, Floats, Floats]:
+    def _inner(self, a: Floats) -> tuple[QuadratureRule, Floats, Floats, Floats]:
         """For (G, J) values of a: b's posterior, the log likelihood, and households' scores."""
         sample, rule = self.units.sample, standard_normal(self.rules.inner)
         pull = self.shift[:, None] - self.precision[:, None] * self.sd_u * a
@@ -126,7 +132,7 @@ class SkewLikelihood:
             values[rows], slopes[rows], scores[rows] = self._error.at(errors)
         log_weights = np.log(rule.weights * spread) + (rule.points**2 - b**2) / 2
         weights, logs = normalised(log_weights + (sample.by_group @ values).reshape(b.shape))
-        return Atoms(b, weights), logs, slopes, scores
+        return QuadratureRule(b, weights), logs, slopes, scores
 
     def _integrate(self) -> None:
         units, sample, unit = self.units, self.units.sample, self.units.of_group
@@ -139,7 +145,7 @@ class SkewLikelihood:
         posterior, log_totals = normalised(log_prior + _by_unit(units) @ logs @ spline.T)
         log_totals += np.log(self.spread * (LATTICE[1] - LATTICE[0]))
         self.value = float(log_totals[:-1].sum() - len(self.z) * np.log(self.sd))
-        self.effect = Atoms(self.sd * self.sd_u * lattice, posterior)
+        self.effect = QuadratureRule(self.sd * self.sd_u * lattice, posterior)
 
         at_knots = (posterior @ spline)[unit]
         weights = (at_knots[..., None] * inner.weights).reshape(len(a), -1)
@@ -161,7 +167,7 @@ class SkewLikelihood:
             error_skewness=float(np.vdot(weights, sample.by_group @ scores)),
         )
 
-    def _through_groups(self, b: Atoms, pulls: Floats) -> tuple[Floats, Floats]:
+    def _through_groups(self, b: QuadratureRule, pulls: Floats) -> tuple[Floats, Floats]:
         """(G, J) the derivatives of each group's log likelihood in u and in sd_v.
 
         `pulls` are its households' summed slopes in w at b's points.
@@ -186,12 +192,12 @@ class SkewLikelihood:
         in_sd = left @ units.total(np.vecdot(pulls, a)) - (1 - left) @ of_prior / self.sd_u
         return by_group, float(in_sd)
 
-    def group_posterior(self, effect: Floats) -> Atoms:
+    def group_posterior(self, effect: Floats) -> QuadratureRule:
         """(G, J, points) v given the sample, at (G, J) values of u; both in the scores' units."""
         return self._inner(effect / (self.sd * self.sd_u))[0].scaled(self.sd * self.sd_v)
 
 
-def _by_unit(units: Units) -> sparse.csr_array:
+def _by_unit(units: EffectUnits) -> sparse.csr_array:
     groups = len(units.of_group)
     entries = (np.ones(groups), (units.of_group, np.arange(groups)))
     return sparse.csr_array(entries, shape=(units.sampled + 1, groups))

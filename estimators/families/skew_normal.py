@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.families.atoms import Atoms
+from povertymap.estimators.distributions.quadrature import QuadratureRule
+from povertymap.estimators.distributions.skew_normal import SkewNormal
 from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.families.shaped import ShapedModel
+from povertymap.estimators.families.non_normal import NonNormalModel
 from povertymap.estimators.families.skew_fit import SkewFit
-from povertymap.estimators.families.skew_law import SkewNormal
 from povertymap.estimators.families.skew_likelihood import SkewLikelihood
-from povertymap.estimators.fitting.fitters import Fitter
-from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.mixed_model.fitters import Fitter
+from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.inputs.errors import InputError
 
 MOST_RATIO = 1e4  # of the effects' variance to the households', beyond which quadrature fails
 
 
-class SkewNormalModel(ShapedModel):
+class SkewNormalModel(NonNormalModel):
     """`predictor` is a value of model.predictor; `fitter` gives the search its start."""
 
     likelihood: SkewLikelihood
@@ -45,11 +45,13 @@ class SkewNormalModel(ShapedModel):
             )
         fit = SkewFit(design, scores, normal, near.likelihood.at if near else None)
         self.units, self.likelihood = fit.units, fit.likelihood
-        self.effect_law = SkewNormal(self.likelihood.at.effect_skewness).law()
-        self.error_law = SkewNormal(self.likelihood.at.error_skewness).law()
+        self.effect_distribution = SkewNormal(self.likelihood.at.effect_skewness).distribution()
+        self.error_distribution = SkewNormal(self.likelihood.at.error_skewness).distribution()
         self.nested = self._as_nested(fit, normal, scores)
         if near is None:
-            factor = linalg.cholesky(self.nested.scale * fit.coefficient_information(), lower=True)
+            factor = linalg.cholesky(
+                self.nested.residual_variance * fit.coefficient_information(), lower=True
+            )
             self.nested = replace(self.nested, factor=factor)
 
     def _as_nested(self, fit: SkewFit, normal: NestedFit, scores: Floats) -> NestedFit:
@@ -59,34 +61,34 @@ class SkewNormalModel(ShapedModel):
         area_variance, group_variance = variances if self.units.are_areas else variances[::-1]
         if self.units.are_areas:
             effect = effect[self.units.of_places(self.design.population.geography)]
-            normal = replace(normal, area_mean=effect.mean, area_posterior_variance=effect.variance)
+            normal = replace(normal, area_blup=effect.mean, area_posterior_variance=effect.variance)
         return replace(
             normal,
             coefficients=fit.coefficients,
             area_variance=area_variance,
             group_variance=group_variance,
-            scale=at.error_variance,
+            residual_variance=at.error_variance,
             residual=sample.total(scores - self.design.fitted(fit.coefficients)) / sample.count,
             shrinkage=group_variance / (group_variance + at.error_variance / sample.count),
             deviance=-2 * self.likelihood.value,
             converged=fit.converged,
         )
 
-    def effect_posterior(self) -> Atoms:
+    def effect_posterior(self) -> QuadratureRule:
         """The conditional predictors take a sampled unit's effect as known, at its prediction."""
         posterior = self.likelihood.effect
         if self.predictor == "conditional":
             predicted = posterior.mean[:-1]
         elif self.predictor == "conditional_blup":
-            measured, noise = self.units.mean_residuals(self.nested)
+            measured, sampling_variance = self.units.mean_residuals(self.nested)
             variance = self.units.variances(self.nested)[0]
-            predicted = variance / (variance + noise) * measured
+            predicted = variance / (variance + sampling_variance) * measured
         else:
             return posterior
-        known = Atoms(predicted[:, None], np.ones((len(predicted), 1)))
+        known = QuadratureRule(predicted[:, None], np.ones((len(predicted), 1)))
         return known.followed_by(posterior[np.array([-1])])
 
-    def group_posterior(self, effect: Floats) -> Atoms:
+    def group_posterior(self, effect: Floats) -> QuadratureRule:
         return self.likelihood.group_posterior(effect)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:

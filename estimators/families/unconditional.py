@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.normal import NormalModel
-from povertymap.estimators.fitting.fitters import Fitter
-from povertymap.estimators.fitting.nested import NestedFit
+from povertymap.estimators.mixed_model.fitters import Fitter
+from povertymap.estimators.mixed_model.reml import NestedFit
 
 
 class UnconditionalModel(NormalModel):
@@ -21,8 +21,8 @@ class UnconditionalModel(NormalModel):
         uninformed = replace(
             fit,
             shrinkage=np.zeros_like(fit.shrinkage),
-            area_mean=np.zeros_like(fit.area_mean),
-            area_posterior_variance=np.full_like(fit.area_mean, fit.area_variance),
+            area_blup=np.zeros_like(fit.area_blup),
+            area_posterior_variance=np.full_like(fit.area_blup, fit.area_variance),
         )
         self.effects = replace(self.effects, fit=uninformed)
 

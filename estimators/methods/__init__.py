@@ -3,34 +3,42 @@
 from collections.abc import Callable
 from functools import partial
 
-from povertymap.estimators.methods.eblup import Eblup
+from povertymap.estimators.area_level.fay_herriot import select_fay_herriot
+from povertymap.estimators.direct.estimator import DirectEstimator
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
+from povertymap.estimators.methods.eblup import select_eblup
 from povertymap.estimators.methods.ell import TraditionalEll
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
-from povertymap.estimators.methods.fay_herriot import FayHerriot
 from povertymap.estimators.methods.hierarchical_bayes import HierarchicalBayes
 from povertymap.estimators.methods.modified_ell import modified_ell
 from povertymap.estimators.methods.probit import probit_best
 from povertymap.estimators.methods.simulated_census import SimulatedCensus
-from povertymap.estimators.methods.survey_only import SurveyOnly
-from povertymap.estimators.plan import Rule
-from povertymap.estimators.problem import Fitted, Problem
+from povertymap.estimators.mixed_model.preparation import Prepared, prepare
+from povertymap.estimators.settings.model_spec import Rule
 
 
-def _best(problem: Problem) -> Fitted:
-    if problem.plan.predictor == "eblup":
-        return Eblup(problem)
-    return probit_best(problem) if problem.survey.binary else EmpiricalBest(problem)
+def _of_households(
+    fit: Callable[[EstimationInputs, Prepared], FittedMethod], inputs: EstimationInputs
+) -> SelectedModel:
+    prepared = prepare(inputs)
+    return SelectedModel(partial(fit, inputs, prepared), prepared.selected, prepared.candidates)
 
 
-METHODS: dict[str, Callable[[Problem], Fitted]] = {
+def _best(inputs: EstimationInputs) -> SelectedModel:
+    if inputs.spec.predictor == "eblup":
+        return select_eblup(inputs)
+    return _of_households(probit_best if inputs.survey.binary else EmpiricalBest, inputs)
+
+
+METHODS: dict[str, Callable[[EstimationInputs], SelectedModel]] = {
     "eb": _best,
-    "hb": partial(SimulatedCensus, HierarchicalBayes),
-    "ell": partial(SimulatedCensus, TraditionalEll),
-    "ell_modified": partial(EmpiricalBest, family=modified_ell),
-    "ell_moments": partial(EmpiricalBest, family=modified_ell),
-    "fay_herriot": FayHerriot,
-    "subarea_fay_herriot": FayHerriot,
-    "direct": SurveyOnly,
+    "hb": partial(_of_households, partial(SimulatedCensus, HierarchicalBayes)),
+    "ell": partial(_of_households, partial(SimulatedCensus, TraditionalEll)),
+    "ell_modified": partial(_of_households, partial(EmpiricalBest, family=modified_ell)),
+    "ell_moments": partial(_of_households, partial(EmpiricalBest, family=modified_ell)),
+    "fay_herriot": select_fay_herriot,
+    "subarea_fay_herriot": select_fay_herriot,
+    "direct": lambda inputs: SelectedModel(partial(DirectEstimator, inputs)),
 }
 
 WELFARE_TRANSFORMS = ("ordered_quantile", "log", "log_shift", "box_cox", "none")

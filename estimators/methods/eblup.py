@@ -6,19 +6,25 @@ That needs only the population's covariate means, and no link to the census.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design, values_by_group
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design, values_by_group
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.fitters import choose_fitter
-from povertymap.estimators.fitting.nested import NestedFit
-from povertymap.estimators.indicators import Average, Statistic
+from povertymap.estimators.indicators.definitions import Average, Statistic
+from povertymap.estimators.method_interface import (
+    EstimationInputs,
+    FittedMethod,
+    Replicate,
+    SelectedModel,
+)
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.fitters import choose_fitter
+from povertymap.estimators.mixed_model.preparation import Prepared, prepare
+from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.estimators.prediction.rows import Rows
 from povertymap.estimators.prediction.second_survey import second_survey
-from povertymap.estimators.preparation import Prepared, prepare
-from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.inputs.errors import InputError, Note, examples
 
 
@@ -34,17 +40,36 @@ class _Model:
         return float(self.prepared.transform.inverse(np.zeros(1))[0])
 
 
-class Eblup(Fitted):
-    def __init__(self, problem: Problem) -> None:
-        survey, population = problem.survey, problem.population
-        if others := [each.name for each in problem.indicators if isinstance(each, Statistic)]:
-            raise InputError(
-                f'model.predictor = "eblup" estimates only averages, and not {examples(others)}. '
-                "Take those out of model.indicators, or leave model.predictor at its default."
-            )
-        self._fitter, self._axis = choose_fitter(problem), problem.axis
+def select_eblup(inputs: EstimationInputs) -> SelectedModel:
+    """Each indicator selects the covariates of its own values."""
+    if others := [each.name for each in inputs.indicators if isinstance(each, Statistic)]:
+        raise InputError(
+            f'model.predictor = "eblup" estimates only averages, and not {examples(others)}. '
+            "Take those out of model.indicators, or leave model.predictor at its default."
+        )
+    each = [_prepare(inputs, it) for it in inputs.indicators if isinstance(it, Average)]
+    return SelectedModel(partial(Eblup, inputs, each), each[0].selected, each[0].candidates)
+
+
+def _prepare(inputs: EstimationInputs, indicator: Average) -> Prepared:
+    survey = inputs.survey
+    values = indicator.of(survey.welfare, inputs.axis.household_lines(indicator.line, survey))
+    if np.ptp(values) == 0:
+        raise InputError(
+            f"Every surveyed household has the same {indicator.name}, so the EBLUP has nothing "
+            "to model. Check the poverty line, or leave model.predictor at its default."
+        )
+    return prepare(replace(inputs, survey=replace(survey, welfare=values)))
+
+
+class Eblup(FittedMethod):
+    def __init__(self, inputs: EstimationInputs, prepared: list[Prepared]) -> None:
+        survey, population = inputs.survey, inputs.population
+        self._fitter, self._axis = choose_fitter(inputs), inputs.axis
+        bounds = [(0, 1) if it.is_rate else (-np.inf, np.inf) for it in inputs.indicators]
         self._models = [
-            self._model(problem, each) for each in problem.indicators if isinstance(each, Average)
+            _Model(each, self._fitter(each.design, each.scores, None, None), limits)
+            for each, limits in zip(prepared, bounds, strict=True)
         ]
         first = self._models[0]
         sample, area = first.prepared.design.sample, population.geography.subarea_area
@@ -68,19 +93,7 @@ class Eblup(Fitted):
         self.estimate = self._bounded(found)
         self.subareas = np.array([self._by_subarea(model) for model in self._models])
         self.model = first.prepared.summary(first.fit, {}, first.fit.converged)
-        self.notes = (*first.prepared.notes, *self._range_notes(problem, found))
-
-    def _model(self, problem: Problem, indicator: Average) -> _Model:
-        survey = problem.survey
-        values = indicator.of(survey.welfare, self._axis.household_lines(indicator.line, survey))
-        if np.ptp(values) == 0:
-            raise InputError(
-                f"Every surveyed household has the same {indicator.name}, so the EBLUP has nothing "
-                "to model. Check the poverty line, or leave model.predictor at its default."
-            )
-        prepared = prepare(replace(problem, survey=replace(survey, welfare=values)))
-        fit = self._fitter(prepared.design, prepared.scores, None, None)
-        return _Model(prepared, fit, (0, 1) if indicator.is_rate else (-np.inf, np.inf))
+        self.notes = (*first.prepared.notes, *self._range_notes(inputs, found))
 
     def _linear(self, design: Design, beta: Floats, epoch: int) -> Floats:
         """(S,) the mean of x'b over each sub-area's people."""
@@ -114,14 +127,14 @@ class Eblup(Fitted):
         means = self._linear(design, fit.coefficients, -1) + _effects(design, fit).for_subareas()[0]
         return np.clip(means + model.shift, *model.bounds)
 
-    def _range_notes(self, problem: Problem, found: list[Floats]) -> list[Note]:
+    def _range_notes(self, inputs: EstimationInputs, found: list[Floats]) -> list[Note]:
         return [
             Note(
                 "model",
                 f"The linear model puts {indicator.name} outside 0 to 1 in {count:,} areas, which "
                 "are set to the nearer end. The default model.predictor cannot leave that range.",
             )
-            for indicator, areas in zip(problem.indicators, found, strict=True)
+            for indicator, areas in zip(inputs.indicators, found, strict=True)
             if indicator.is_rate and (count := int(((areas[-1] < 0) | (areas[-1] > 1)).sum()))
         ]
 
@@ -133,9 +146,11 @@ class Eblup(Fitted):
             beta, effects = fit.coefficients, _effects(design, fit)
             of_subarea, of_group = effects.draw(rng)
             location = design.fitted(beta) + of_group[design.sample.group]
-            scores = rng.normal(location, np.sqrt(fit.scale))
+            scores = rng.normal(location, np.sqrt(fit.residual_variance))
             truth = self._areas(model, beta, of_subarea, scores)[-1]
-            truth += rng.normal(0, np.sqrt(self._unseen * (fit.scale + effects.unshared_variance)))
+            truth += rng.normal(
+                0, np.sqrt(self._unseen * (fit.residual_variance + effects.unshared_variance))
+            )
             if self._second_survey:
                 rows = design.linear(beta, -1) + design.on_rows(of_subarea)
                 truth += self._rows.area_means((self._second_survey.draw_mix(rng) - 1) * rows)

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats, Ints
-from povertymap.estimators.design import Design
+from povertymap.estimators.distributions.base import NORMAL, Component, Distribution
+from povertymap.estimators.distributions.tabulated import Tabulated, blend
 from povertymap.estimators.families.alpha import (
     Alpha,
     alpha_parameters,
@@ -14,21 +16,21 @@ from povertymap.estimators.families.alpha import (
     fit_alpha,
     household_residuals,
 )
-from povertymap.estimators.families.tabulated import Tabulated, blend
-from povertymap.estimators.fitting.fitters import Fitter, choose_fitter
-from povertymap.estimators.fitting.nested import NestedFit, Nesting
-from povertymap.estimators.laws import NORMAL, Component, Law
-from povertymap.estimators.methods.coefficients import least_squares
-from povertymap.estimators.problem import Problem
-from povertymap.estimators.sample import Sample
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.fitters import Fitter, choose_fitter
+from povertymap.estimators.mixed_model.least_squares import least_squares
+from povertymap.estimators.mixed_model.reml import NestedFit, Nesting
+from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.inputs.errors import InputError, Note
 
 MOST_RESAMPLES = 100
-VARIANCE_LEVELS = 9  # at which the law of effect plus error is worked out, under the alpha model
+VARIANCE_LEVELS = (
+    9  # at which the distribution of effect plus error is worked out, under the alpha model
+)
 
 
 class EllFit:
-    """Coefficients, and the laws of the effect and the error, each with its estimated variance."""
+    """Coefficients, and the effect's and the error's distributions, each with its variance."""
 
     def __init__(
         self,
@@ -46,8 +48,8 @@ class EllFit:
             relative = self.alpha.of_sample(design)
             self.nested = fitter(design, scores, 1 / relative, None)
         self.effect_variance = self.nested.area_variance + self.nested.group_variance
-        self.effect: Law = NORMAL
-        self.error: Law = NORMAL
+        self.effect: Distribution = NORMAL
+        self.error: Distribution = NORMAL
         if empirical:
             total, unit = scores - design.fitted(self.nested.coefficients), effect_units(design)
             errors = household_residuals(total, unit) / np.sqrt(relative)
@@ -55,10 +57,12 @@ class EllFit:
             self.error = Tabulated.of_values(errors[~np.isnan(errors)])
 
     def error_variance(self, design: Design, epoch: int) -> Floats | float:
-        return self.nested.scale * (self.alpha.of_population(design, epoch) if self.alpha else 1)
+        return self.nested.residual_variance * (
+            self.alpha.of_population(design, epoch) if self.alpha else 1
+        )
 
-    def both(self, error_variance: float) -> Law:
-        """The law of effect plus error."""
+    def both(self, error_variance: float) -> Distribution:
+        """The distribution of effect plus error."""
         share = self.effect_variance / (self.effect_variance + error_variance)
         if self.error is NORMAL or share < 1e-4:
             return self.error
@@ -66,19 +70,19 @@ class EllFit:
 
 
 class TraditionalEll:
-    def __init__(self, problem: Problem, design: Design, scores: Floats) -> None:
-        plan = problem.plan
-        self._design, self._scores, self._coefficients = design, scores, plan.coefficients
-        self._fitter = least_squares if plan.fit == "moments" else choose_fitter(problem)
-        self._empirical = plan.residuals == "empirical"
-        terms = plan.selection if plan.variance == "alpha" else None
+    def __init__(self, inputs: EstimationInputs, design: Design, scores: Floats) -> None:
+        spec = inputs.spec
+        self._design, self._scores, self._coefficients = design, scores, spec.coefficients
+        self._fitter = least_squares if spec.fit == "moments" else choose_fitter(inputs)
+        self._empirical = spec.residuals == "empirical"
+        terms = spec.selection if spec.variance == "alpha" else None
         self._fit = fit = EllFit(design, scores, self._fitter, self._empirical, terms)
         self.nested = fit.nested
         self.parameters: Mapping[str, float] = (
             alpha_parameters(fit.alpha, design) if fit.alpha else {}
         )
         self.notes: tuple[Note, ...] = ()
-        if plan.effects == "subarea":
+        if spec.effects == "subarea":
             message = (
                 "ELL with cluster effects assumes that covariates explain every difference between "
                 "areas. Where they do not, its errors are far too small (Das and Chambers 2017). "
@@ -87,7 +91,7 @@ class TraditionalEll:
             self.notes = (Note("model", message),)
 
     def predictive(self, epoch: int) -> Iterable[Component]:
-        """The mean over endless censuses. Rows between two levels of variance take both laws."""
+        """The mean over endless censuses. Rows between two levels of variance mix the two."""
         fit, design = self._fit, self._design
         linear, variance = (
             design.linear(fit.nested.coefficients, epoch),
@@ -110,15 +114,15 @@ class TraditionalEll:
         elif geography.has_subareas:
             effects = fit.effect.draw(rng, len(geography.subareas))
         else:  # the population's clusters are unknown, and each area has many
-            law = fit.both(float(np.mean(variance)))
-            return Component(linear, np.sqrt(variance + fit.effect_variance), law)
+            distribution = fit.both(float(np.mean(variance)))
+            return Component(linear, np.sqrt(variance + fit.effect_variance), distribution)
         shared = design.on_rows(np.sqrt(fit.effect_variance) * effects)
         return Component(linear + shared, np.sqrt(variance), fit.error)
 
-    def world(self, rng: np.random.Generator, epoch: int) -> Component:
+    def realisation(self, rng: np.random.Generator, epoch: int) -> Component:
         return self._draw(self._fit, self.nested.coefficients, rng, epoch)
 
-    def doubted_world(self, rng: np.random.Generator) -> Component:
+    def realisation_with_parameters(self, rng: np.random.Generator) -> Component:
         fit = self._resampled(rng) if self._coefficients == "bootstrap" else self._fit
         beta = fit.nested.coefficients
         if self._coefficients == "drawn":
@@ -160,6 +164,6 @@ def resample(design: Design, rng: np.random.Generator) -> tuple[Design, Ints]:
 def _has_full_rank(design: Design) -> bool:
     data = design.group_means(np.zeros(len(design.sample.rows)))
     assert data.within is not None
-    xx = data.x.T @ (data.x / data.noise[:, None]) + data.within.xx
+    xx = data.x.T @ (data.x / data.sampling_variance[:, None]) + data.within.xx
     size = np.sqrt(np.diag(xx))
     return bool(size.all() and np.linalg.eigvalsh(xx / np.outer(size, size))[0] > 1e-11)

@@ -7,27 +7,26 @@ from functools import partial
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import values_by_group
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import values_by_group
 from povertymap.estimators.families import FAMILIES, Family
 from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.mixed_model.preparation import Prepared
 from povertymap.estimators.prediction.predictor import Predictor
-from povertymap.estimators.preparation import Prepared, prepare
-from povertymap.estimators.problem import Fitted, Problem, Replicate
 
 PREDICTOR_STREAM = 41
 
 
-class EmpiricalBest(Fitted):
+class EmpiricalBest(FittedMethod):
     def __init__(
-        self, problem: Problem, family: Family | None = None, prepared: Prepared | None = None
+        self, inputs: EstimationInputs, prepared: Prepared, family: Family | None = None
     ) -> None:
-        family = family or FAMILIES[problem.plan.errors, problem.plan.variance]
-        prepared = prepared or prepare(problem)
-        fit = family(problem, prepared.design, prepared.scores)
+        family = family or FAMILIES[inputs.spec.errors, inputs.spec.variance]
+        fit = family(inputs, prepared.design, prepared.scores)
         self._prepared, self._fit = prepared, fit
-        self._predictor = Predictor(problem, prepared.design.sample, prepared.transform)
-        self.estimate = self._predict(fit, problem.random(PREDICTOR_STREAM))
+        self._predictor = Predictor(inputs, prepared.design.sample, prepared.transform)
+        self.estimate = self._predict(fit, inputs.random(PREDICTOR_STREAM))
         latest = _carried(fit, prepared.scores, epoch=-1)
         self.subareas = self._predictor.expected_by_subarea(fit.predictive(epoch=-1), latest)
         self.model = prepared.summary(fit.nested, fit.parameters, fit.converged)
@@ -52,13 +51,13 @@ class EmpiricalBest(Fitted):
         )
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
-        world = self._fit.simulate(rng)
-        refit = self._fit.refit(self._prepared.design, world.scores)
-        latest = _carried(self._fit, world.scores, epoch=-1)
+        realisation = self._fit.simulate(rng)
+        refit = self._fit.refit(self._prepared.design, realisation.scores)
+        latest = _carried(self._fit, realisation.scores, epoch=-1)
         return Replicate(
-            truth=self._predictor.realised(world.population, rng, latest),
-            estimate=self._predict(refit, rng, world.scores),
-            direct=self._predictor.regional_direct(world.scores),
+            truth=self._predictor.realised(realisation.population, rng, latest),
+            estimate=self._predict(refit, rng, realisation.scores),
+            direct=self._predictor.regional_direct(realisation.scores),
             converged=refit.converged,
         )
 

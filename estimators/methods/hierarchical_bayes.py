@@ -12,19 +12,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaincinv
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.nested import (
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.least_squares import at_coefficients
+from povertymap.estimators.mixed_model.reml import (
     GroupMeans,
     NestedFit,
     Nesting,
-    fit_nested,
+    fit_reml,
     solve_at,
 )
-from povertymap.estimators.laws import Component
-from povertymap.estimators.methods.coefficients import at_coefficients
-from povertymap.estimators.problem import Problem
 from povertymap.inputs.errors import Note
 
 HIGHEST = 0.9995  # the paper's 1 - epsilon
@@ -59,8 +59,10 @@ class Grid:
 def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
     """Start about the REML estimate, widen until the edges are negligible, then trim and refine."""
     present = np.array([nesting.area_effect, nesting.group_effect])
-    effects, reml = int(present.sum()), fit_nested(data, nesting)
-    ends = np.maximum(reml.ratios + np.array([[-6], [9]]) * reml.variance_errors / reml.scale, 0)
+    effects, reml = int(present.sum()), fit_reml(data, nesting)
+    ends = np.maximum(
+        reml.ratios + np.array([[-6], [9]]) * reml.variance_errors / reml.residual_variance, 0
+    )
     low, high = np.minimum(ends / (1 + ends), [[0.99], [HIGHEST]])
 
     def lay(low: Floats, high: Floats, cells: int) -> Grid:
@@ -89,7 +91,7 @@ def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
 class HierarchicalBayes:
     notes: tuple[Note, ...] = ()
 
-    def __init__(self, problem: Problem, design: Design, scores: Floats) -> None:
+    def __init__(self, inputs: EstimationInputs, design: Design, scores: Floats) -> None:
         self._design, self._nesting = design, design.sample.nesting
         self._data, self._degrees = design.group_means(scores), len(scores) - len(design.centre)
         self.grid = grid = posterior_grid(self._data, self._nesting)
@@ -105,7 +107,7 @@ class HierarchicalBayes:
         }
 
         # Effects and errors are integrated exactly, so a few balanced draws of the rest suffice.
-        rng, self._balanced = problem.random(PARAMETER_STREAM), []
+        rng, self._balanced = inputs.random(PARAMETER_STREAM), []
         for quantile in (np.arange(PAIRS) + 0.5) / PAIRS:
             fit = solve_at(self._data, self._nesting, grid.ratios_at(quantile, rng.random(2)))
             level, normal = rng.random(), rng.standard_normal(len(design.centre))
@@ -119,7 +121,7 @@ class HierarchicalBayes:
         factor = self._degrees / (2 * gammaincinv(self._degrees / 2, level))
         scaled = replace(
             fit,
-            scale=fit.scale * factor,
+            residual_variance=fit.residual_variance * factor,
             area_variance=fit.area_variance * factor,
             group_variance=fit.group_variance * factor,
             area_posterior_variance=fit.area_posterior_variance * factor,
@@ -139,17 +141,17 @@ class HierarchicalBayes:
         design = self._design
         for fit in self._balanced:
             effects = self._effects(fit)
-            mean, doubt = effects.for_subareas()
+            mean, posterior_variance = effects.for_subareas()
             location = design.linear(fit.coefficients, epoch) + design.on_rows(mean)
-            scale = np.sqrt(doubt + effects.unshared_variance + fit.scale)
+            scale = np.sqrt(posterior_variance + effects.unshared_variance + fit.residual_variance)
             yield Component(location, design.on_rows(scale), weight=1 / len(self._balanced))
 
-    def world(self, rng: np.random.Generator, epoch: int) -> Component:
+    def realisation(self, rng: np.random.Generator, epoch: int) -> Component:
         design, fit = self._design, self.draw(rng)
         effects = self._effects(fit)
         shared = design.on_rows(effects.draw_given_sample(rng))
-        scale = float(np.sqrt(effects.unshared_variance + fit.scale))
+        scale = float(np.sqrt(effects.unshared_variance + fit.residual_variance))
         return Component(design.linear(fit.coefficients, epoch) + shared, scale)
 
-    def doubted_world(self, rng: np.random.Generator) -> Component:
-        return self.world(rng, -1)
+    def realisation_with_parameters(self, rng: np.random.Generator) -> Component:
+        return self.realisation(rng, -1)

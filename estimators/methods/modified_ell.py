@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
+from povertymap.estimators.distributions.base import NORMAL, Component, Distribution
+from povertymap.estimators.distributions.tabulated import Tabulated
 from povertymap.estimators.families.alpha import effect_units, household_residuals
-from povertymap.estimators.families.base import HouseholdModel, World
-from povertymap.estimators.families.tabulated import Tabulated
-from povertymap.estimators.fitting.effects import Effects
-from povertymap.estimators.fitting.nested import fit_nested
-from povertymap.estimators.laws import NORMAL, Component, Law
-from povertymap.estimators.methods.coefficients import least_squares
-from povertymap.estimators.problem import Problem
+from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.blup import Effects
+from povertymap.estimators.mixed_model.least_squares import least_squares
+from povertymap.estimators.mixed_model.reml import fit_reml
 
 
 class ModifiedEll(HouseholdModel):
@@ -27,17 +27,17 @@ class ModifiedEll(HouseholdModel):
         self.design, self._scores, self._shrunk, self._empirical = design, scores, shrunk, empirical
         fit, area = least_squares(design, scores, None, None), design.sample.area
         total = scores - design.fitted(fit.coefficients)
-        count = np.bincount(area, minlength=len(fit.area_mean))
+        count = np.bincount(area, minlength=len(fit.area_blup))
         if not shrunk:
             fit = replace(
-                fit, area_mean=np.bincount(area, total, len(count)) / np.maximum(count, 1)
+                fit, area_blup=np.bincount(area, total, len(count)) / np.maximum(count, 1)
             )
-        self.nested, self._total, self._errors = fit, total, total - fit.area_mean[area]
-        self._error_law = self._law(self._errors)
+        self.nested, self._total, self._errors = fit, total, total - fit.area_blup[area]
+        self._error_distribution = self._distribution(self._errors)
         self._subarea_area, self._sampled = design.population.geography.subarea_area, count > 0
         self._linear: dict[int, Floats] = {}
 
-    def _law(self, residuals: Floats) -> Law:
+    def _distribution(self, residuals: Floats) -> Distribution:
         return Tabulated.of_values(residuals) if self._empirical else NORMAL
 
     def _location(self, by_subarea: Floats, epoch: int) -> Floats:
@@ -47,45 +47,52 @@ class ModifiedEll(HouseholdModel):
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         """An area with no sample has no effect of its own, and takes the total residuals."""
-        location = self._location(self.nested.area_mean[self._subarea_area], epoch)
-        own = Component(location, float(self._errors.std()), self._error_law)
+        location = self._location(self.nested.area_blup[self._subarea_area], epoch)
+        own = Component(location, float(self._errors.std()), self._error_distribution)
         if self._sampled.all():
             return [own]
         weight = self.design.on_rows(self._sampled[self._subarea_area].astype(float))
-        other = Component(location, float(self._total.std()), self._law(self._total), 1 - weight)
+        other = Component(
+            location, float(self._total.std()), self._distribution(self._total), 1 - weight
+        )
         return [replace(own, weight=weight), other]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         spread = np.sqrt(max(self._total.var() - self._errors.var(), 0))
         effects = np.where(
-            self._sampled, self.nested.area_mean, rng.normal(0, spread, len(self._sampled))
+            self._sampled, self.nested.area_blup, rng.normal(0, spread, len(self._sampled))
         )
         location = self._location(effects[self._subarea_area], epoch)
-        return Component(location, float(self._errors.std()), self._error_law)
+        return Component(location, float(self._errors.std()), self._error_distribution)
 
     @cached_property
-    def _truth(self) -> tuple[Effects, Law]:
+    def _truth(self) -> tuple[Effects, Distribution]:
         """What the bootstrap draws from. Without sub-area effects its errors would be too small."""
         design, sample = self.design, self.design.sample
         divided = self._sampled.sum() < sample.groups < len(sample.rows)
         sample = replace(sample, nesting=replace(sample.nesting, group_effect=bool(divided)))
-        fit = fit_nested(design.group_means(self._scores), sample.nesting)
+        fit = fit_reml(design.group_means(self._scores), sample.nesting)
         errors = household_residuals(self._total, effect_units(replace(design, sample=sample)))
-        return Effects(fit, sample, design.population.geography), self._law(
+        return Effects(fit, sample, design.population.geography), self._distribution(
             errors[~np.isnan(errors)]
         )
 
-    def simulate(self, rng: np.random.Generator) -> World:
-        design, (effects, law) = self.design, self._truth
-        (of_subarea, of_group), sd = effects.draw(rng), float(np.sqrt(effects.fit.scale))
+    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
+        design, (effects, distribution) = self.design, self._truth
+        (of_subarea, of_group), sd = (
+            effects.draw(rng),
+            float(np.sqrt(effects.fit.residual_variance)),
+        )
         scores = design.fitted(self.nested.coefficients) + of_group[design.sample.group]
-        scores += sd * law.draw(rng, len(scores))
-        return World(Component(self._location(of_subarea, -1), sd, law), scores)
+        scores += sd * distribution.draw(rng, len(scores))
+        return BootstrapPopulation(
+            Component(self._location(of_subarea, -1), sd, distribution), scores
+        )
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return ModifiedEll(design, scores, self._shrunk, self._empirical)
 
 
-def modified_ell(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    plan = problem.plan
-    return ModifiedEll(design, scores, plan.method == "ell_moments", plan.residuals == "empirical")
+def modified_ell(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    spec = inputs.spec
+    return ModifiedEll(design, scores, spec.method == "ell_moments", spec.residuals == "empirical")

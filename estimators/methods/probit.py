@@ -12,19 +12,24 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
 
+from povertymap.estimators.area_level.expectation_propagation import (
+    Moments,
+    Sites,
+    matching,
+    propagate,
+)
+from povertymap.estimators.area_level.model import PseudoObservations, Solution, Targets, solve
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
+from povertymap.estimators.distributions.mills import log_cdf_derivatives
 from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.families.mills import log_cdf_derivatives
 from povertymap.estimators.families.normal import NormalModel
-from povertymap.estimators.fitting.nested import NestedFit, Within
-from povertymap.estimators.for_people import ForPeople
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
-from povertymap.estimators.methods.known_noise import Extra, Solution, Targets, solve
-from povertymap.estimators.methods.propagation import Moments, Sites, matching, propagate
-from povertymap.estimators.preparation import Prepared, prepare
-from povertymap.estimators.problem import Fitted, Problem
+from povertymap.estimators.mixed_model.preparation import Prepared
+from povertymap.estimators.mixed_model.reml import NestedFit, Within
 from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.household_size_adjustment import SizeAdjusted
 
 PRIOR_SD = 2.0
 
@@ -67,12 +72,17 @@ class Probit:
             mean, variance = design.fitted(near.coefficients), 0.01 + near.ratios.sum()
         cavity = (mean, np.full_like(scores, variance))
         ranges = [np.ptp(part, axis=0) for part in (design.by_group, design.by_household)]
-        prior = Extra.prior(np.concatenate(ranges) / 2, 0.0, PRIOR_SD)
+        prior = PseudoObservations.prior(np.concatenate(ranges) / 2, 0.0, PRIOR_SD)
         fit_to = partial(self._fit_to, design, prior)
         return propagate(matching(cavity, tilt(*cavity)), fit_to, tilt, near).fit
 
     def _fit_to(
-        self, design: Design, prior: Extra, sites: Sites, start: NestedFit | None, tolerance: float
+        self,
+        design: Design,
+        prior: PseudoObservations,
+        sites: Sites,
+        start: NestedFit | None,
+        tolerance: float,
     ) -> tuple[Solution, Moments]:
         sample, own = design.sample, design.by_household.shape[1]
         data = design.group_means(sites.value, sites.precision)
@@ -97,7 +107,7 @@ class Probit:
         return solution, (mean, variance)
 
 
-def _as_rows(within: Within, own: int) -> Extra:
+def _as_rows(within: Within, own: int) -> PseudoObservations:
     """Rows with the cross-products of the last `own` columns' deviations within groups."""
     size = np.sqrt(np.maximum(np.diag(within.xx)[-own:], 1e-300))
     values, vectors = linalg.eigh(within.xx[-own:, -own:] / np.outer(size, size))
@@ -105,30 +115,29 @@ def _as_rows(within: Within, own: int) -> Extra:
     root, vectors = np.sqrt(values[kept]), vectors[:, kept]
     rows = np.zeros((len(root), len(within.xy)))
     rows[:, -own:] = root[:, None] * vectors.T * size
-    return Extra(rows, (within.xy[-own:] / size) @ vectors / root)
+    return PseudoObservations(rows, (within.xy[-own:] / size) @ vectors / root)
 
 
-def _family(problem: Problem, design: Design, scores: Floats) -> HouseholdModel:
-    return NormalModel(design, scores, Probit(problem.plan.fit))
+def _family(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    return NormalModel(design, scores, Probit(inputs.spec.fit))
 
 
-def _mean_density(problem: Problem, signs: Prepared) -> float:
+def _mean_density(inputs: EstimationInputs, signs: Prepared) -> float:
     """Of the sampled households' scores at zero."""
     design = signs.design
-    fit = Probit(problem.plan.fit)(design, signs.scores, None, None)
+    fit = Probit(inputs.spec.fit)(design, signs.scores, None, None)
     mean, sd = design.fitted(fit.coefficients), np.sqrt(1 + fit.ratios.sum())
     return float(np.mean(np.exp(-((mean / sd) ** 2) / 2)) / (sd * np.sqrt(2 * np.pi)))
 
 
-def probit_best(problem: Problem) -> Fitted:
+def probit_best(inputs: EstimationInputs, prepared: Prepared) -> FittedMethod:
     """Covariates are selected on the linear model of the outcome."""
-    prepared = prepare(problem)
     signs = replace(prepared, transform=Sign(), scores=Sign().forward(prepared.scores))
-    if isinstance(prepared.transform, ForPeople):
+    if isinstance(prepared.transform, SizeAdjusted):
         # That shift is of the rate. The score moves it by the density at zero.
-        slope = _mean_density(problem, signs)
-        signs = replace(signs, transform=ForPeople(Sign(), -prepared.transform.shift / slope))
-    fitted = EmpiricalBest(problem, _family, signs)
+        slope = _mean_density(inputs, signs)
+        signs = replace(signs, transform=SizeAdjusted(Sign(), -prepared.transform.shift / slope))
+    fitted = EmpiricalBest(inputs, signs, _family)
     # Diagnostics of residuals say nothing about a score that is never seen.
     fitted.model = fitted.model and replace(fitted.model, sample=None)
     return fitted

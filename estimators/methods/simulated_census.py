@@ -5,13 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
+from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.design import Design
-from povertymap.estimators.fitting.nested import NestedFit
-from povertymap.estimators.laws import Component
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.mixed_model.preparation import Prepared
+from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.estimators.prediction.predictor import Predictor
-from povertymap.estimators.preparation import prepare
-from povertymap.estimators.problem import Fitted, Problem, Replicate
 from povertymap.inputs.errors import Note
 
 PREDICTION_STREAM = 31
@@ -25,26 +25,28 @@ class CensusModel(Protocol):
     def predictive(self, epoch: int) -> Iterable[Component]:
         """The distribution of a household's score in each row."""
 
-    def world(self, rng: np.random.Generator, epoch: int) -> Component:
+    def realisation(self, rng: np.random.Generator, epoch: int) -> Component:
         """A draw of all that households share, of which `predictive` is the average."""
 
-    def doubted_world(self, rng: np.random.Generator) -> Component:
-        """The same in the last epoch, with the doubt about the parameters drawn too."""
+    def realisation_with_parameters(self, rng: np.random.Generator) -> Component:
+        """The same in the last epoch, with the uncertainty about the parameters drawn too."""
 
 
-class SimulatedCensus(Fitted):
+class SimulatedCensus(FittedMethod):
     posterior = True
 
     def __init__(
-        self, build: Callable[[Problem, Design, Floats], CensusModel], problem: Problem
+        self,
+        build: Callable[[EstimationInputs, Design, Floats], CensusModel],
+        inputs: EstimationInputs,
+        prepared: Prepared,
     ) -> None:
-        prepared = prepare(problem)
-        self._model = model = build(problem, prepared.design, prepared.scores)
-        self._predictor = Predictor(problem, prepared.design.sample, prepared.transform)
-        self._direct = problem.direct.estimate[:, problem.axis.levels["region"]]
+        self._model = model = build(inputs, prepared.design, prepared.scores)
+        self._predictor = Predictor(inputs, prepared.design.sample, prepared.transform)
+        self._direct = inputs.direct.estimate[:, inputs.axis.levels["region"]]
         self.estimate = np.stack(
             [
-                self._predict(epoch, problem.random(PREDICTION_STREAM))
+                self._predict(epoch, inputs.random(PREDICTION_STREAM))
                 for epoch in range(prepared.design.epochs)
             ]
         )
@@ -55,9 +57,9 @@ class SimulatedCensus(Fitted):
     def _predict(self, epoch: int, rng: np.random.Generator) -> Floats:
         model = self._model
         return self._predictor.best(
-            model.predictive(epoch), lambda rng: model.world(rng, epoch), rng
+            model.predictive(epoch), lambda rng: model.realisation(rng, epoch), rng
         )
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
-        truth = self._predictor.realised(self._model.doubted_world(rng), rng)
+        truth = self._predictor.realised(self._model.realisation_with_parameters(rng), rng)
         return Replicate(self.estimate, truth, self._direct)

@@ -1,8 +1,8 @@
-"""The distribution of scores in each area of one world, on an evenly spaced lattice.
+"""The distribution of scores in each area of one realisation, on an evenly spaced lattice.
 
 A measure of a distribution needs no households, only how many people have each score. Simulated
-households are counted into cells. Rows too many to simulate are counted by location and scale,
-and one matrix product then spreads them by the law of the errors: no sorting, and no noise.
+households are counted into cells. Rows too many to simulate are counted by location and scale, and
+one matrix product then spreads them by the distribution of the errors: no sorting, and no noise.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from povertymap.estimators.data import Floats, Ints
-from povertymap.estimators.laws import Component
+from povertymap.estimators.distributions.base import Component
 
 SCALE_STEP = 0.1  # between the logs of the scales at which errors are spread
 
@@ -66,7 +66,7 @@ class Lattice:
         # Sharing between nodes adds 1/6 to a variance, and rounding to cells adds 1/12.
         scales = np.sqrt(np.maximum(variances - 0.25, variances / 2))
         edges = np.arange(-first - width + 1, self.cells - first - 1) + 0.5
-        below = rows.law.cdf(edges / scales[:, None])
+        below = rows.distribution.cdf(edges / scales[:, None])
         between = np.diff(below, prepend=0, append=1)
         level, start = used // width, width - 1 - used % width
         kernel = sliding_window_view(_single(between), self.cells, axis=1)[level, start]

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from povertymap.estimators.data import Floats
-from povertymap.estimators.indicators import Average, Statistic
-from povertymap.estimators.laws import Component
-from povertymap.estimators.prediction.payoffs import payoff_of
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.indicators.definitions import Average, Statistic
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.sample import Sample
+from povertymap.estimators.prediction.expected_indicators import expected_indicator
 from povertymap.estimators.prediction.rows import Rows
 from povertymap.estimators.prediction.second_survey import second_survey
 from povertymap.estimators.prediction.simulator import Draw, Simulator
-from povertymap.estimators.problem import Problem
-from povertymap.estimators.sample import Sample
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import Note, examples
 
@@ -26,27 +26,27 @@ class Predictor:
     Census households that are linked to the survey keep their own score, which is full EB.
     """
 
-    def __init__(self, problem: Problem, sample: Sample, transform: Transform) -> None:
-        survey, population = problem.survey, problem.population
+    def __init__(self, inputs: EstimationInputs, sample: Sample, transform: Transform) -> None:
+        survey, population = inputs.survey, inputs.population
         self.rows = rows = Rows.of(population, survey)
-        self._axis, self._indicators, self._area = problem.axis, problem.indicators, sample.area
+        self._axis, self._indicators, self._area = inputs.axis, inputs.indicators, sample.area
         self._subareas = len(population.people)
         self._scores = scores = transform.forward(survey.welfare[sample.rows])
         self._positive = transform.positive
-        self._payoffs = {
-            i: payoff_of(indicator, transform, rows.area, scores)
-            for i, indicator in enumerate(problem.indicators)
+        self._expectations = {
+            i: expected_indicator(indicator, transform, rows.area, scores)
+            for i, indicator in enumerate(inputs.indicators)
             if isinstance(indicator, Average)
         }
         self._region = survey.region[sample.rows]
         self._weight = (survey.weight * survey.size)[sample.rows]
-        self._noise = rows.share**2 / rows.households
+        self._squared_shares = rows.share**2 / rows.households
         self._second_survey = second_survey(population, rows)
 
         others = {i: each for i, each in enumerate(self._indicators) if isinstance(each, Statistic)}
         self._others = list(others)
         self._simulator = Simulator(others, rows, self._axis, transform, scores) if others else None
-        self._draws = problem.plan.draws or int(np.clip(ROWS_DRAWN / len(rows.area), *DRAWS))
+        self._draws = inputs.spec.draws or int(np.clip(ROWS_DRAWN / len(rows.area), *DRAWS))
         floored = [each.name for each in others.values() if np.isfinite(each.floor)]
         self.notes = () if transform.positive or not floored else (_floor_note(floored),)
 
@@ -58,16 +58,16 @@ class Predictor:
 
     def _by_row(self, parts: Iterable[Component], scores: Floats | None) -> dict[int, Floats]:
         means: dict[int, Floats] = {}
-        for part in parts if self._payoffs else ():
+        for part in parts if self._expectations else ():
             whole = np.ndim(part.weight) == 0 and part.weight == 1
-            for i, payoff in self._payoffs.items():
-                term = payoff.mean(part)
+            for i, expectation in self._expectations.items():
+                term = expectation.mean(part)
                 if not whole:
                     term *= part.weight
                 means[i] = np.add(means[i], term, out=term) if i in means else term
         if len(linked := self.rows.linked):
-            for i, payoff in self._payoffs.items():
-                means[i][linked] = payoff.at(self._known(scores), self.rows.area[linked])
+            for i, expectation in self._expectations.items():
+                means[i][linked] = expectation.at(self._known(scores), self.rows.area[linked])
         return means
 
     def expected(self, parts: Iterable[Component], scores: Floats | None = None) -> Floats:
@@ -85,9 +85,9 @@ class Predictor:
         scores: Floats | None = None,
         quick: bool = False,
     ) -> Floats:
-        """The best predictor: averages from `parts`, and the rest from the worlds of `draw`.
+        """The best predictor: averages from `parts`, and the rest from the realisations of `draw`.
 
-        A replicate's predictor is `quick`: it takes fewer worlds.
+        A replicate's predictor is `quick`: it takes fewer realisations.
         """
         values = self.expected(parts, scores)
         if self._simulator:
@@ -108,30 +108,32 @@ class Predictor:
         return values
 
     def realised(
-        self, world: Component, rng: np.random.Generator, scores: Floats | None = None
+        self, realisation: Component, rng: np.random.Generator, scores: Floats | None = None
     ) -> Floats:
-        """The true values in one finite population drawn from `world`.
+        """The true values in one finite population drawn from `realisation`.
 
         Given the shared effects, households are independent. So an area's average is drawn at
         once, from its exact mean and variance, and no household is simulated.
         """
         rows, values = self.rows, self._blank()
         mix = self._second_survey.draw_mix(rng) if self._second_survey else None
-        for i, means in self._by_row([world], scores).items():
-            variances = self._payoffs[i].variance(world, means)
+        for i, means in self._by_row([realisation], scores).items():
+            variances = self._expectations[i].variance(realisation, means)
             variances[rows.linked] = 0
-            variances *= self._noise
+            variances *= self._squared_shares
             mean = rows.area_means(means if mix is None else mix * means)
             drawn = self._draw(mean, rows.area_sums(variances), self._indicators[i].is_rate, rng)
             values[i] = self._axis.aggregate(drawn)
         if self._simulator:
-            values[self._others] = self._simulator.realised(world, rng, self._known(scores), mix)
+            values[self._others] = self._simulator.realised(
+                realisation, rng, self._known(scores), mix
+            )
         return values
 
     def _draw(
         self, mean: Floats, variance: Floats, is_rate: bool, rng: np.random.Generator
     ) -> Floats:
-        """From a beta, gamma or normal law, so as to keep both moments and stay in range."""
+        """From a beta, gamma or normal, so as to keep both moments and stay in range."""
         if not (is_rate or self._positive):
             return rng.normal(mean, np.sqrt(variance))
         room = mean * (1 - mean) if is_rate else mean**2
@@ -149,8 +151,10 @@ class Predictor:
         regions = self._axis.regions
         total = np.bincount(self._region, self._weight, regions)
         values = np.full((len(self._indicators), regions), np.nan)
-        for i, payoff in self._payoffs.items():
-            sums = np.bincount(self._region, self._weight * payoff.at(scores, self._area), regions)
+        for i, expectation in self._expectations.items():
+            sums = np.bincount(
+                self._region, self._weight * expectation.at(scores, self._area), regions
+            )
             values[i] = sums / np.where(total > 0, total, np.nan)
         return values
 

@@ -1,4 +1,4 @@
-"""Indicators that are not averages, from the worlds that a model draws.
+"""Indicators that are not averages, from the realisations that a model draws.
 
 Only the shared effects are always drawn. Households are simulated one by one in small areas, where
 their number matters to a Gini or a quantile; elsewhere their errors are integrated out.
@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from povertymap.estimators.data import Flags, Floats, Ints
-from povertymap.estimators.indicators import Statistic, one_if_equal
-from povertymap.estimators.laws import Component
-from povertymap.estimators.measures import Measure
+from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.indicators.definitions import Statistic, one_if_equal
+from povertymap.estimators.indicators.measures import Measure
 from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.prediction.expected_indicators import FARTHEST
 from povertymap.estimators.prediction.histograms import Lattice
-from povertymap.estimators.prediction.payoffs import FARTHEST
 from povertymap.estimators.prediction.rows import Rows
 from povertymap.estimators.transforms.base import Transform
 from povertymap.inputs.errors import InputError
@@ -28,7 +28,7 @@ SMALL_AREA = 200  # households; above it, taking an area as infinite biases a Gi
 TRUE_HOUSEHOLDS = 1000  # simulated in an area for a true value, unless a census lists them
 CELLS_PER_SCALE = 10
 TRUE_CELLS = 2**21  # in all areas' histograms, for a true value
-TURNS = 10  # successive worlds take a large census's rows in this many turns
+TURNS = 10  # successive realisations take a large census's rows in this many turns
 ROWS_PER_TURN = 500  # at least, in each area
 OUTLYING = 2.5  # standard deviations from an area's mean location
 GOLDEN = (np.sqrt(5) - 1) / 2
@@ -42,9 +42,15 @@ class _Part:
     area: Ints
     share: Floats
 
-    def of(self, world: Component) -> Component:
-        scale = world.scale[self.rows] if isinstance(world.scale, np.ndarray) else world.scale
-        return Component(world.location[self.rows], scale, world.law, self.share)
+    def of(self, realisation: Component) -> Component:
+        scale = (
+            realisation.scale[self.rows]
+            if isinstance(realisation.scale, np.ndarray)
+            else realisation.scale
+        )
+        return Component(
+            realisation.location[self.rows], scale, realisation.distribution, self.share
+        )
 
     def weighted(self, factor: Floats) -> "_Part":
         share = self.share * factor
@@ -132,33 +138,35 @@ class Simulator:
         return 50 if len(self._turns) > 1 else 30
 
     def expected(self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int) -> Floats:
-        """(statistics, P) means over `draws` worlds."""
+        """(statistics, P) means over `draws` realisations."""
         total = np.zeros((len(self._statistics), len(self._axis)))
         step, phase = 0.0, rng.random()
         for number in range(draws):
-            world = draw(rng)
-            step = step or self._step(world)
-            # Dealt once, in the first world of the real estimate, before any replicate.
-            self._turns = self._turns or self._deal(world.location)
+            realisation = draw(rng)
+            step = step or self._step(realisation)
+            # Dealt once, in the first realisation of the real estimate, before any replicate.
+            self._turns = self._turns or self._deal(realisation.location)
             parts = (self._turns[number % len(self._turns)], self._small)
-            # The lattice slides from world to world, so that rounding to its cells cancels out.
-            total += self._values(world, rng, known, *parts, step, (phase + number * GOLDEN) % 1)
+            # The lattice slides from draw to draw, so that rounding to its cells cancels out.
+            total += self._values(
+                realisation, rng, known, *parts, step, (phase + number * GOLDEN) % 1
+            )
         return total / draws
 
     def realised(
-        self, world: Component, rng: np.random.Generator, known: Floats, mix: Floats | None
+        self, realisation: Component, rng: np.random.Generator, known: Floats, mix: Floats | None
     ) -> Floats:
         """(statistics, P) in one finite population, whose rows' shares are multiplied by `mix`."""
         spread, simulated = (p if mix is None else p.weighted(mix[p.rows]) for p in self._whole)
-        step, phase = self._step(world), rng.random()
-        return self._values(world, rng, known, spread, simulated, step, phase, fine=True)
+        step, phase = self._step(realisation), rng.random()
+        return self._values(realisation, rng, known, spread, simulated, step, phase, fine=True)
 
-    def _step(self, world: Component) -> float:
-        return max(float(np.mean(world.scale)), self._sd / 8) / CELLS_PER_SCALE
+    def _step(self, realisation: Component) -> float:
+        return max(float(np.mean(realisation.scale)), self._sd / 8) / CELLS_PER_SCALE
 
     def _values(
         self,
-        world: Component,
+        realisation: Component,
         rng: np.random.Generator,
         known: Floats,
         spread: _Part,
@@ -168,9 +176,9 @@ class Simulator:
         fine: bool = False,
     ) -> Floats:
         rows, areas = self._rows, self._axis.areas
-        smooth, own = spread.of(world), simulated.of(world)
-        scores = own.location + own.scale * own.law.draw(rng, len(own.location))
-        reach = world.law.reach * smooth.scale
+        smooth, own = spread.of(realisation), simulated.of(realisation)
+        scores = own.location + own.scale * own.distribution.draw(rng, len(own.location))
+        reach = realisation.distribution.reach * smooth.scale
         low = min(part.min(initial=np.inf) for part in (scores, known, smooth.location - reach))
         high = max(part.max(initial=-np.inf) for part in (scores, known, smooth.location + reach))
         low, high = np.clip([low, high], *self._limits)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from povertymap.estimators.candidates import Column
+from povertymap.estimators.covariates.candidates import Column
 from povertymap.estimators.data import Flags, Ints
 from povertymap.estimators.selection.base import (
     Regression,

@@ -63,19 +63,19 @@ class CrossValidatedLasso:
         return np.array(errors), _path(whole, penalties)
 
 
-def _path(problem: Partialled, penalties: Floats) -> Floats:
+def _path(partialled: Partialled, penalties: Floats) -> Floats:
     """(columns, penalties) the minimisers of sum(e^2) / 2 + penalty * sum(|b|)."""
     if penalties[0] <= 0:
-        return np.zeros((len(problem.xy), len(penalties)))
+        return np.zeros((len(partialled.xy), len(penalties)))
     # Given the Gram matrix, scikit-learn reads only the shape of x and the norm of y.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # at penalties too small to be chosen
         return lasso_path(
-            np.zeros((1, len(problem.xy)), order="F"),
-            np.sqrt([problem.yy]),
+            np.zeros((1, len(partialled.xy)), order="F"),
+            np.sqrt([partialled.yy]),
             alphas=penalties * (1 + 1e-12),
-            precompute=problem.xx,
-            Xy=problem.xy,
+            precompute=partialled.xx,
+            Xy=partialled.xy,
             copy_X=False,
             check_input=False,
             tol=1e-5,

@@ -8,7 +8,7 @@ from scipy import special
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.transforms.base import Transform
-from povertymap.estimators.transforms.evidence import Evidence
+from povertymap.estimators.transforms.parameter_search import ParameterSearch
 from povertymap.estimators.transforms.plain import Log
 from povertymap.inputs.errors import Note
 
@@ -55,8 +55,9 @@ class LogShift(Log):
         return {"shift": self.shift}
 
 
-def box_cox(evidence: Evidence) -> BoxCox:
-    welfare, notes = evidence.welfare, []
+def box_cox(search: ParameterSearch) -> BoxCox:
+    """The Box-Cox transform at the power that suits the sample best."""
+    welfare, notes = search.welfare, []
     shift = 0.0 if welfare.min() > 0 else float(0.01 * _spread(welfare) - welfare.min())
     if shift:
         message = (
@@ -66,22 +67,23 @@ def box_cox(evidence: Evidence) -> BoxCox:
         notes.append(Note("transform", message, "info"))
     unit = _geometric_mean(welfare + shift)
     family = BoxCox(0.0, shift, unit, CEILING * float(welfare.max() + shift) / unit)
-    power = evidence.choose(lambda power: replace(family, power=power).forward(welfare), *POWERS)
+    power = search.choose(lambda power: replace(family, power=power).forward(welfare), *POWERS)
     if power in POWERS:
         notes.append(_at_the_end(f"Box-Cox power, {power:g},"))
     return replace(family, power=power, notes=tuple(notes))
 
 
-def log_shift(evidence: Evidence) -> LogShift:
-    least, spread = float(evidence.welfare.min()), _spread(evidence.welfare)
-    above = (evidence.welfare - least) / spread
+def log_shift(search: ParameterSearch) -> LogShift:
+    """log(welfare + shift), at the shift that suits the sample best."""
+    least, spread = float(search.welfare.min()), _spread(search.welfare)
+    above = (search.welfare - least) / spread
 
     def scores_at(log_offset: float) -> Floats:
         shifted = above + np.exp(log_offset)
         return _geometric_mean(shifted) * np.log(shifted)
 
     ends = np.log(OFFSETS)
-    log_offset = evidence.choose(scores_at, *ends)
+    log_offset = search.choose(scores_at, *ends)
     notes = (_at_the_end("shift of the log"),) if log_offset in ends else ()
     return LogShift(float(spread * np.exp(log_offset) - least), notes)
 

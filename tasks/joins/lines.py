@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Line
-from povertymap.estimators.measures import Quantile
+from povertymap.estimators.indicators.measures import Quantile
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
 from povertymap.inputs.sources import LineRule, Percentile, ShareOfMedian

@@ -61,9 +61,9 @@ FORMULAS = {
 }
 
 
-def simulated_censuses(problem, transform, draw, rng, draws, known=None):
+def simulated_censuses(inputs, transform, draw, rng, draws, known=None):
     """(draws, I, P) every indicator in `draws` censuses. `known` is (census rows, scores)."""
-    population = problem.population
+    population = inputs.population
     geography, census = population.geography, population.census
     if census is None:
         row = np.repeat(np.arange(len(population.people)), population.households.astype(int))
@@ -74,15 +74,15 @@ def simulated_censuses(problem, transform, draw, rng, draws, known=None):
     levels = (area, geography.area_region[area], 0 * area)
     places = [np.flatnonzero(level == k) for level in levels for k in range(level.max() + 1)]
 
-    values = np.empty((draws, len(problem.indicators), len(places)))
+    values = np.empty((draws, len(inputs.indicators), len(places)))
     for number in range(draws):
         world = draw(rng)
         scale = np.broadcast_to(world.scale, world.location.shape)
-        scores = world.location[row] + scale[row] * world.law.draw(rng, len(row))
+        scores = world.location[row] + scale[row] * world.distribution.draw(rng, len(row))
         if known:
             scores[known[0]] = known[1]
         welfare = transform.inverse(scores)
-        for i, indicator in enumerate(problem.indicators):
+        for i, indicator in enumerate(inputs.indicators):
             formula, line = FORMULAS[indicator.name], indicator.line[area]
             values[number, i] = [formula(welfare[p], weights[p], line[p]) for p in places]
     return values

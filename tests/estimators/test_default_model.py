@@ -12,21 +12,21 @@ from scipy.optimize import minimize
 
 from benchmarks import plain_model
 from benchmarks.scoring import headcount_trials
-from povertymap.estimators.engine import estimate, pose
+from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.evaluation.scores import score
-from povertymap.estimators.fitting.nested import (
+from povertymap.estimators.mixed_model.reml import (
     Equations,
     GroupMeans,
     Nesting,
-    fit_nested,
+    fit_reml,
     solve_at,
 )
-from povertymap.estimators.fitting.unevenness import score_and_information
-from povertymap.estimators.sample import Sample
-from povertymap.estimators.symmetry import symmetrised
+from povertymap.estimators.mixed_model.sample import Sample
+from povertymap.estimators.mixed_model.variance_multiplier import score_and_information
 from povertymap.estimators.transforms.plain import Identity
+from povertymap.estimators.transforms.sinh_arcsinh import symmetrised
 from povertymap.inputs.model import ModelSettings
-from tests.estimators.worlds import country
+from tests.estimators.simulated import country
 
 AREA = np.repeat(np.arange(12), 3)
 
@@ -36,14 +36,14 @@ def small_problem(seed):
     x = np.column_stack([np.ones(36), rng.normal(size=(36, 3))])
     y = rng.normal(size=12)[AREA] + rng.normal(x[:, 1])
     uneven = rng.uniform(0.3, 3, 12)
-    return GroupMeans(x, y, rng.uniform(0.2, 1, 36)), Nesting(AREA, 12, unevenness=uneven)
+    return GroupMeans(x, y, rng.uniform(0.2, 1, 36)), Nesting(AREA, 12, variance_multiplier=uneven)
 
 
 def dense_deviance(data, ratios, uneven, prior_variances):
     """REML with the intercept fixed; the other coefficients are folded into the covariance."""
     effects = ratios[0] * (AREA[:, None] == AREA) + ratios[1] * np.eye(36)
     random = (data.x[:, 1:] * prior_variances) @ data.x[:, 1:].T
-    covariance = uneven[AREA] * effects + np.diag(data.noise) + random
+    covariance = uneven[AREA] * effects + np.diag(data.sampling_variance) + random
     inverse = np.linalg.inv(covariance)
     residual = data.y - inverse.sum(axis=0) @ data.y / inverse.sum()
     return np.linalg.slogdet(covariance)[1] + np.log(inverse.sum()) + residual @ inverse @ residual
@@ -56,9 +56,9 @@ def test_shrunk_uneven_fit_maximises_the_dense_likelihood(seed, adjusted):
 
     def objective(ratios):
         penalty = power * np.log(max(ratios[0], 1e-300))
-        return dense_deviance(data, ratios, nesting.unevenness, priors) - penalty
+        return dense_deviance(data, ratios, nesting.variance_multiplier, priors) - penalty
 
-    fit = fit_nested(data, nesting, penalty=np.insert(1 / priors, 0, 0), adjusted=adjusted)
+    fit = fit_reml(data, nesting, penalty=np.insert(1 / priors, 0, 0), adjusted=adjusted)
     best = minimize(objective, np.ones(2), bounds=[(1e-9, None), (0, None)])
     assert fit.converged
     assert fit.deviance == pytest.approx(dense_deviance(data, fit.ratios, nesting.of_areas, priors))
@@ -73,7 +73,7 @@ def test_an_areas_score_is_the_slope_of_the_dense_likelihood(seed):
     found, information = score_and_information(fit, Equations(data, nesting, ratios))
 
     def nudged(step):
-        return dense_deviance(data, ratios, nesting.unevenness * np.exp(step), np.empty(0))
+        return dense_deviance(data, ratios, nesting.variance_multiplier * np.exp(step), np.empty(0))
 
     slopes = [(nudged(-step) - nudged(step)) / 4e-5 for step in 1e-5 * np.eye(12)]
     assert found == pytest.approx(slopes, abs=1e-6)
@@ -139,7 +139,7 @@ def test_rates_count_people_when_large_households_are_poorer():
 def test_bending_undoes_a_known_bend(tails, lean):
     rng = np.random.default_rng(7)
     world = country(rng, areas=200, sds=(0.4, 0.4, 0.7))
-    survey = pose(world.survey(rng, 2000, 20), world.population, ModelSettings()).survey
+    survey = build_inputs(world.survey(rng, 2000, 20), world.population, ModelSettings()).survey
     sample = Sample.of(survey, world.population.geography, "two_fold")
     normal = np.log(survey.welfare) - 5
     seen = np.sinh((np.arcsinh(normal) - lean) / tails)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.special import logit
 
 from povertymap.estimators.data import UNKNOWN
-from povertymap.estimators.engine import estimate, pose
+from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
-from tests.estimators.worlds import country
+from tests.estimators.simulated import country
 
 WORLD = country(np.random.default_rng(1))
 SURVEY = WORLD.survey(np.random.default_rng(2), skip_areas=[3, 17])
@@ -171,7 +171,9 @@ def test_separate_faults_in_the_settings_are_refused_together(model, named):
 
 
 def test_the_preset_is_the_papers_recipe_and_gives_way_to_a_key():
-    plan = pose(SURVEY, WORLD.population, ModelSettings(preset="masaki2020", fit="reml")).plan
+    plan = build_inputs(
+        SURVEY, WORLD.population, ModelSettings(preset="masaki2020", fit="reml")
+    ).spec
     assert (plan.effects, plan.variance, plan.fit) == ("area", "constant", "reml")
     assert (plan.shrinkage, plan.symmetry, plan.size_adjustment) == ("none", False, False)
     assert (plan.benchmark, plan.benchmark_mse) == ("ratio", "scaled")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from povertymap.estimators.comparability import census_notes
+from povertymap.estimators.checks.census import census_notes
 from povertymap.estimators.data import UNKNOWN, Census
 from povertymap.estimators.engine import estimate, review
 from povertymap.estimators.prediction.rows import Rows
@@ -13,7 +13,7 @@ from povertymap.estimators.prediction.second_survey import SecondSurvey
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
 from tests.estimators.monte_carlo import FORMULAS
-from tests.estimators.worlds import country, named
+from tests.estimators.simulated import country, named
 
 PLAIN = {
     "variance": "constant",

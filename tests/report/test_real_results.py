@@ -18,7 +18,7 @@ from povertymap.report.page import write_page
 from povertymap.report.publication import Publication
 from povertymap.tasks.joins.assemble import assemble
 from povertymap.tasks.joins.geography import from_boundaries
-from tests.estimators import worlds
+from tests.estimators import simulated as surveys
 from tests.report import simulated
 
 METHODS = ModelSettings.model_fields["method"].annotation.__args__
@@ -28,7 +28,7 @@ METHODS = ModelSettings.model_fields["method"].annotation.__args__
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_published_with_its_diagnostics(tmp_path, method):
     rng = np.random.default_rng(0)
-    country = worlds.country(rng)
+    country = surveys.country(rng)
     settings = ModelSettings(method=method, bootstrap=10, indicators=("headcount", "mean"))
     result = estimate(country.survey(rng), country.population, settings)
     places = country.population.geography

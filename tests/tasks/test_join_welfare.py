@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.decomposition import PCA
 
-from povertymap.estimators.measures import Quantile
+from povertymap.estimators.indicators.measures import Quantile
 from povertymap.inputs.errors import InputError
 from tests.inputs.small_country import build, edit, frames, told
 

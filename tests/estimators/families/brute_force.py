@@ -6,7 +6,7 @@ from scipy.special import logsumexp, softmax
 
 from benchmarks.paper_worlds import standardised
 from tests.estimators.methods.trials import PLAIN
-from tests.estimators.worlds import country
+from tests.estimators.simulated import country
 
 LOG = {"transform": "log", **PLAIN}
 STEPS = np.linspace(-6, 6, 97)  # of an effect, in its standard deviations

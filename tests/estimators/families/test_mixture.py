@@ -3,8 +3,13 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import expit
 
-from povertymap.estimators.families import mixture_em
-from povertymap.estimators.families.mixture_em import Measures, fit_fixed, fit_free, fit_nearest
+from povertymap.estimators.distributions import mixture_em
+from povertymap.estimators.distributions.mixture_em import (
+    NoisyValues,
+    fit_fixed,
+    fit_free,
+    fit_nearest,
+)
 from povertymap.inputs.errors import InputError
 from tests.estimators.families.brute_force import EFFECTS, LOG, Grid, coefficients, shaped
 from tests.estimators.methods.trials import areas, run
@@ -49,7 +54,7 @@ def test_em_finds_the_maximum_of_the_penalised_likelihood():
         penalty = np.sum(1 / variances + np.log(variances)) / 2
         return penalty - np.log(each @ [weight, 1 - weight]).sum()
 
-    fit = fit_free(Measures(values, noise, np.ones(1500)), 2)
+    fit = fit_free(NoisyValues(values, noise, np.ones(1500)), 2)
 
     assert fit.converged
     assert fit.log_likelihood == pytest.approx(
@@ -59,7 +64,7 @@ def test_em_finds_the_maximum_of_the_penalised_likelihood():
 
 @pytest.mark.parametrize(("fit", "components"), [(fit_free, 2), (fit_free, 3), (fit_fixed, 20)])
 def test_em_recovers_the_distribution_behind_the_noise(fit, components):
-    found = fit(Measures.pooled(*noisy(40_000)), components)
+    found = fit(NoisyValues.pooled(*noisy(40_000)), components)
 
     assert found.converged
     assert np.abs(found.mixture.cdf(Z) - true_cdf(Z)).max() < 0.015

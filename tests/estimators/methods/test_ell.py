@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from povertymap.estimators.methods.coefficients import least_squares
 from povertymap.estimators.methods.ell import resample
+from povertymap.estimators.mixed_model.least_squares import least_squares
 from tests.estimators.methods.trials import PLAIN, areas, prepared, run, sampled, score
 
 LOG = {"transform": "log", **PLAIN}
@@ -47,7 +47,7 @@ def test_least_squares_has_the_dense_sandwich_covariance(effects):
     unit = sample.area if effects == "area" else sample.group
     errors = (fit.area_variance + fit.group_variance) * (unit[:, None] == unit)
     inverse = np.linalg.pinv(x)
-    sandwich = inverse @ (errors + fit.scale * np.eye(len(x))) @ inverse.T
+    sandwich = inverse @ (errors + fit.residual_variance * np.eye(len(x))) @ inverse.T
     np.testing.assert_allclose(fit.coefficients, inverse @ ready.scores, atol=1e-10)
     np.testing.assert_allclose(fit.covariance, sandwich, atol=1e-12)
 

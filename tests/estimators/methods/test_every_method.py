@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from povertymap.estimators.area_level import expectation_propagation
 from povertymap.estimators.data import UNKNOWN, Line, Population
 from povertymap.estimators.engine import estimate, review
-from povertymap.estimators.fitting import nested
-from povertymap.estimators.methods import propagation
+from povertymap.estimators.mixed_model import reml
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.model import ModelSettings
 from tests.estimators.methods.trials import PLAIN, areas, as_binary, run, sampled
-from tests.estimators.worlds import geography, named
+from tests.estimators.simulated import geography, named
 
 CASES = {
     "fay_herriot": {"method": "fay_herriot"},
@@ -129,8 +129,8 @@ def test_more_terms_than_places_are_a_singular_design(case):
 )
 def test_a_fit_that_does_not_converge_is_named(case, monkeypatch):
     world, survey, settings = given(case)
-    monkeypatch.setattr(nested, "MOST_STEPS", 1)
-    monkeypatch.setattr(propagation, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(reml, "MOST_STEPS", 1)
+    monkeypatch.setattr(expectation_propagation, "MOST_ROUNDS", 1)
 
     result = run(world, survey, **settings | PLAIN | {"bootstrap": 0})
 

@@ -61,8 +61,8 @@ def test_the_posterior_is_that_of_dense_integration(effects):
 
 def test_draws_have_the_textbook_conditional_distributions():
     world, survey = sampled(1, clusters=30, household_covariates=1)
-    problem, ready = prepared(world, survey, effects="area", **LOG)
-    model, rng = HierarchicalBayes(problem, ready.design, ready.scores), np.random.default_rng(0)
+    inputs, ready = prepared(world, survey, effects="area", **LOG)
+    model, rng = HierarchicalBayes(inputs, ready.design, ready.scores), np.random.default_rng(0)
     x, y, area = ready.design.matrix(), ready.scores, ready.design.sample.area
     values, vectors = np.linalg.eigh(1.0 * (area[:, None] == area))
     x, y, chi_squares, normals = vectors.T @ x, vectors.T @ y, [], []
@@ -70,8 +70,8 @@ def test_draws_have_the_textbook_conditional_distributions():
         fit = model.draw(rng)
         root = np.sqrt(1 + fit.ratios[0] * values)
         beta, squares = np.linalg.lstsq(x / root[:, None], y / root)[:2]
-        chi_squares.append(squares[0] / fit.scale)
-        normals.append(np.sum((x @ (fit.coefficients - beta) / root) ** 2) / fit.scale)
+        chi_squares.append(squares[0] / fit.residual_variance)
+        normals.append(np.sum((x @ (fit.coefficients - beta) / root) ** 2) / fit.residual_variance)
 
     assert stats.kstest(chi_squares, stats.chi2(len(y) - len(beta)).cdf).pvalue > 0.001
     assert stats.kstest(normals, stats.chi2(len(beta)).cdf).pvalue > 0.001

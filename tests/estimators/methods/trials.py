@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from povertymap.estimators.engine import estimate, pose
-from povertymap.estimators.preparation import prepare
+from povertymap.estimators.engine import build_inputs, estimate
+from povertymap.estimators.mixed_model.preparation import prepare
 from povertymap.inputs.model import ModelSettings
-from tests.estimators.worlds import country
+from tests.estimators.simulated import country
 
 PLAIN = {"selection": "none", "context": (), "benchmark": "none"}
 
@@ -27,8 +27,8 @@ def areas(result, indicator="headcount"):
 
 
 def prepared(world, survey, **settings):
-    problem = pose(survey, world.population, ModelSettings(**settings))
-    return problem, prepare(problem)
+    inputs = build_inputs(survey, world.population, ModelSettings(**settings))
+    return inputs, prepare(inputs)
 
 
 def as_binary(world, survey):

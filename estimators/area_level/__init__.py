@@ -1,0 +1,1 @@
+"""Fay-Herriot and the other models of direct estimates."""

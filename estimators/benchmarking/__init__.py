@@ -1,0 +1,1 @@
+"""Making areas agree with the regions' direct estimates."""

@@ -1,0 +1,127 @@
+"""What the survey cannot support: refusals and warnings that need no fitted model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from povertymap.estimators.benchmarking.adjustment import usable
+from povertymap.estimators.checks.census import census_notes
+from povertymap.estimators.covariates.candidates import check_names
+from povertymap.estimators.data import UNKNOWN, Flags, Places
+from povertymap.estimators.indicators.definitions import Average
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.sample import Sample
+from povertymap.estimators.transforms.plain import require_positive
+from povertymap.inputs.errors import InputError, Note, examples
+
+HEAVY_TIE = 0.05
+FEW_AREAS = 10
+FEW_REPLICATES = 50
+
+
+def check_inputs(inputs: EstimationInputs) -> list[Note]:
+    """Raise InputError for what cannot be estimated, and return warnings on the rest."""
+    check_names(inputs)
+    notes = [*_design_notes(inputs), *_region_notes(inputs)]
+    if inputs.spec.method != "direct":
+        _require_a_sample_to_model(inputs)
+        notes += [*_model_notes(inputs), *census_notes(inputs.survey, inputs.population)]
+    return notes
+
+
+def _named(places: Places, which: Flags) -> str:
+    return examples([places.names[j] for j in np.flatnonzero(which)], most=10)
+
+
+def _require_a_sample_to_model(inputs: EstimationInputs) -> None:
+    survey, spec = inputs.survey, inputs.spec
+    located = survey.area != UNKNOWN
+    if len(np.unique(survey.area[located])) < 2:
+        raise InputError(
+            "The survey's households are linked to fewer than two areas, so no model of how areas "
+            'differ can be fitted. Check the round\'s links, or use model.method = "direct".'
+        )
+    if np.ptp(survey.welfare[located]) == 0:
+        raise InputError("Every household has the same welfare. Check the round's welfare column.")
+    if spec.transform == "log":
+        require_positive(survey.welfare)
+    sample = Sample.of(survey, inputs.population.geography, spec.effects)
+    by_household = "fay_herriot" not in spec.method
+    if by_household and spec.effects != "area" and sample.groups == len(sample.rows):
+        raise InputError(
+            f'model.effects = "{spec.effects}" needs sub-areas or clusters with more than one '
+            'household. Give the round a subarea or cluster column, or use effects = "area".'
+        )
+    if by_household and spec.variance == "random" and not sample.shows_spread:
+        raise InputError(
+            'model.variance = "random" needs more sub-areas or clusters with several households. '
+            'Give the round a subarea or cluster column, or use variance = "constant".'
+        )
+    if spec.method.startswith("ell") and np.bincount(sample.area).max() == 1:
+        raise InputError(
+            f'model.method = "{spec.method}" needs areas with more than one surveyed household, '
+            "to tell their errors from their area's. Use another method."
+        )
+
+
+def _design_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    survey, direct = inputs.survey, inputs.direct
+    stratum_of_cluster = survey.stratum[np.unique(survey.cluster, return_index=True)[1]]
+    if lonely := int((np.bincount(stratum_of_cluster) == 1).sum()):
+        yield Note(
+            "design",
+            f"Strata with a single cluster: {lonely:,}. Each such cluster is measured against the "
+            "mean of the place being estimated, which overstates direct standard errors a little.",
+        )
+    areas = inputs.population.geography.areas
+    if (single := direct.clusters[: len(areas)] == 1).any():
+        yield Note(
+            "design",
+            f"Areas whose sample is a single cluster or household: {single.sum():,} "
+            f"({_named(areas, single)}). Their direct estimates have no standard error.",
+            "info",
+        )
+
+
+def _region_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    if inputs.spec.method == "direct":
+        return
+    regions, rows = inputs.population.geography.regions, inputs.axis.levels["region"]
+    unsampled = inputs.direct.households[rows] == 0
+    if unsampled.any():
+        yield Note(
+            "benchmark",
+            f"No sample in the regions {_named(regions, unsampled)}. Their estimates come from "
+            "covariates alone and are not benchmarked.",
+        )
+    if inputs.spec.benchmark == "none":
+        return
+    for indicator, direct in zip(inputs.indicators, inputs.direct.estimate, strict=True):
+        extreme = ~usable(indicator, direct[rows]) & ~unsampled
+        if isinstance(indicator, Average) and indicator.is_headcount and extreme.any():
+            yield Note(
+                "benchmark",
+                f"The sample has no poor household, or only poor ones, in the regions "
+                f"{_named(regions, extreme)} ({indicator.name}). That does not show a rate of "
+                "exactly 0 or 1, so their poverty measures are the model's, not benchmarked.",
+            )
+    if others := [i.name for i in inputs.indicators if not isinstance(i, Average)]:
+        message = f"Not benchmarked, since they do not add up over people: {examples(others, 12)}."
+        yield Note("benchmark", message, "info")
+
+
+def _model_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    survey, spec = inputs.survey, inputs.spec
+    tie = np.unique(survey.welfare, return_counts=True)[1].max() / len(survey.welfare)
+    if not survey.binary and tie > HEAVY_TIE and tie * len(survey.welfare) > 5:
+        yield Note(
+            "welfare",
+            f"{tie:.0%} of households share one value of welfare. Tied households get one score, "
+            "so no transform makes the errors normal; compare with the Fay-Herriot estimates.",
+        )
+    sampled = int((inputs.direct.households[: inputs.axis.areas] > 0).sum())
+    if sampled < FEW_AREAS:
+        yield Note("model", f"Only {sampled} areas are sampled: the model's errors are rough.")
+    if spec.bootstrap < FEW_REPLICATES:
+        effect = "rough" if spec.bootstrap else "missing wherever they need replicates"
+        yield Note("model", f"With model.bootstrap = {spec.bootstrap}, errors are {effect}.")

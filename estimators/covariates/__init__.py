@@ -1,0 +1,1 @@
+"""Candidate covariates, and the design matrix of those selected."""

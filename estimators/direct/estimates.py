@@ -1,0 +1,159 @@
+"""Direct estimates from the survey alone, with their design-based errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Floats, Ints, Survey
+from povertymap.estimators.indicators.definitions import Average, Indicator, Statistic, one_if_equal
+from povertymap.estimators.indicators.measures import Measure
+from povertymap.estimators.places import PlaceAxis
+
+JACKKNIFE_GROUPS = 40
+
+
+@dataclass(frozen=True)
+class DirectEstimates:
+    """NaN marks a place with no sample."""
+
+    estimate: Floats  # (I, P)
+    se: Floats  # (I, P) clustered; NaN too where a place has a single cluster
+    se_horvitz_thompson: Floats  # (I, P)
+    households: Ints  # (P,)
+    clusters: Ints  # (P,)
+    effective_households: Floats  # (P,) Kish's size: what unequal weights leave
+
+
+class Domains:
+    """A survey cut into places, any of which may cross clusters and strata."""
+
+    def __init__(self, survey: Survey, place: Ints, places: int) -> None:
+        self.known = place != UNKNOWN
+        self.place, self.places = place[self.known], places
+        self.weight = (survey.weight * survey.size)[self.known]
+        self.total = self._sum(self.weight)
+
+        clusters = int(survey.cluster.max()) + 1
+        strata = int(survey.stratum.max()) + 1
+        cluster_stratum = np.zeros(clusters, dtype=np.intp)
+        cluster_stratum[survey.cluster] = survey.stratum
+        stratum_clusters = np.bincount(cluster_stratum[np.unique(survey.cluster)])
+
+        # A cell is a place's part of a cluster; a block is its part of a stratum.
+        keys = self.place * clusters + survey.cluster[self.known]
+        cells, self.cell = np.unique(keys, return_inverse=True)
+        keys = cells // clusters * strata + cluster_stratum[cells % clusters]
+        blocks, self.cell_block = np.unique(keys, return_inverse=True)
+        self.block_place, self.block_clusters = blocks // strata, stratum_clusters[blocks % strata]
+        self.households = np.bincount(self.place, minlength=places)
+        self.clusters = np.bincount(cells // clusters, minlength=places)
+
+    def _sum(self, values: Floats) -> Floats:
+        return np.bincount(self.place, values, self.places).astype(float, copy=False)
+
+    def _over_total(self, values: Floats) -> Floats:
+        return values / np.where(self.total > 0, self.total, np.nan)
+
+    def members(self, welfare: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each sampled place, with its households' positions in the survey from the poorest up."""
+        rows = np.flatnonzero(self.known)[np.lexsort((welfare[self.known], self.place))]
+        parts = enumerate(np.split(rows, np.cumsum(self.households)[:-1]))
+        return ((place, part) for place, part in parts if len(part))
+
+    def mean(self, values: Floats) -> Floats:
+        return self._over_total(self._sum(self.weight * values[self.known]))
+
+    def clustered_se(self, values: Floats) -> Floats:
+        """Linearised error of `mean`, for clusters drawn with replacement within strata.
+
+        A stratum with a single cluster has no mean of its own to deviate from, so its cluster
+        is measured against the place's mean, which errs on the large side.
+        """
+        deviation = values[self.known] - self.mean(values)[self.place]
+        cell = np.bincount(self.cell, self.weight * deviation)
+        squares, sums = np.bincount(self.cell_block, cell**2), np.bincount(self.cell_block, cell)
+        n = self.block_clusters
+        block = np.where(n > 1, (n * squares - sums**2) / np.maximum(n - 1, 1), squares)
+        variance = np.bincount(self.block_place, np.maximum(block, 0), self.places)
+        return np.where(self.clusters > 1, self._over_total(np.sqrt(variance)), np.nan)
+
+    def horvitz_thompson_se(self, values: Floats) -> Floats:
+        """sqrt(sum w(w - 1)y^2) / sum w: households taken as independently drawn."""
+        terms = self.weight * np.maximum(self.weight - 1, 0) * values[self.known] ** 2
+        return self._over_total(np.sqrt(self._sum(terms)))
+
+    def effective_households(self) -> Floats:
+        return self.total**2 / np.maximum(self._sum(self.weight**2), np.finfo(float).tiny)
+
+
+def _average(indicator: Average, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    values = indicator.of(survey.welfare, lines)
+    return np.array(
+        [level.mean(values), level.clustered_se(values), level.horvitz_thompson_se(values)]
+    )
+
+
+def _measure(measure: Measure, survey: Survey, level: Domains) -> Floats:
+    estimate, influence = np.full(level.places, np.nan), np.zeros(len(survey.welfare))
+    people = survey.weight * survey.size
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for place, rows in level.members(survey.welfare):
+            welfare, weights = survey.welfare[rows], people[rows] / level.total[place]
+            if np.isfinite(value := measure.value(welfare, weights)):
+                estimate[place], values = value, measure.influence(welfare, weights)
+                influence[rows] = values - weights @ values
+    errors = np.array([level.clustered_se(influence), level.horvitz_thompson_se(influence)])
+    # Linearisation sees no error at all in two households, or in identical ones.
+    usable = np.isfinite(estimate) & (level.households > 2) & (errors > 1e-12 * np.abs(estimate))
+    return np.vstack([estimate, np.where(usable, errors, np.nan)])
+
+
+def _own_function(indicator: Statistic, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    """The error is a jackknife that deals a place's clusters, stratum by stratum, into groups."""
+
+    def value(rows: Ints) -> float:
+        weights = survey.weight[rows] * survey.size[rows]
+        return indicator.of(survey.welfare[rows], weights, one_if_equal(lines[rows]))
+
+    found = np.full((3, level.places), np.nan)
+    key = survey.stratum * (survey.cluster.max() + 1) + survey.cluster
+    for place, rows in level.members(survey.welfare):
+        found[0, place] = value(rows)
+        group = np.unique(key[rows], return_inverse=True)[1] % JACKKNIFE_GROUPS
+        if others := int(group.max()):
+            without = np.array([value(rows[group != k]) for k in range(others + 1)])
+            if np.isfinite(without).all():
+                found[1, place] = np.sqrt(others * without.var())
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _by_level(indicator: Indicator, survey: Survey, lines: Floats, level: Domains) -> Floats:
+    """(3, places) the estimate, its clustered error and its Horvitz-Thompson error."""
+    if isinstance(indicator, Average):
+        return _average(indicator, survey, lines, level)
+    if isinstance(indicator.of, Measure):
+        return _measure(indicator.of, survey, level)
+    return _own_function(indicator, survey, lines, level)
+
+
+def direct_estimates(
+    survey: Survey, indicators: Sequence[Indicator], axis: PlaceAxis
+) -> DirectEstimates:
+    """(I, P) Hájek estimates, sum(w y) / sum(w) over people, with their standard errors."""
+    levels = [
+        Domains(survey, place, axis.levels[level].stop - axis.levels[level].start)
+        for level, place in axis.of_households(survey).items()
+    ]
+    estimate, se, se_ht = found = np.empty((3, len(indicators), len(axis)))
+    for i, indicator in enumerate(indicators):
+        lines = axis.household_lines(indicator.line, survey)
+        found[:, i] = np.hstack([_by_level(indicator, survey, lines, level) for level in levels])
+    return DirectEstimates(
+        estimate,
+        se,
+        se_ht if survey.weighted else np.full_like(se_ht, np.nan),
+        households=np.concatenate([level.households for level in levels]),
+        clusters=np.concatenate([level.clusters for level in levels]),
+        effective_households=np.concatenate([level.effective_households() for level in levels]),
+    )

@@ -1,0 +1,1 @@
+"""Distributions of effects and errors, and quadrature over them."""

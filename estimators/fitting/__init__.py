@@ -1,1 +1,0 @@
-"""The nested-error model: ways to fit it, and the effects that a fit predicts."""

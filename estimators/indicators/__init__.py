@@ -1,0 +1,1 @@
+"""What is estimated: poverty measures, means, quantiles and inequality."""

@@ -1,0 +1,71 @@
+"""What the engine gives a method, and what a method gives back.
+
+Shapes use I indicators, P places (see `PlaceAxis`) and T epochs: the survey's own imagery, then,
+for a projection, the later imagery.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from povertymap.estimators.data import Covariates, Floats, Population, Survey
+from povertymap.estimators.direct.estimates import DirectEstimates
+from povertymap.estimators.indicators.definitions import Indicator
+from povertymap.estimators.mse.intervals import MseEstimate
+from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.results import ModelSummary
+from povertymap.estimators.settings.model_spec import ModelSpec
+from povertymap.inputs.errors import Note
+
+
+@dataclass(frozen=True)
+class EstimationInputs:
+    survey: Survey  # in canonical order: by area, sub-area, cluster, then values
+    population: Population
+    later: Covariates | None
+    spec: ModelSpec
+    indicators: tuple[Indicator, ...]
+    axis: PlaceAxis
+    direct: DirectEstimates
+
+    def random(self, *stream: int) -> np.random.Generator:
+        """An independent generator for each tuple of numbers. Replicates use (0, number)."""
+        return np.random.default_rng(np.random.SeedSequence(self.spec.seed, spawn_key=stream))
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """One bootstrap population: what the method would say in it, and what is true in it."""
+
+    estimate: Floats  # (T, I, P) before benchmarking
+    truth: Floats  # (I, P) in the last epoch
+    direct: Floats  # (I, R) the regions' direct estimates, to benchmark against
+    converged: bool = True
+
+
+class FittedMethod(ABC):
+    """A method fitted to one survey. It must pickle, so that replicates can go to workers."""
+
+    estimate: Floats  # (T, I, P) before benchmarking
+    subareas: Floats | None = None  # (I, S) in the last epoch; NaN rows for what does not add up
+    model: ModelSummary | None = None
+    notes: tuple[Note, ...] = ()
+    # (I, P) errors of the unbenchmarked estimates from a formula; NaN defers to the replicates.
+    analytic_mse: MseEstimate | None = None
+    replicates = True  # False if `analytic_mse` is all there is
+    # True if replicates keep the real estimate and direct estimates and draw only the truth.
+    posterior = False
+
+    @abstractmethod
+    def replicate(self, rng: np.random.Generator) -> Replicate: ...
+
+
+@dataclass(frozen=True)
+class SelectedModel:
+    """A method with its covariates chosen, ready to be fitted."""
+
+    fit: Callable[[], FittedMethod]
+    selected: int = 0  # columns, of the first indicator where each has its own model
+    candidates: int = 0

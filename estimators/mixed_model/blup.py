@@ -1,0 +1,105 @@
+"""The BLUPs of normal area and sub-area effects and their variances, laid out on the map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from povertymap.estimators.data import UNKNOWN, Floats, Geography
+from povertymap.estimators.distributions.base import NORMAL, Distribution
+from povertymap.estimators.mixed_model.reml import NestedFit
+from povertymap.estimators.mixed_model.sample import Sample
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The sum of the two effects of one fit, for sub-areas (S,) and sampled groups (G,).
+
+    On a map without sub-areas the second effect is a cluster's. An area holds many clusters, so
+    their effects are not shared: `unshared_variance` adds them to the households' own errors.
+    """
+
+    fit: NestedFit
+    sample: Sample
+    geography: Geography
+
+    @cached_property
+    def _multiplier(self) -> Floats:
+        """(A,) what each area's variances are multiplied by."""
+        given = self.fit.variance_multiplier
+        return np.ones(len(self.geography.areas)) if given is None else given
+
+    @cached_property
+    def unshared_variance(self) -> Floats | float:
+        if self.geography.has_subareas:
+            return 0.0
+        if self.fit.variance_multiplier is None:
+            return self.fit.group_variance
+        return self.fit.group_variance * self._multiplier[self.geography.subarea_area]
+
+    @cached_property
+    def _shared_variance(self) -> Floats:
+        own = self.fit.group_variance * self._multiplier[self.geography.subarea_area]
+        return own - self.unshared_variance
+
+    def _on_subareas(self, by_group: Floats) -> Floats:
+        values = np.zeros(len(self.geography.subareas))
+        known = self.sample.group_subarea != UNKNOWN
+        values[self.sample.group_subarea[known]] = by_group[known]
+        return values
+
+    def for_groups(self) -> tuple[Floats, Floats]:
+        """Mean and variance given the sample."""
+        fit, area = self.fit, self.sample.nesting.group_area
+        left = 1 - fit.shrinkage
+        own = fit.group_variance * self._multiplier[area]
+        variance = left**2 * fit.area_posterior_variance[area] + left * own
+        return fit.area_blup[area] + fit.group_effects(self.sample.nesting), variance
+
+    def for_subareas(self) -> tuple[Floats, Floats]:
+        """Mean and variance given the sample."""
+        fit, area = self.fit, self.geography.subarea_area
+        left = 1 - self._on_subareas(fit.shrinkage)
+        mean = fit.area_blup[area] + self._on_subareas(fit.group_effects(self.sample.nesting))
+        return mean, left**2 * fit.area_posterior_variance[area] + left * self._shared_variance
+
+    @cached_property
+    def _given_sample(self) -> tuple[Floats, Floats, Floats]:
+        left = 1 - self._on_subareas(self.fit.shrinkage)
+        return self.for_subareas()[0], left, np.sqrt(left * self._shared_variance)
+
+    def draw_given_sample(self, rng: np.random.Generator) -> Floats:
+        mean, left, own_sd = self._given_sample
+        of_area = rng.normal(0, np.sqrt(self.fit.area_posterior_variance))
+        shared = left * of_area[self.geography.subarea_area]
+        return mean + shared + own_sd * rng.standard_normal(len(mean))
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        of_areas: Distribution = NORMAL,
+        of_groups: Distribution = NORMAL,
+    ) -> tuple[Floats, Floats]:
+        """Fresh effects for sub-areas and for groups.
+
+        Their variances are drawn too, about the estimates. Otherwise an area variance that a
+        small survey puts at or near zero would be taken as certain, and intervals would collapse.
+        """
+        fit, geography, sample = self.fit, self.geography, self.sample
+        variances = rng.normal([fit.area_variance, fit.group_variance], fit.variance_errors)
+        area_sd, group_sd = np.sqrt(np.abs(variances))
+        of_area = area_sd * of_areas.draw(rng, len(geography.areas))
+        subarea_sd = group_sd if geography.has_subareas else 0.0
+        of_subarea = subarea_sd * of_groups.draw(rng, len(geography.subareas))
+        of_cluster = group_sd * of_groups.draw(rng, sample.groups)
+        known = sample.group_subarea != UNKNOWN
+        of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
+        stretch, area, group_area = (
+            np.sqrt(self._multiplier),
+            geography.subarea_area,
+            sample.nesting.group_area,
+        )
+        return (
+            stretch[area] * (of_area[area] + of_subarea),
+            stretch[group_area] * (of_area[group_area] + of_group),
+        )

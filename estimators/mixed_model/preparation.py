@@ -1,0 +1,112 @@
+"""The steps that every household method starts with: transform, candidates and selection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from povertymap.estimators.covariates.candidates import build_candidates, dropped_notes
+from povertymap.estimators.covariates.design import Design
+from povertymap.estimators.data import Floats
+from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.reml import NestedFit
+from povertymap.estimators.mixed_model.ridge import pooled_terms, with_priors
+from povertymap.estimators.mixed_model.sample import Sample
+from povertymap.estimators.results import FittedSample, ModelSummary
+from povertymap.estimators.selection import Selection
+from povertymap.estimators.transforms import TRANSFORMS, ParameterSearch
+from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.household_size_adjustment import adjust_for_size
+from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
+from povertymap.estimators.transforms.sinh_arcsinh import symmetrised
+from povertymap.inputs.errors import InputError, Note
+
+
+@dataclass(frozen=True)
+class Prepared:
+    transform: Transform  # for predicting; it may differ by a shift from the one behind `scores`
+    scores: Floats  # (n,) transformed welfare of the sample's rows
+    design: Design  # the selected columns, or all of them where coefficients are shrunk
+    selected: int
+    candidates: int
+    dropped: Mapping[str, str]
+    notes: tuple[Note, ...]
+
+    def summary(
+        self, fit: NestedFit, parameters: Mapping[str, float], converged: bool
+    ) -> ModelSummary:
+        design, sample = self.design, self.design.sample
+        nesting = sample.nesting
+        terms, matrix, shrunk = pooled_terms(design, fit)
+        return ModelSummary(
+            terms=terms,
+            shrunk=shrunk,
+            variances=fit.effect_variances(nesting) | {"household": fit.residual_variance},
+            parameters={**self.transform.parameters, **parameters},
+            candidates=self.candidates,
+            dropped=self.dropped,
+            converged=converged,
+            sample=FittedSample(
+                response=self.scores,
+                design=matrix,
+                area=sample.area,
+                group=sample.group,
+                area_effects=fit.area_effects(nesting),
+                group_effects=fit.group_effects(nesting),
+            ),
+        )
+
+
+def prepare(inputs: EstimationInputs) -> Prepared:
+    """Transform welfare, and select the covariates of the (n,) transformed values."""
+    survey, spec = inputs.survey, inputs.spec
+    sample = Sample.of(survey, inputs.population.geography, spec.effects)
+    found = build_candidates(inputs)
+    candidates = Design.of(inputs, sample, found)
+    regression = candidates.regression(survey.cluster[sample.rows])
+    selection = Selection(spec.selection, regression, found.columns)
+
+    welfare = survey.welfare[sample.rows]
+
+    @cache
+    def by_ranks() -> Design:
+        """The columns selected from the ranks of welfare, which no transform changes."""
+        ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
+        return candidates.only(selection.select(ranks).columns)
+
+    search = ParameterSearch(welfare, survey.weight[sample.rows], spec, by_ranks)
+    transform = TRANSFORMS[spec.transform](search)
+    notes = transform.notes
+    if spec.symmetry and inputs.population.census is None:
+        transform = symmetrised(transform, welfare, sample)
+    scores = transform.forward(welfare)
+    selected = selection.select(candidates.response(scores))
+    shrunk = spec.shrinkage == "ridge"
+    design = with_priors(candidates, selected) if shrunk else candidates.only(selected.columns)
+    _require_room(design)
+    dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
+    notes = (*found.notes, *dropped_notes(dropped, candidates.columns), *notes)
+    if spec.size_adjustment and inputs.population.census is None:
+        transform = adjust_for_size(transform, scores, survey.size[sample.rows], sample)
+    counts = len(selected.columns), len(found.columns)
+    return Prepared(transform, scores, design, *counts, dropped, notes)
+
+
+def _names(design: Design) -> set[str]:
+    return {column.name for column in design.columns}
+
+
+def _require_room(design: Design) -> None:
+    sample, free = design.sample, np.ones(len(design.centre), dtype=bool)
+    if design.priors:
+        free = design.priors.block == 0
+    if (
+        free[: design.by_group.shape[1]].sum() >= sample.groups
+        or free.sum() >= len(sample.rows) - 1
+    ):
+        raise InputError(
+            f"The model's design is singular: {free.sum()} terms leave nothing to estimate "
+            f"its variances from {len(sample.rows):,} households in {sample.groups:,} places. Use "
+            'fewer covariates, model.selection = "plugin_lasso", or model.context = [].'
+        )

@@ -1,0 +1,68 @@
+"""The households that enter a model, arranged in groups within areas."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Survey
+from povertymap.estimators.mixed_model.reml import Nesting
+
+ENOUGH_SPREADS = 10
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A group is a sampled sub-area or, where the sub-area is not known, a survey cluster."""
+
+    rows: Ints  # (n,) positions in the survey of the households whose area is known
+    group: Ints  # (n,) non-decreasing
+    group_subarea: Ints  # (G,) UNKNOWN for a cluster
+    nesting: Nesting
+
+    @classmethod
+    def of(cls, survey: Survey, geography: Geography, effects: str) -> "Sample":
+        """`survey` must be in canonical order."""
+        rows = np.flatnonzero(survey.area != UNKNOWN)
+        area, subarea = survey.area[rows], survey.subarea[rows]
+        if not geography.has_subareas:
+            whole_area = np.argsort(geography.subarea_area)[area]
+            subarea = whole_area if effects == "area" else np.full_like(area, UNKNOWN)
+        cluster = np.where(subarea == UNKNOWN, survey.cluster[rows], 0)
+        changes = (np.diff(area) != 0) | (np.diff(subarea) != 0) | (np.diff(cluster) != 0)
+        starts = np.concatenate([[True], changes])
+        nesting = Nesting(
+            area[starts], len(geography.areas), effects != "subarea", effects != "area"
+        )
+        return cls(rows, np.cumsum(starts) - 1, subarea[starts], nesting)
+
+    @property
+    def groups(self) -> int:
+        return len(self.group_subarea)
+
+    @property
+    def shows_spread(self) -> bool:
+        """Whether enough groups and areas hold two households to show how variances differ."""
+        area, has_two = self.nesting.group_area, self.count > 1
+        found = ((has_two.sum(), self.groups), (len(set(area[has_two])), len(set(area))))
+        return all(some >= min(ENOUGH_SPREADS, 2 * every / 3) for some, every in found)
+
+    @cached_property
+    def area(self) -> Ints:
+        return self.nesting.group_area[self.group]
+
+    @cached_property
+    def count(self) -> Floats:
+        return np.bincount(self.group).astype(float)
+
+    @cached_property
+    def by_group(self) -> sparse.csr_array:
+        n = len(self.group)
+        return sparse.csr_array((np.ones(n), (self.group, np.arange(n))), shape=(self.groups, n))
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.group, values, self.groups).astype(float, copy=False)
+
+    def means(self, values: Floats) -> Floats:
+        return self.total(values) / self.count

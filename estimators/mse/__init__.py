@@ -1,0 +1,1 @@
+"""Mean squared errors and intervals, by the parametric bootstrap."""

@@ -1,0 +1,1 @@
+"""From `[model]` to a full specification of the model."""

@@ -1,0 +1,82 @@
+"""Bend the ordered quantile scores so that errors are symmetric in rich and poor places alike.
+
+Ranks make the scores normal over the whole country, but the model needs them normal within a
+village. Rich villages often keep a long lower tail, which is where all their poor are, and a normal
+error then says that they have next to none. So scores s are passed through
+
+    sinh(tails * arcsinh(s) + lean)    (Jones and Pewsey 2009),
+
+with the two parameters at which the third cumulant within groups has neither a mean nor a trend
+in the group's level. They are shrunk to no change by James and Stein's rule.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.mixed_model.sample import Sample
+from povertymap.estimators.transforms.base import Transform
+
+FEWEST_GROUPS = 30  # of three households or more
+FARTHEST = 0.5  # of log(tails) and of lean
+
+
+@dataclass(frozen=True)
+class SinhArcsinh(Transform):
+    inner: Transform
+    tails: float
+    lean: float
+
+    def bend(self, scores: Floats) -> Floats:
+        return np.sinh(self.tails * np.arcsinh(scores) + self.lean)
+
+    def forward(self, welfare: Floats) -> Floats:
+        return self.bend(self.inner.forward(welfare))
+
+    def inverse(self, scores: Floats) -> Floats:
+        return self.inner.inverse(np.sinh((np.arcsinh(scores) - self.lean) / self.tails))
+
+    def threshold(self, lines: Floats) -> Floats:
+        return self.bend(self.inner.threshold(lines))
+
+    @property
+    def positive(self) -> bool:
+        return self.inner.positive
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return {**self.inner.parameters, "transform_tails": self.tails, "transform_lean": self.lean}
+
+
+def symmetrised(transform: Transform, welfare: Floats, sample: Sample) -> Transform:
+    """`transform` followed by the fitted sinh-arcsinh, or alone if the (n,) sample is symmetric."""
+    scores, count = transform.forward(welfare), sample.count
+    level = sample.means(scores)
+    if (count > 2).sum() < FEWEST_GROUPS or np.ptp(level) == 0:
+        return transform
+    # n^2 / ((n - 1)(n - 2)) times the mean cube is unbiased; n - 2 is about its precision.
+    weight = np.where(count > 2, count / np.maximum(count - 1, 1), 0)
+    basis = weight * np.array([np.ones_like(level), (level - level.mean()) / level.std()])
+
+    def bent(parameters: Floats) -> SinhArcsinh:
+        return SinhArcsinh(transform, float(np.exp(parameters[0])), float(parameters[1]))
+
+    def terms(parameters: Floats) -> Floats:
+        values = bent(parameters).bend(scores)
+        residual = values - sample.means(values)[sample.group]
+        return basis * sample.total(residual**2 * residual) / max(residual.std() ** 3, 1e-300)
+
+    as_given = terms(np.zeros(2))
+    moments = as_given.sum(axis=1)
+    statistic = moments @ np.linalg.pinv(as_given @ as_given.T) @ moments
+    if statistic <= len(moments):
+        return transform
+    found = least_squares(
+        lambda parameters: terms(parameters).sum(axis=1) / len(scores),
+        np.zeros(2),
+        bounds=(-FARTHEST, FARTHEST),
+    )
+    return bent(found.x * (1 - len(moments) / statistic))
