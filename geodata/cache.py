@@ -15,7 +15,7 @@ import shapely
 
 from povertymap.geodata.archives import split_archive
 from povertymap.geodata.boundaries import Map
-from povertymap.geodata.locations import file_digest
+from povertymap.geodata.locations import section_digest
 from povertymap.geodata.zones import Zones
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import Note
@@ -32,15 +32,16 @@ def written_aside(path: Path) -> Iterator[Path]:
 def cached_map(boundaries: Boundaries, build: Callable[[], Map], folder: Path | None) -> Map:
     """What `build` gives, which must depend on nothing but `boundaries` and its files."""
     archive, member = split_archive(str(boundaries.path))
-    if folder is None or not Path(archive).exists():
+    stored = (Path(split_archive(str(it.path))[0]) for it in boundaries.files)
+    if folder is None or not all(it.exists() for it in stored):
         return build()
-    content, settings = file_digest(archive), boundaries.model_dump_json(exclude={"path"})
+    content, settings = section_digest(boundaries), boundaries.model_dump_json(exclude={"path"})
     key = repr([version("povertymap"), content, Path(archive).name, member, settings])
     path = folder / f"map-{hashlib.sha256(key.encode()).hexdigest()[:24]}.parquet"
     with suppress(OSError, ValueError, KeyError, pa.ArrowException):
         return _read(path)
     found = build()
-    if file_digest(archive) == content:
+    if section_digest(boundaries) == content:
         with written_aside(path) as unfinished:
             _write(found, unfinished)
     return found

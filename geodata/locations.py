@@ -10,9 +10,11 @@ from pathlib import Path
 from povertymap.geodata.archives import split_archive
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
+from povertymap.inputs.sources import TableFiles
 
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".dbf": (".cpg",),
     ".tab": (".dat", ".map", ".id"),
     ".gml": (".xsd", ".gfs"),
     ".tif": (".tfw", ".tifw", ".wld"),
@@ -108,6 +110,9 @@ def _dependencies(path: Path) -> Iterator[str]:
     names = [f"{path.name}{ending}" for ending in (".aux.xml", ".msk")]
     names += [f"{path.stem}{e}" for ending in endings for e in (ending, ending.upper())]
     yield from (str(path.with_name(name)) for name in names if path.with_name(name).is_file())
+    if {".sas7bdat", ".xpt"} & {it.lower() for it in path.suffixes} and path.is_file():
+        beside = path.parent.iterdir()
+        yield from sorted(str(it) for it in beside if it.suffix.lower() == ".sas7bcat")
     if path.suffix.lower() == ".vrt" and path.is_file():
         for attributes, written in _VRT_SOURCE.findall(path.read_text("utf-8", errors="replace")):
             source = re.sub(r"^(/vsi(curl|gzip|zip)/)+", "", html.unescape(written).strip())
@@ -126,3 +131,7 @@ def file_digest(location: str | Path) -> str:
             with Path(name).open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
+
+
+def section_digest(section: TableFiles) -> str:
+    return "".join(file_digest(file.path) for file in section.files)

@@ -8,9 +8,10 @@ import numpy as np
 import shapely
 
 from povertymap.geodata import vectors
+from povertymap.geodata.features import is_reshaped, read_features
 from povertymap.geodata.projection import LONLAT, Floats, settle_crs
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.sources import TableSource
+from povertymap.inputs.sources import LeadingFile, TableSource
 from povertymap.inputs.tables import Column, read_table
 
 # From the plainest names to the least sure.
@@ -40,16 +41,15 @@ def coordinate_columns(headers: Sequence[str]) -> tuple[str, str] | None:
 
 
 def read_points(
-    source: TableSource,
+    source: TableSource | LeadingFile,
     longitude: str | None,
     latitude: str | None,
     crs: str | None,
     columns: Mapping[str, str],
-    layer: str | None = None,
 ) -> Points:
     """`columns` maps our name for each number to the file's."""
     if longitude is None or latitude is None:
-        return _from_vector(source, crs, columns, layer)
+        return _from_vector(source, crs, columns)
     wanted = {"x": longitude, "y": latitude, **columns}
     table = read_table(source, {key: Column(name, "number") for key, name in wanted.items()})
     x, y, *numbers = (table.frame[key].to_numpy().astype(float) for key in wanted)
@@ -63,10 +63,16 @@ def read_points(
 
 
 def _from_vector(
-    source: TableSource, crs: str | None, columns: Mapping[str, str], named: str | None
+    source: TableSource | LeadingFile, crs: str | None, columns: Mapping[str, str]
 ) -> Points:
+    if is_reshaped(source):
+        wanted = {key: Column(name, "number") for key, name in columns.items()}
+        layer, shapes, table = read_features(source, wanted)
+        x, y = shapely.bounds(shapely.point_on_surface(shapes))[:, :2].T
+        values = {key: table.frame[key].to_numpy() for key in columns}
+        return Points(x, y, layer.crs(crs), values, table.notes)
     try:
-        layer = vectors.one_layer(str(source.path), named, columns.values())
+        layer = vectors.one_layer(str(source.path), source.layer, columns.values())
     except InputError as error:
         raise InputError(
             f"{error} For a table, give `subarea`, `area`, or `longitude` and `latitude`."

@@ -120,7 +120,9 @@ def _between_tiles(raster: Raster, zones: Zones) -> int:
 
 
 def _all_points(source: PopulationSource, tiles: list[str], columns: dict[str, str]) -> Points:
-    files = (source.model_copy(update={"path": Path(tile)}) for tile in tiles)
+    first, *later = source.files
+    paths = [{"path": Path(tile)} for tile in tiles]
+    files = [source.with_files((first.model_copy(update=it), *later)) for it in paths]
     parts = [read_points(it, it.longitude, it.latitude, it.crs, columns) for it in files]
     crs = parts[0].crs
     x, y = np.hstack([move_points(part.x, part.y, part.crs, crs) for part in parts])

@@ -18,6 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from povertymap.geodata import archives, remote
 from povertymap.geodata.projection import Shapes, settle_crs
+from povertymap.inputs.attributes import as_utf8
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.ids import fold
 from povertymap.inputs.paths import is_address
@@ -208,18 +209,7 @@ def read_whole(
         # Whole numbers with a blank among them arrive as floats, which long ids overflow.
         if not any(array.dtype.kind == "f" and (np.abs(array) > 2**53).any() for array in arrays):
             columns = dict(zip(meta["fields"], (array.tolist() for array in arrays), strict=True))
-            return from_wkb(stored), columns if encoding else _as_utf8(columns)
+            return from_wkb(stored), columns if encoding else as_utf8(columns)
     parts = list(batches(source, fields, 100_000))
     shapes = np.concatenate([np.empty(0, object), *(from_wkb(stored) for stored, _ in parts)])
     return shapes, {f: [x for _, batch in parts for x in batch[f].to_pylist()] for f in fields}
-
-
-def _as_utf8(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """A shapefile with no .cpg is read as Latin-1. Text that is valid UTF-8 is no accident."""
-    try:
-        return {
-            name: [x.encode("latin-1").decode() if isinstance(x, str) else x for x in values]
-            for name, values in columns.items()
-        }
-    except UnicodeError:
-        return columns

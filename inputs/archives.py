@@ -20,8 +20,9 @@ from povertymap.inputs.problems import suggestion
 
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".parquet"),
+    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".parquet", ".rds", ".rdata", ".rda"),
 }
+_VECTOR_SUFFIXES = {".shp", ".dbf", ".gpkg", ".geojson", ".fgb"}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 # zipfile raises RuntimeError for a password, and its subclass for an unknown method.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
@@ -35,6 +36,7 @@ class Content:
     suffix: str  # of the table itself: ".csv" for survey.csv.gz
     path: Path
     unpack: Callable[[], Any] | None = None
+    member: str | None = None  # its name in a zip
 
     def open(self) -> IO[bytes]:
         if self.unpack is None:
@@ -133,26 +135,30 @@ def _zip_content(path: Path, stored: Path) -> Content:
         members = archive.infolist()
     if _WORKBOOK_PARTS & {member.filename for member in members}:
         return Content(path.name, ".xlsx", stored)
-    tables = {
-        member.filename: member
-        for member in members
-        if PurePosixPath(member.filename).suffix.lower() in _TABLE_SUFFIXES
-        and not PurePosixPath(member.filename).name.startswith(".")
-    }
+    files = {it.filename: it for it in members if PurePosixPath(it.filename).name[:1] != "."}
+    ranks = {name: _rank(PurePosixPath(name).suffix.lower()) for name in files}
+    tables = [name for name in files if ranks[name]]
     if path != stored:
-        chosen = [name for name in tables if name == path.relative_to(stored).as_posix()]
+        chosen = [name for name in files if name == path.relative_to(stored).as_posix()]
     else:
-        chosen = [name for name in tables if not name.lower().endswith(".txt")] or list(tables)
+        chosen = [name for name in tables if ranks[name] == max(ranks.values())]
     if len(chosen) != 1:
         raise InputError(
             f"{stored.name} holds these tables: {examples(tables) or 'none'}. "
             f'Name one in `path`, as in "{stored.name}/{next(iter(tables), "survey.csv")}".'
         )
-    member = tables[chosen[0]]
+    member = files[chosen[0]]
     limit_unpacking(stored.name, member.compress_size, member.file_size)
 
     def unpack() -> IO[bytes]:
         with zipfile.ZipFile(stored) as archive:
             return archive.open(member)
 
-    return Content(path.name, PurePosixPath(member.filename).suffix.lower(), stored, unpack)
+    suffix = PurePosixPath(member.filename).suffix.lower()
+    return Content(path.name, suffix, stored, unpack, member.filename)
+
+
+def _rank(suffix: str) -> int:
+    """Which member of a zip is meant. A .txt is often its README, and a .dbf part of a map."""
+    kinds = ({".txt"}, {".dbf"}, _VECTOR_SUFFIXES, _TABLE_SUFFIXES)
+    return next((rank for rank, suffixes in enumerate(kinds, 1) if suffix in suffixes), 0)

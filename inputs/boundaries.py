@@ -1,27 +1,17 @@
 """The `[boundaries]` section: the map, and the columns that name its three levels."""
 
-from typing import Annotated, Any, Self
+from typing import ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from povertymap.inputs.ids import IdColumns
-from povertymap.inputs.paths import ProjectPath
-from povertymap.inputs.section import Section
+from povertymap.inputs.sources import CrsName, LeadingFile
 
 
-def _crs_as_text(given: Any) -> Any:
-    return f"EPSG:{given}" if isinstance(given, int) else given
+class Boundaries(LeadingFile):
+    holds_households: ClassVar[bool] = False
 
-
-# Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
-CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
-
-
-class Boundaries(Section):
-    path: ProjectPath
-    layer: str | None = None
     crs: CrsName | None = None
-    encoding: str | None = None
     subarea: IdColumns | None = None
     area: IdColumns | None = None
     area_name: str | None = None

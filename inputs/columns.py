@@ -17,6 +17,9 @@ from povertymap.inputs.problems import count
 # "any" is "text" that is only glanced at, so nothing in it is a fault.
 Kind = Literal["number", "text", "any", "place", "category", "variable"]
 
+# Starts the key of a column that is read only on the way to another.
+OPERAND = "\0from "
+
 SINGLE_PRECISION_ROWS = 1_000_000
 # Errors reach logs, and a household's coordinates would say who it is.
 _CONFIDENTIAL_KEYS = ("longitude", "latitude")
@@ -37,6 +40,10 @@ class Column:
     @property
     def names(self) -> tuple[str, ...]:
         return (self.name,) if isinstance(self.name, str) else self.name
+
+    @property
+    def is_derived_from(self) -> bool:
+        return self.kind == "variable" and (self.key or "").startswith("derive.")
 
 
 class ColumnReader:

@@ -21,7 +21,15 @@ from povertymap.inputs import limits
 from povertymap.inputs.archives import Content
 from povertymap.inputs.decoding import MIXED, codec, guess_encoding, guessed_note, marked_encoding
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, is_remark, text_frame
+from povertymap.inputs.layout import (
+    HEAD_ROWS,
+    ROW_NAMES,
+    column_names,
+    data_rows,
+    find_header,
+    is_remark,
+    text_frame,
+)
 from povertymap.inputs.problems import count
 from povertymap.inputs.raw import ROW, RawTable, limit_columns
 from povertymap.inputs.sources import TableFormat
@@ -45,11 +53,14 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
             f"{name} is not a table that can be read. Save it as CSV, Excel, Stata, SPSS, SAS or "
             "Parquet."
         )
-    delimiter = form.delimiter or _delimiter(name, lines, expected, form.header_row)
+    delimiter = form.delimiter or _delimiter(name, lines, expected, form)
     records = list(_lenient_records(lines, delimiter))
     rows = [row for _, row in records]
-    at = find_header(name, rows, expected, form.header_row).index
-    headers, first_line = rows[at], records[at][0] + 1
+    if not form.columns and (note := _row_names(name, lines, rows, delimiter)):
+        rows[0] = [ROW_NAMES, *rows[0]]
+        notes.append(note)
+    headers, above = column_names(name, rows, expected, form)
+    first_line = records[above - 1][0] + 1 if above else 1
     limit_columns(name, len(headers))
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -58,9 +69,27 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
         yield from data_rows(name, grids, headers, positions, notes)
         notes.extend(parser.notes())
 
-    sample = text_frame(rows[at + 1 :], range(len(rows) - at - 1), len(headers)).drop(ROW)
+    sample = text_frame(rows[above:], range(len(rows) - above), len(headers)).drop(ROW)
     decimal = "." if delimiter == "," else None
     return RawTable(name, headers, batches, notes=notes, sample=sample, decimal=decimal)
+
+
+def _row_names(name: str, lines: list[str], rows: list[list[str]], delimiter: str) -> Note | None:
+    """R's write.table starts each row with its name, for which the header has no cell."""
+    body = [row for row in rows[1:] if row]
+    if not body or {len(row) for row in body} != {len(rows[0]) + 1}:
+        return None
+    names = {row[0] for row in body}
+    is_quoted = all(line.startswith('"') for line in lines if line) and lines[0].endswith('"')
+    # Without quotes, a comma too many is more likely a decimal comma.
+    is_numbered = delimiter != "," and all(map(str.isdigit, names))
+    if len(names) < len(body) or not any(row[-1] for row in body) or not (is_quoted or is_numbered):
+        return None
+    message = (
+        f"{name} has one more cell in each row than in its header. The first was taken as the "
+        "row's name, as R writes it."
+    )
+    return Note("table", message, "info" if is_quoted else "warning")
 
 
 def _unmarked_encoding(content: Content) -> str:
@@ -98,7 +127,7 @@ def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
             ) from None
 
 
-def _delimiter(name: str, lines: list[str], expected: Collection[str], row: int | None) -> str:
+def _delimiter(name: str, lines: list[str], expected: Collection[str], form: TableFormat) -> str:
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0] + "\n")) and hint[1] in _DELIMITERS:
         return hint[1]
 
@@ -106,9 +135,10 @@ def _delimiter(name: str, lines: list[str], expected: Collection[str], row: int 
         rows = [row for _, row in _lenient_records(lines, delimiter)]
         if not any(cell.strip() for row in rows for cell in row):
             return 0, 0
-        header = find_header(name, rows, expected, row)
+        header = find_header(name, rows, expected, form.header_row)
+        is_as_named = sum(len(row) == len(form.columns) for row in rows if row) > len(rows) / 2
         # Titles have spaces too, so only the columns' names can speak for a space.
-        return header.names_found, header.width * (delimiter != " ")
+        return header.names_found + is_as_named, header.width * (delimiter != " ")
 
     return max(_DELIMITERS + " ", key=fit)
 

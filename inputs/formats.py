@@ -1,7 +1,7 @@
 """Choosing a reader by what a file holds, since names such as .xls and .txt often mislead."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow
 import pyarrow.parquet
 
-from povertymap.inputs.archives import DAMAGE, open_content
+from povertymap.inputs.archives import DAMAGE, Content, open_content
 from povertymap.inputs.delimited import open_delimited
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
@@ -25,14 +25,18 @@ _SIGNATURES = {
     b"HEADER RECORD*": ".xpt",
 }
 _UNSIGNED = (".dta", ".por", ".sas7bdat")
-_GEODATA = {
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\x01", b"CDF\x02", b"\x89HDF"): (
-        "a raster, not a table. As a [population], it takes no `subarea` or `area`"
-    ),
-    (b"SQLite format 3", b"\0\0\x27\x0a", b"fgb\x03"): (
-        "a map or a database, not a table. Export its attributes as CSV or Parquet"
-    ),
+_RASTER = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\x01", b"CDF\x02", b"\x89HDF")
+_MAP = (b"SQLite format 3", b"\0\0\x27\x0a", b"fgb\x03")
+# GDAL goes by the suffix, so it gets a file only if that agrees with the start.
+_VECTORS = {
+    ".shp": rb"\0\0\x27\x0a",
+    ".dbf": rb"(?s)[\x02-\x05\x30-\x32\x83\x8b\xf5].[\0-\x0c][\0-\x1f]",  # a version, and a date
+    ".gpkg": rb"SQLite format 3",
+    ".fgb": rb"fgb\x03",
+    ".geojson": rb"(\xef\xbb\xbf)?\s*\{",
+    ".json": rb'(?s)(\xef\xbb\xbf)?\s*\{.*"FeatureCollection"',
 }
+_R = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d{6}\r?\n|B\n[\2\3]\0\0\0")
 
 
 @contextmanager
@@ -46,7 +50,7 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
             signed = (suffix for start, suffix in _SIGNATURES.items() if head.startswith(start))
             suffix = next(signed, content.suffix if content.suffix in _UNSIGNED else None)
             if suffix is None:
-                yield open_delimited(content, source, expected)
+                yield _opener(content, head)(content, source, expected)
                 return
             file = stack.enter_context(content.seekable())
             if suffix == ".parquet":
@@ -58,7 +62,7 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
             else:
                 from povertymap.inputs.stat_files import open_stat_file
 
-                yield open_stat_file(content.name, suffix, file, source)
+                yield open_stat_file(content, suffix, file, source)
     except (*DAMAGE, pyarrow.ArrowException, UnicodeError) as error:
         raise InputError(
             f"{source.path.name} cannot be read ({error}). Check that it is complete, has no "
@@ -66,11 +70,29 @@ def open_table(source: TableSource, expected: Collection[str] = ()) -> Iterator[
         ) from error
 
 
+def _opener(content: Content, head: bytes) -> Callable[..., RawTable]:
+    if content.suffix in _VECTORS and re.match(_VECTORS[content.suffix], head):
+        from povertymap.inputs.attributes import open_attributes
+
+        return open_attributes
+    if _R.match(head):
+        from povertymap.inputs.r_files import open_r_file
+
+        return open_r_file
+    if head.startswith(_MAP):
+        raise InputError(
+            f"{content.name} is a map or a database. Give it its own suffix, such as .gpkg, or "
+            "export its attributes as CSV."
+        )
+    return open_delimited
+
+
 def _refuse_lookalikes(name: str, head: bytes) -> None:
     """These could pass for a CSV file, or for one in the wrong encoding."""
-    for starts, what in _GEODATA.items():
-        if head.startswith(starts):
-            raise InputError(f"{name} is {what}.")
+    if head.startswith(_RASTER):
+        raise InputError(
+            f"{name} is a raster, not a table. As a [population], it takes no `subarea` or `area`."
+        )
     if head[257:262] == b"ustar" and head[262:263] in b"\0 " and b"\0" in head[:100]:
         raise InputError(f"{name} is a tar archive. Unpack it.")
     if re.match(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)", head, re.IGNORECASE):

@@ -5,12 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, model_validator
 
-from povertymap.inputs.boundaries import CrsName
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectLocation
 from povertymap.inputs.period import Period
 from povertymap.inputs.section import Names, listed
-from povertymap.inputs.sources import TableFormat
+from povertymap.inputs.sources import CrsName, TableFormat
 
 _TABLE = re.compile(r"\.(csv|tsv|xlsx?|ods|dta|sav|parquet)(\.(gz|zip))?$", re.IGNORECASE)
 
@@ -62,8 +61,6 @@ class Layer(TableFormat):
     scales: Numbers = ()
 
     # Vectors.
-    layer: str | None = None
-    where: str | None = None
     min_confidence: float | None = Field(default=None, ge=0, le=1)
 
     # Tables.
@@ -71,7 +68,6 @@ class Layer(TableFormat):
     area: IdColumns | None = None
     longitude: str | None = None
     latitude: str | None = None
-    columns: Names = ()
     categorical: Names = ()
 
     @model_validator(mode="before")

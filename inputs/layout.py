@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,14 +11,17 @@ from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import count
 from povertymap.inputs.raw import ROW
+from povertymap.inputs.sources import TableFormat
 
 HEAD_ROWS = 200
+ROW_NAMES = "row.names"  # what R calls them once they are a column
 _FOOTER_ROWS = 50
 _TOTAL = re.compile(
     r"((grand|sub|national) ?)?(totals?|totale|totaal|totaux|sum|summe|gesamt|insgesamt|ensemble"
     r"|jumlah|toplam|итого|всего|合计|总计|المجموع)( g[eé]n?[eé]?ral| national| nacional)?:?"
 )
 _UNIT = re.compile(r"[-–—]+|\(.*\)|\[.*\]")
+_HXL_TAG = re.compile(r"#(?!N[AV]$)[A-Za-z]\w*(\s*\+\s*[\w-]+)*")
 _REMARK = re.compile(r"(sources?|notes?|fuente|fonte|notas?|quelle|источник) ?:|[#*]+ ")
 
 
@@ -53,6 +56,44 @@ def find_header(
     return Header(found[at], min(filled[at], usual), at)
 
 
+def column_names(
+    name: str, rows: Sequence[Sequence[str]], expected: Collection[str], form: TableFormat
+) -> tuple[Sequence[str], int]:
+    """The names, and how many rows come before the data. `columns` stands in for a header."""
+    given = find_header(name, rows, form.columns, form.header_row)
+    if not form.columns or 2 * given.names_found > len(form.columns):
+        at = find_header(name, rows, [*expected, *form.columns], form.header_row).index
+        return rows[at], at + 1
+    body = [row for row in rows[form.header_row or 0 :] if any(cell.strip() for cell in row)]
+    width = Counter(map(len, body)).most_common(1)[0][0] if body else len(form.columns)
+    if width < len(form.columns) or any(any(row[len(form.columns) :]) for row in body):
+        raise InputError(
+            f"{name} has {count(width, 'column')}, but `columns` names {len(form.columns)}, and no "
+            "row holds those names. For a file without a header, name every column, in order."
+        )
+    return [*form.columns, *[""] * (width - len(form.columns))], form.header_row or 0
+
+
+def best_part(
+    name: str,
+    key: str,
+    stated: str | None,
+    headers: Mapping[str, Sequence[str]],
+    expected: Collection[str],
+) -> str:
+    """Of a file's tables, the one that `key` states, or else that with most `expected` names."""
+    wanted = set(map(header_key, expected))
+    found = {part: len(wanted & set(map(header_key, it))) for part, it in headers.items()}
+    best = [part for part in found if found[part] == max(found.values())]
+    if stated is not None and list(headers) != [""]:
+        best = [it for it in headers if it == stated]
+        best = best or [it for it in headers if fold(it) == fold(stated)]
+    if len(best) != 1:
+        fault = "several tables that could be meant" if best else f"no table {stated!r}"
+        raise InputError(f"{name} has {fault}. Set `{key}` to one of {examples(headers, 12)}.")
+    return best[0]
+
+
 def text_frame(rows: Sequence[Sequence[str]], numbers: Sequence[int], width: int) -> pl.DataFrame:
     """Rows of any length as `width` columns named by position, and ROW."""
     padded = (row if len(row) == width else [*row, *[""] * width][:width] for row in rows)
@@ -78,9 +119,8 @@ def data_rows(
         suspects = grid.filter(cells[0] == "")
         blank = suspects.filter(pl.all_horizontal(cell == "" for cell in cells))[ROW]
         grid = grid.filter(~pl.col(ROW).is_in(blank.implode()) & ~is_header)
-        if tail is None and grid.height and _is_legend(grid.drop(ROW).row(0)):
-            message = f"{name}, row {grid[ROW][0]}, holds units or column numbers: left out."
-            notes.append(Note("table", message))
+        while tail is None and grid.height and (held := _legend(grid.drop(ROW).row(0))):
+            notes.append(Note("table", f"{name}, row {grid[ROW][0]}, holds {held}: left out."))
             grid = grid[1:]
         grid = grid if tail is None else pl.concat([tail, grid])
         tail = grid.tail(_FOOTER_ROWS)
@@ -90,11 +130,13 @@ def data_rows(
         yield _without_footer(name, tail, headers, notes).select(kept)
 
 
-def _is_legend(row: Sequence[str]) -> bool:
+def _legend(row: Sequence[str]) -> str | None:
     """Printed tables have (1), (2), (3) or (persons), (km) under their column names."""
     cells = [cell.strip() for cell in row if cell.strip()]
     is_numbering = len(cells) > 4 and cells == [str(at + 1) for at in range(len(cells))]
-    return is_numbering or (len(row) > 1 and all(map(_UNIT.fullmatch, cells)))
+    if is_numbering or (len(row) > 1 and all(map(_UNIT.fullmatch, cells))):
+        return "units or column numbers"
+    return "HXL hashtags" if all(map(_HXL_TAG.fullmatch, cells)) else None
 
 
 def _without_footer(

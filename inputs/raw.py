@@ -43,13 +43,14 @@ def limit_cells(name: str, rows: int, columns: int) -> None:
         )
 
 
-def frame_table(name: str, frame: pl.DataFrame) -> RawTable:
+def frame_table(name: str, frame: pl.DataFrame, rows: pl.Series | None = None) -> RawTable:
     """A frame that is already in memory."""
     limit_columns(name, frame.width)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         chosen = frame.select(pl.nth(at).alias(str(at)) for at in positions)
-        yield from chosen.with_row_index(ROW, offset=1).iter_slices(batch_rows(positions))
+        numbers = pl.int_range(1, frame.height + 1, dtype=pl.UInt32) if rows is None else rows
+        yield from chosen.with_columns(numbers.alias(ROW)).iter_slices(batch_rows(positions))
 
     return RawTable(name, frame.columns, batches, decimal=".")
 

@@ -24,8 +24,9 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            problems = [_unknown_key(key, known) for key in given if key not in known]
+            known = {field.alias or name: field for name, field in cls.model_fields.items()}
+            offered = [key for key, field in known.items() if field.repr]
+            problems = [_unknown_key(key, offered) for key in given if key not in known]
             if problems:
                 raise ValueError(" ".join(problems))
         return given

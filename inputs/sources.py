@@ -5,11 +5,10 @@ Each is a set of column roles plus a file. `povertymap.estimate` uses the roles 
 
 import codecs
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from povertymap.inputs.boundaries import CrsName
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
@@ -20,11 +19,17 @@ MOST_BUFFER_KM = 100
 _RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
 
 
+def _crs_as_text(given: Any) -> Any:
+    return f"EPSG:{given}" if isinstance(given, int) else given
+
+
+# Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
+CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
 Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
 
 
 class TableFormat(Section):
-    """What settles a file that could be read in more than one way."""
+    """The keys of any table: how to read its file, and which rows and new columns to take."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -32,6 +37,10 @@ class TableFormat(Section):
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(default=None, ge=1)
     missing: dict[str, Codes] | Codes = ()
+    layer: str | None = None
+    columns: Names = ()
+    derive: dict[str, str] = Field(default_factory=dict)
+    where: str | None = None
 
     @field_validator("sheet", mode="before")
     @classmethod
@@ -62,6 +71,75 @@ class TableFormat(Section):
 
 class TableSource(TableFormat):
     path: ProjectPath
+
+
+class TableFile(TableSource):
+    join_on: IdColumns | None = None
+
+
+def _entries(given: Any) -> Any:
+    return [it if isinstance(it, dict | TableFile) else {"path": it} for it in listed(given)]
+
+
+Files = Annotated[tuple[TableFile, ...], BeforeValidator(_entries)]
+
+
+class TableFiles(TableFormat):
+    """A section whose `path` can list files to join. Its `derive` and `where` follow the join."""
+
+    holds_households: ClassVar[bool] = True
+    files_key: ClassVar[str] = "path"
+
+    join_on: IdColumns | None = None
+
+    @model_validator(mode="after")
+    def _files_can_be_joined(self) -> Self:
+        if any(file.join_on is None for file in self.files[1:]):
+            raise ValueError("Several files need `join_on`: the column that they have in common.")
+        return self
+
+    def _listed(self) -> tuple[TableFile, ...]:
+        return getattr(self, self.files_key)
+
+    def with_files(self, files: tuple[TableFile, ...]) -> Self:
+        return self.model_copy(update={self.files_key: files})
+
+    @property
+    def files(self) -> list[TableFile]:
+        """The files, each with the section's settings wherever it has none of its own."""
+        of_all = [it for it in TableFiles.model_fields if it not in ("derive", "where")]
+        of_later = [it for it in of_all if it not in ("layer", "columns")]
+        return [
+            file.model_copy(
+                update={
+                    key: getattr(file, key) or getattr(self, key)
+                    for key in (of_later if at else of_all)
+                }
+            )
+            for at, file in enumerate(self._listed())
+        ]
+
+
+class LeadingFile(TableFiles):
+    """`path` is the first file, which says what kind of thing the section is."""
+
+    files_key: ClassVar[str] = "listed_files"
+
+    path: ProjectPath
+    listed_files: Files = Field(default=(), repr=False)  # what `path` held, if it was a list
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_of_list(cls, given: Any) -> Any:
+        path = given.get("path") if isinstance(given, dict) else None
+        if not (path and isinstance(path, list | tuple | dict)):
+            return given
+        first = _entries(path)[0]
+        first = first.path if isinstance(first, TableFile) else first.get("path")
+        return given | {"path": first, "listed_files": path}
+
+    def _listed(self) -> tuple[TableFile, ...]:
+        return self.listed_files or (TableFile.model_construct(path=self.path),)
 
 
 class Percentile(Section):
@@ -150,40 +228,16 @@ class SurveyColumns(PlaceColumns):
         return {} if self.poverty_line is None else {"": self.poverty_line, **self.other_lines}
 
 
-class RoundFile(TableSource):
-    join_on: IdColumns | None = None
-
-
-def _round_files(given: Any) -> Any:
-    return [
-        entry if isinstance(entry, dict | RoundFile) else {"path": entry} for entry in listed(given)
-    ]
-
-
-class Round(SurveyColumns, TableFormat):
-    path: Annotated[tuple[RoundFile, ...], BeforeValidator(_round_files), Field(min_length=1)]
-    join_on: IdColumns | None = None
+class Round(SurveyColumns, TableFiles):
+    path: Annotated[Files, Field(min_length=1)]
     period: Period | None = None
     crs: CrsName | None = None
 
     @model_validator(mode="after")
-    def _files_can_be_joined(self) -> Self:
-        if any(file.join_on is None for file in self.files[1:]):
-            raise ValueError("Several files need `join_on`: the column that they have in common.")
+    def _crs_is_of_coordinates(self) -> Self:
         if self.crs and not self.longitude:
             raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
         return self
-
-    @property
-    def files(self) -> list[RoundFile]:
-        """The files, each with the round's settings wherever it has none of its own."""
-        shared = [*TableFormat.model_fields, "join_on"]
-        return [
-            file.model_copy(
-                update={key: getattr(file, key) or getattr(self, key) for key in shared}
-            )
-            for file in self.path
-        ]
 
 
 class FrameColumns(PlaceColumns):
@@ -206,7 +260,9 @@ class PopulationColumns(FrameColumns):
     households: str | None = None
 
 
-class PopulationSource(PopulationColumns, TableSource):
+class PopulationSource(PopulationColumns, LeadingFile):
+    holds_households: ClassVar[bool] = False
+
     longitude: str | None = None
     latitude: str | None = None
     crs: CrsName | None = None
@@ -222,6 +278,8 @@ class PopulationSource(PopulationColumns, TableSource):
             raise ValueError("Give `people`, the column of counts, or `households`.")
         if self.density and self.kind != "raster":
             raise ValueError("`density` is for a raster. Give `people` a column of counts.")
+        if self.kind == "raster" and (self.derive or self.where or self.join_on):
+            raise ValueError("`derive`, `where` and `join_on` need a table: give `people`.")
         if self.kind != "table" and self.covariates:
             raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
         return self
@@ -251,5 +309,5 @@ class CensusColumns(FrameColumns):
         return self
 
 
-class CensusSource(CensusColumns, TableSource):
+class CensusSource(CensusColumns, LeadingFile):
     pass

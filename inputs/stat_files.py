@@ -7,10 +7,12 @@ from typing import IO, Any
 import polars as pl
 import pyreadstat
 
+from povertymap.inputs.archives import Content
 from povertymap.inputs.decoding import codec, guess_encoding, guessed_note
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.ids import id_text
 from povertymap.inputs.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
+from povertymap.inputs.sas_formats import catalogue_labels
 from povertymap.inputs.sources import TableFormat
 
 READERS: dict[str, Callable[..., Any]] = {
@@ -25,8 +27,9 @@ _FAULTS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, O
 _BYTES = "ISO-8859-1"
 
 
-def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -> RawTable:
+def open_stat_file(content: Content, suffix: str, file: IO[bytes], form: TableFormat) -> RawTable:
     """Trust the encoding that the file declares, unless it declares none or it proves wrong."""
+    name = content.name
     # A transport file states no number of rows, but is always written in records of 80 bytes.
     if suffix == ".xpt" and file.seek(0, os.SEEK_END) % 80:
         raise InputError(f"{name} is incomplete. Copy or save it again.")
@@ -36,6 +39,11 @@ def open_stat_file(name: str, suffix: str, file: IO[bytes], form: TableFormat) -
     limit_columns(name, len(stored))
     if None in stored:
         raise InputError(f"{name} has a column with no name, so it is damaged. Save it again.")
+    if suffix in (".sas7bdat", ".xpt"):
+        formats = {
+            key: it for key, it in meta.original_variable_types.items() if it and key in stored
+        }
+        meta.variable_value_labels = catalogue_labels(content, formats)
     labels = {
         stored.index(column): {
             id_text(code) or "": label for code, label in by_code.items() if id_text(label)
@@ -132,6 +140,8 @@ class _Reader:
 
         self.stored_names |= {fix(column): column for column in meta.column_names}
         meta.column_names = [fix(column) for column in meta.column_names]
+        formats = meta.original_variable_types
+        meta.original_variable_types = {fix(column): it for column, it in formats.items()}
         meta.variable_value_labels = {
             fix(column): {fix(code): fix(label) for code, label in by_code.items()}
             for column, by_code in labels.items()

@@ -9,7 +9,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
-from povertymap.inputs.layout import HEAD_ROWS, data_rows, find_header, text_frame
+from povertymap.inputs.layout import HEAD_ROWS, column_names, data_rows, find_header, text_frame
 from povertymap.inputs.raw import ROW, RawTable, batch_rows
 from povertymap.inputs.sources import TableFormat
 from povertymap.inputs.workbook_parts import limit_size, uncalculated
@@ -39,11 +39,10 @@ def open_workbook(
         _put(cells, row, column, _UNCALCULATED)
     merged = _fill_merged(sheet, cells)
     head = _as_text(cells[: (form.header_row or 0) + HEAD_ROWS])
-    at = find_header(name, head, expected, form.header_row).index
-    headers, notes = head[at], list[Note]()
+    (headers, above), notes = column_names(name, head, expected, form), list[Note]()
 
     def grids(step: int) -> Iterator[pl.DataFrame]:
-        for start in range(at + 1, len(cells), step):
+        for start in range(above, len(cells), step):
             rows = _as_text(cells[start : start + step], form.decimal or ".")
             yield text_frame(rows, range(start + 1, start + 1 + len(rows)), len(headers))
 
@@ -59,9 +58,9 @@ def open_workbook(
             yield batch
 
     # Only numbers that were typed as text can tell how the others typed as text are written.
-    typed = [[it if isinstance(it, str) else "" for it in row] for row in cells[at + 1 : HEAD_ROWS]]
+    typed = [[it if isinstance(it, str) else "" for it in row] for row in cells[above:HEAD_ROWS]]
     sample = text_frame(typed, range(len(typed)), len(headers)).drop(ROW)
-    in_body = {column for row, column in merged if row > at}
+    in_body = {column for row, column in merged if row >= above}
     return RawTable(name, headers, batches, notes=notes, sample=sample, merged=in_body)
 
 

@@ -15,7 +15,7 @@ from povertymap.inputs.project import Project
 from povertymap.tasks.fingerprints import Checksums, choices, fingerprint
 from povertymap.tasks.manifest import Fingerprints, InputFile
 from povertymap.tasks.releases import Releases
-from povertymap.tasks.sources import files_of, table_sources
+from povertymap.tasks.sources import section_files, table_sources
 from povertymap.tasks.stamps import Stamp
 from povertymap.tasks.workspace import Workspace
 
@@ -73,16 +73,16 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
     checksums = Checksums(_flat(sources.values()), project.folder, workspace.warehouse)
     tables = tuple(it for role, files in sources.items() for it in checksums.inputs(files, role))
 
-    sections = (project.boundaries, project.population, project.census, survey, project.model)
+    sections = (project.boundaries, project.population, project.census, survey)
     layers = {key: layer.settings for key, layer in imagery.layers.items()}
-    settings = fingerprint([choices(section) for section in sections], layers)
+    settings = fingerprint([choices(section) for section in (*sections, project.model)], layers)
     fit = fingerprint(
         version("povertymap"),
         project.name,
         settings,
         choices(project.report),
         [(Path(it.path).name, it.sha256) for it in tables],
-        [Path(it.path).name for it in (*sections[:3], *survey.files) if it],  # or in an archive
+        [file.path.name for it in sections if it for file in it.files],  # or in an archive
         [layer.fingerprint for layer in imagery.layers.values()],
     )
     made: dict[Kind, str] = {"estimate": fit}
@@ -114,11 +114,11 @@ def plan_imagery(
     people = (
         project.population if project.population and project.population.kind != "table" else None
     )
-    on_map = _flat(files_of(it.path) for it in (project.boundaries, people) if it)
+    on_map = _flat(section_files(it) for it in (project.boundaries, people) if it)
     sources = {file: file.sources for file in _flat([*picks.values(), *later.values()])}
     checksums = Checksums([*on_map, *_flat(sources.values())], project.folder, workspace.warehouse)
     map_choices = [choices(project.boundaries), choices(people)]
-    map_names = [it.path.name for it in (project.boundaries, people) if it]
+    map_names = [file.path.name for it in (project.boundaries, people) if it for file in it.files]
     map_content = [it.sha256 for it in checksums.inputs(on_map, "map")]
     geography = fingerprint(version("povertymap"), map_choices, map_names, map_content)
 

@@ -5,14 +5,18 @@ from pathlib import Path
 from povertymap.geodata.locations import files_behind
 from povertymap.inputs.archives import stored_file
 from povertymap.inputs.project import Project
+from povertymap.inputs.sources import TableFiles
 
 
 def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
     """Every file of a round but its layers', by role."""
-    shared = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
-    sources = {role: files_of(section.path) for role, section in shared.items() if section}
-    survey = project.round(round_name).files
-    return sources | {"survey": [file for it in survey for file in files_of(it.path)]}
+    sections = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
+    sections["survey"] = project.round(round_name)
+    return {role: section_files(it) for role, it in sections.items() if it}
+
+
+def section_files(section: TableFiles) -> list[str]:
+    return [name for file in section.files for name in files_of(file.path)]
 
 
 def files_of(path: Path) -> list[str]:

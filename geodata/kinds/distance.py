@@ -25,6 +25,8 @@ def _read(job: Job, location: str) -> Shapes:
         points = read_points(table_source(layer, location), longitude, latitude, layer.crs, {})
         x = np.where((points.x == 0) & (points.y == 0), np.nan, points.x)
         return shapely.points(*move_points(x, points.y, points.crs, plane))
+    if layer.derive:
+        raise InputError("`derive` needs a table. Write the condition out in `where`.")
     source = vectors.one_layer(location, layer.layer)
     options = {"where": layer.where} if layer.where else {}
     if archives.suffix(location) in (".pbf", ".osm"):  # spares GDAL from holding the other layers

@@ -27,9 +27,9 @@ _SPACING_SAMPLE = 10_000
 def _read(layer: Layer, location: str) -> Points:
     source, columns = table_source(layer, location), list(layer.columns)
     if is_vector(location) and not layer.longitude:
-        columns = columns or _numbers_in_vector(layer, location)
+        columns = columns or [*_numbers_in_vector(layer, location), *layer.derive]
         wanted = {name: name for name in columns}
-        return read_points(source, None, None, layer.crs, wanted, layer.layer)
+        return read_points(source, None, None, layer.crs, wanted)
     headers = table_headers(source, {})
     if not columns and {"geometry", "area_in_meters"} <= set(headers):
         raise InputError(f'{source.path.name} holds buildings. Set kind = "footprints".')

@@ -37,7 +37,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
     """The tables of a round, without its map or layers."""
     survey, population, census = project.round(round_name), project.population, project.census
     return Inputs(
-        survey=(survey.files, survey),
+        survey=(survey, survey),
         population=(population, population) if population and population.kind == "table" else None,
         census=(census, census) if census else None,
         layer_names=list(project.layers),

@@ -16,7 +16,8 @@ def refuse_negatives(table: Table, problems: Problems) -> None:
             values = table.frame[column].filter(is_negative).unique().sort()
             problems.add(
                 f"{table.where(column)} has {count(is_negative.sum(), f'negative {word}')}: "
-                f"{examples(f'{value:g}' for value in values)} ({table.rows_with(is_negative)}). "
+                f"{examples(f'{value:g}' for value in values)} "
+                f"({table.rows_with(is_negative, column)}). "
                 "Correct the file, or list codes for no answer under `missing`."
             )
 

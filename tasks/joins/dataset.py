@@ -39,7 +39,7 @@ from povertymap.tasks.joins.survey import (
 
 @dataclass(frozen=True)
 class Inputs:
-    survey: tuple[Sequence[Source], SurveyColumns]
+    survey: tuple[Source, SurveyColumns]
     population: tuple[Source, PopulationColumns] | None = None
     census: tuple[Source, CensusColumns] | None = None
     map: Map | None = None
@@ -108,11 +108,12 @@ def join(inputs: Inputs) -> Dataset:
 
 def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[str, Table]:
     """Whichever of the survey, population and census can be read, with the columns that can."""
-    files, roles = inputs.survey
+    source, roles = inputs.survey
+    source = source[0] if isinstance(source, list) else source
     lines, tables = line_columns(roles), {}
     with problems.gather():
         tables["survey"] = read_survey(
-            files, roles, inputs.census[1] if inputs.census else None, problems
+            source, roles, inputs.census[1] if inputs.census else None, problems
         )
     if inputs.population:
         with problems.gather():

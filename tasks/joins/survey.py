@@ -11,8 +11,8 @@ from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
-from povertymap.inputs.tables import Column, Source, Table
-from povertymap.tasks.joins.counts import usable_households
+from povertymap.inputs.tables import Column, Source, Table, read_table
+from povertymap.tasks.joins.counts import refuse_negatives, usable_households
 from povertymap.tasks.joins.design import (
     USUAL_IDS,
     combined,
@@ -20,7 +20,6 @@ from povertymap.tasks.joins.design import (
     numbered,
     shared_by_group,
 )
-from povertymap.tasks.joins.files import read_joined
 from povertymap.tasks.joins.geography import Regrouping, lookup
 from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
 from povertymap.tasks.joins.variables import variable_columns
@@ -50,7 +49,7 @@ def line_columns(roles: SurveyColumns) -> dict[str, Column]:
 
 
 def read_survey(
-    files: Sequence[Source], roles: SurveyColumns, census: CensusColumns | None, problems: Problems
+    source: Source, roles: SurveyColumns, census: CensusColumns | None, problems: Problems
 ) -> Table:
     columns = place_columns(roles) | line_columns(roles)
     for key in ("welfare", "weight", "longitude", "latitude", "buffer_km"):
@@ -69,7 +68,9 @@ def read_survey(
             columns["household_id"] = Column(census.household_id, "text", "household_id")
     if "household_id" not in columns:
         columns |= {f"id:{name}": Column(name, "any", required=False) for name in USUAL_IDS}
-    return read_joined(files, columns, problems)
+    table = read_table(source, columns, problems=problems)
+    refuse_negatives(table, problems)
+    return table
 
 
 def refuse_strangers(placed: Placed, roles: SurveyColumns, problems: Problems) -> None:

@@ -14,7 +14,7 @@ from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project import Project
 from povertymap.inputs.sources import TableSource
-from povertymap.inputs.tables import Column, Table, read_table, table_headers
+from povertymap.inputs.tables import Column, Source, Table, read_table, table_headers
 from povertymap.tasks.joins.assets import asset_index
 from povertymap.tasks.joins.census import canonical_rows
 from povertymap.tasks.joins.counts import or_ones, refuse_negatives, usable_households
@@ -124,7 +124,7 @@ def _with_subareas(
 
 def _read(project: Project, round_name: str, path: Path) -> Table:
     roles, census = project.round(round_name), project.census
-    source = (
+    source: Source = (
         census if census and census.path.resolve() == path.resolve() else TableSource(path=path)
     )
     columns = line_columns(roles)

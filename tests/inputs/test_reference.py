@@ -40,7 +40,7 @@ def rows_under(heading):
 @pytest.mark.parametrize("heading", SECTIONS)
 def test_every_key_and_choice_is_documented(heading):
     section, rows = SECTIONS[heading], rows_under(heading)
-    fields = dict(section.model_fields)
+    fields = {key: it for key, it in section.model_fields.items() if it.repr}
     if issubclass(section, TableFormat) and section is not TableFormat:
         fields = {key: it for key, it in fields.items() if key not in TableFormat.model_fields}
     assert set(rows) == set(fields)
