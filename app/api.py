@@ -79,6 +79,7 @@ def estimate(
     cluster: Names | None = None,
     stratum: Names | None = None,
     people: str | None = None,
+    rescale_population: bool = False,
     households: str | None = None,
     census_weight: str | None = None,
     covariates: Names = (),

@@ -14,8 +14,8 @@ from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyCo
 from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
 from povertymap.inputs.validation import validated
 from povertymap.tasks.joins.assemble import as_map
+from povertymap.tasks.joins.copies import USUAL_IDS
 from povertymap.tasks.joins.dataset import Inputs
-from povertymap.tasks.joins.design import USUAL_IDS
 
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
@@ -64,7 +64,7 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         mapped = as_map(subareas_of(boundaries, places), survey.buffer_km)
     if arguments["layers"] is not None:
         layers = _layers(named_frame("layers", arguments["layers"]), keys)
-    return Inputs(([frames["survey"]], survey), population, census, mapped, layers)
+    return Inputs((frames["survey"], survey), population, census, mapped, layers)
 
 
 def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:

@@ -33,6 +33,7 @@ def _show_unchanged(round_name: str, current: Release) -> None:
 
 
 def _show_release(release: Release, told: set[Note]) -> None:
+    from povertymap.report.national_gap import gap_reason
     from povertymap.tasks.differences import estimates_of  # Polars is slow to import
 
     manifest = release.manifest
@@ -49,6 +50,10 @@ def _show_release(release: Release, told: set[Note]) -> None:
             f"{count(areas.height, 'area')} from {figure(low)} to {figure(high)}, "
             f"{reliable:,} reliable"
         )
+        if row["direct"] is not None:
+            reason = gap_reason(table, row["indicator"], manifest.kind == "projection")
+            own = f"The survey's own national figure is {figure(row['direct'])}."
+            say(f"    {own} {reason}".rstrip())
     if manifest.caveat:
         say(manifest.caveat, "yellow")
     show_notes(it for it in manifest.notes if it.severity == "warning" and it not in told)

@@ -11,6 +11,7 @@ import shapely
 from povertymap.geodata import projection, vectors
 from povertymap.geodata.nesting import nest, one_name_each
 from povertymap.geodata.projection import Shapes
+from povertymap.geodata.scattered import scattered_notes
 from povertymap.geodata.zones import Zones
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import InputError, Note, examples
@@ -63,6 +64,7 @@ def read_map(boundaries: Boundaries) -> Map:
     if len(groups) < len(shapes):
         message = f"{file}: {len(shapes):,} polygons were merged by id into {len(groups):,} places."
         notes.append(Note("boundaries", message, "info"))
+    notes += scattered_notes(places, zones, [len(group) for group in groups], file)
     return Map(places, zones, (*notes, *_doubts(places["subarea"].to_numpy(), zones, file)))
 
 

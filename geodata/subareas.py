@@ -103,7 +103,7 @@ def _finish(found: Map, counts: Counts | None, population_digest: str) -> SubAre
         table["people"] = counts.people
         if counts.households is not None:
             table["households"] = counts.households
-    ids = repr(table[["subarea", "area"]].to_numpy().tolist())
+    ids = repr(table[["subarea", "area", "area_name", "region_name"]].to_numpy().tolist())
     return SubAreas(
         gpd.GeoDataFrame(table, geometry=zones.shapes, crs=zones.crs),
         zones,

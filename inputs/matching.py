@@ -137,9 +137,11 @@ def _by_label(by_code: Matching, fit_to: Callable[..., Fits]) -> Matching:
     names = [theirs.labels]
     if theirs.parents:
         names.append([f"{it}/{theirs.word(at)}" for at, it in enumerate(theirs.parents)])
+        own = (code.rpartition("/")[2] for code in theirs.codes)
+        names.append([f"{it}/{code}" for it, code in zip(theirs.parents, own, strict=True)])
     readings = [fit_to(ours.labels, known) for known in (*names, theirs.codes)]
     plain = [None if label else code for code, label in zip(ours.codes, ours.labels, strict=True)]
-    for known in names:
+    for known in names[:2]:
         fits = fit_to(plain, known)
         # Places can be named by number, so a few codes equal some name by chance.
         if 2 * sum(len(fit) == 1 for fit in fits) >= sum(at >= 0 for at in coded) or not any(

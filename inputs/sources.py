@@ -198,6 +198,7 @@ class SurveyColumns(PlaceColumns):
     buffer_km: Annotated[float | str, BeforeValidator(_buffer)] = 0
     categorical: Names = ()
     unknown_places: Literal["error", "keep"] = "error"
+    rescale_population: bool = False
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -5,6 +5,7 @@ import numpy as np
 from povertymap.inputs.problems import count
 from povertymap.report.exhibit import Number, listed
 from povertymap.report.indicators import Indicator
+from povertymap.report.national_gap import gap_reason
 from povertymap.report.precision import headline_gain, share_told_apart
 from povertymap.report.publication import Publication
 from povertymap.report.quality import GRADES
@@ -15,6 +16,7 @@ NAMED = 3
 def summary(publication: Publication, indicator: Indicator) -> list[str]:
     sentences = [
         _nation(publication, indicator),
+        _survey_alone(publication, indicator),
         _extremes(publication, indicator),
         _gain(publication, indicator),
         _coverage(publication, indicator),
@@ -52,6 +54,15 @@ def _nation(publication: Publication, indicator: Indicator) -> str:
     if indicator.counts_the_poor and publication.counts_people and row["people"]:
         text += f": about {_roughly(row['estimate'] * row['people'])} people"
     return text + "."
+
+
+def _survey_alone(publication: Publication, indicator: Indicator) -> str:
+    direct = publication.rows("nation", indicator.key)["direct"][0]
+    if direct is None or publication.method == "direct":
+        return ""
+    reason = gap_reason(publication.table, indicator.key, publication.result.projected)
+    own = f"The survey's own national figure is {indicator.number(direct)}."
+    return f"{own} {reason.replace('`', '')}".strip()
 
 
 def _extremes(publication: Publication, indicator: Indicator) -> str:

@@ -10,9 +10,10 @@ from povertymap.geodata import archives, vectors
 from povertymap.geodata.kinds.base import Job, Kind, Values
 from povertymap.geodata.limits import MOST_CLASSES
 from povertymap.geodata.projection import Floats
+from povertymap.inputs import matching
 from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import fold, match_ids, sort_ids
+from povertymap.inputs.ids import fold, sort_ids
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.sources import TableFormat, TableSource
 from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
@@ -94,10 +95,11 @@ def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
     places = job.subareas.table[level].tolist()
     known = list(dict.fromkeys(places))
     ids = table.frame[_ID].cast(pl.String).fill_null("").to_list()
-    position = match_ids(ids, known)
-    if not position:
+    ours = matching.Values.of(table.where(_ID), sort_ids(filter(None, ids)), table.labels.get(_ID))
+    found = matching.match_values(ours, _known(job, known, level), "layers")
+    if not (position := found.by_code):
         raise InputError(
-            f"{table.where(_ID)} has no id of the boundaries. It has {examples(ids, 3)}, and "
+            f"{table.where(_ID)} has no id of the boundaries. It has {found.unmatched()}, and "
             f"the {level}s are {examples(known, 3)}."
         )
     row = {known[position[text]]: at for at, text in enumerate(ids) if text in position}
@@ -105,16 +107,28 @@ def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
         raise InputError(
             f"{table.where(_ID)} repeats {examples(again)}. Give each {level} one row."
         )
+    strays, absent = sum(it not in position for it in ids), [it for it in known if it not in row]
     findings = {
-        "are not in the boundaries, and were left out": [t for t in ids if t not in position],
-        "have no row": [place for place in known if place not in row],
+        f"are not in the boundaries, and were left out: {found.unmatched() or 'blank'}": strays,
+        f"have no row: {examples(absent)}": len(absent),
     }
     notes = [
-        Note("layers", f"{table.name}: {len(found):,} {level}s {finding}: {examples(found)}.")
-        for finding, found in findings.items()
-        if found
+        Note("layers", f"{table.name}: {number:,} {level}s {finding}.")
+        for finding, number in findings.items()
+        if number
     ]
-    return np.array([row.get(place, len(ids)) for place in places]), notes
+    return np.array([row.get(place, len(ids)) for place in places]), [*found.notes, *notes]
+
+
+def _known(job: Job, ids: list[str], level: str) -> matching.Values:
+    """Areas have names, and so have sub-areas where they are the areas."""
+    places = job.subareas.table.drop_duplicates(level)
+    if (places[level] != places["area"]).any():
+        return matching.Values.of("the boundaries", ids)
+    names = [
+        None if name == it else name for it, name in zip(ids, places["area_name"], strict=True)
+    ]
+    return matching.Values("the boundaries", ids, names, places["region_name"].tolist())
 
 
 def _are_names(values: pl.Series) -> bool:

@@ -19,6 +19,7 @@ from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyCo
 from povertymap.inputs.tables import Source, Table, no_such_column
 from povertymap.tasks.joins.assets import asset_index
 from povertymap.tasks.joins.census import join_census, read_census
+from povertymap.tasks.joins.copies import census_copies
 from povertymap.tasks.joins.country import NO_POPULATION, Country, Map, count_people
 from povertymap.tasks.joins.counts import or_ones
 from povertymap.tasks.joins.covariates import CovariateJoin
@@ -27,6 +28,7 @@ from povertymap.tasks.joins.geography import from_table
 from povertymap.tasks.joins.lines import Households, poverty_lines
 from povertymap.tasks.joins.places import Placed, place_columns, place_rows
 from povertymap.tasks.joins.population import population_items, read_population, without_totals
+from povertymap.tasks.joins.repeats import repeated_rows
 from povertymap.tasks.joins.review import sample_notes, welfare_notes
 from povertymap.tasks.joins.survey import (
     Sampled,
@@ -35,6 +37,7 @@ from povertymap.tasks.joins.survey import (
     refuse_strangers,
     settle_households,
 )
+from povertymap.tasks.joins.totals import reconcile
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ def join(inputs: Inputs) -> Dataset:
     with problems.gather():
         survey, loadings = _survey(sampled, inputs.survey[1], country, notes)
     if inputs.census:
+        notes += census_copies(tables["census"])
         with problems.gather():
             census, own, link = join_census(
                 tables["census"],
@@ -100,7 +104,7 @@ def join(inputs: Inputs) -> Dataset:
         if link is not None:
             subarea = np.where(link == UNKNOWN, survey.subarea, census.subarea[link])
             survey = replace(survey, subarea=subarea)
-    notes += sample_notes(survey, population)
+    population = _cross_checked(inputs, survey, sampled.table, population, notes)
     return Dataset(
         survey, population, tuple(dict.fromkeys(notes)), sampled.linked_share, loadings, joiner
     )
@@ -109,7 +113,6 @@ def join(inputs: Inputs) -> Dataset:
 def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[str, Table]:
     """Whichever of the survey, population and census can be read, with the columns that can."""
     source, roles = inputs.survey
-    source = source[0] if isinstance(source, list) else source
     lines, tables = line_columns(roles), {}
     with problems.gather():
         tables["survey"] = read_survey(
@@ -218,6 +221,22 @@ def _survey(
         weighted="weight" in table,
     )
     return survey, loadings
+
+
+def _cross_checked(
+    inputs: Inputs, survey: Survey, table: Table, population: Population, notes: list[Note]
+) -> Population:
+    """The population to estimate for, once it and the survey were held against each other."""
+    source, roles = inputs.survey
+    repeats = repeated_rows(survey, table, source)
+    notes += [*filter(None, [repeats]), *sample_notes(survey, population, table)]
+    is_mapped = not (inputs.population or inputs.census)
+    population, found = reconcile(
+        survey, population, "size" in table, is_mapped, roles.rescale_population
+    )
+    # Repeated rows inflate the weights, and their warning has the true cause.
+    notes += [note for note in found if not (repeats and note.topic == "weights")]
+    return population
 
 
 def _with_census(population: Population, census: Census) -> Population:

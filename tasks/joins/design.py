@@ -3,16 +3,13 @@
 import numpy as np
 import polars as pl
 
-from povertymap.estimators.data import UNKNOWN, Flags, Ints
+from povertymap.estimators.data import UNKNOWN, Ints
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import fold, id_key, sort_ids
 from povertymap.inputs.numerals import MISSING_WORDS
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Table
 from povertymap.tasks.joins.geography import WORDS
-
-# What surveys call the household id. Without `household_id`, these are checked for duplicates.
-USUAL_IDS = ("household_id", "hhid", "hh_id", "case_id", "idhh", "hid", "id")
 
 
 def numbered(table: Table, column: str) -> Ints:
@@ -99,43 +96,3 @@ def clusters(table: Table, cluster: Ints, places: dict[str, Ints], notes: list[N
             notes.append(Note("design", message, "info" if is_routine else "warning"))
         cluster = split
     return cluster
-
-
-def first_copies(table: Table, notes: list[Note]) -> Flags:
-    """False for a row that repeats another's household id and all its values."""
-    if "household_id" not in table:
-        notes += _undeclared_copies(table)
-        return np.ones(len(table), bool)
-    frame = table.frame
-    has_id = frame["household_id"].is_not_null()
-    is_copy = has_id & ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
-    where = table.where("household_id")
-    if is_copy.any():
-        message = f"{where} shows {count(is_copy.sum(), 'row')} to be copies of others: left out."
-        notes.append(Note("households", message))
-    if shared := _duplicates(frame.filter(~is_copy), "household_id"):
-        message = (
-            f"{where} has duplicate ids in {count(shared, 'row')} whose values differ. All were "
-            "kept as households; check that the file has one row for each."
-        )
-        notes.append(Note("households", message))
-    return ~is_copy.to_numpy()
-
-
-def _undeclared_copies(table: Table) -> list[Note]:
-    """A column that only looks like the id may be something else, so no row is left out."""
-    return [
-        Note(
-            "households",
-            f"{table.where(column)} has duplicate ids in {count(shared, 'row')}. All were kept as "
-            "households. Name the column as `household_id` to leave out rows that are copies.",
-        )
-        for column in table.frame.columns
-        if column.startswith("id:") and (shared := _duplicates(table.frame, column))
-    ]
-
-
-def _duplicates(frame: pl.DataFrame, column: str) -> int:
-    """Households are often numbered within their cluster or place, so ids repeat only there."""
-    scope = [it for it in ("cluster", "stratum", "subarea", "area") if it in frame.columns]
-    return int(frame.drop_nulls(column).select(column, *scope).is_duplicated().sum())

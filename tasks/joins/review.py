@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Population, Survey
 from povertymap.inputs.errors import Note, examples
@@ -14,6 +13,9 @@ from povertymap.inputs.tables import Table
 _FEW = 0.1
 # No country's households have nearly so many members on average.
 _LARGEST_MEAN_SIZE = 20
+_LARGEST_SIZE = 50
+# Of welfare to household size. Per person it is below zero, and per adult equivalent near it.
+_TOTAL_ELASTICITY = 0.25
 
 
 def welfare_notes(table: Table) -> list[Note]:
@@ -25,11 +27,10 @@ def welfare_notes(table: Table) -> list[Note]:
     return [Note("welfare", message)] if 0 < low < _FEW * len(table) else []
 
 
-def sample_notes(survey: Survey, population: Population) -> list[Note]:
+def sample_notes(survey: Survey, population: Population, table: Table) -> list[Note]:
     found = (
         _oversampled(survey, population),
-        _weight_total(survey, population),
-        _rows_of_people(survey),
+        _household_totals(survey, table),
         _mean_size(survey),
         *_lines_beyond_welfare(survey),
     )
@@ -52,33 +53,26 @@ def _oversampled(survey: Survey, population: Population) -> Note | None:
     return Note("sample", message) if len(over) else None
 
 
-def _weight_total(survey: Survey, population: Population) -> Note | None:
-    """Weights that already count people would count large households twice over."""
-    size = np.average(survey.size, weights=survey.weight)
-    ratio = survey.weight.sum() / population.people.sum()
-    if not survey.weighted or size < 2 or not 0.8 < ratio < 1.25:
+def _household_totals(survey: Survey, table: Table) -> Note | None:
+    """Welfare per person falls with household size nearly everywhere, and a total rises."""
+    usable = (survey.welfare > 0) & (survey.size <= _LARGEST_SIZE)
+    if survey.binary or "welfare" not in table or (survey.welfare < 0).mean() > _FEW:
         return None
-    return Note(
-        "weights",
-        "The weights add up to about the number of people, not of households, and are multiplied "
-        "by household size as well. `weight` must be the household's weight.",
-    )
-
-
-def _rows_of_people(survey: Survey) -> Note | None:
-    """Members repeat their household's values. Coarse welfare repeats in other households too."""
-    keys = ("cluster", "welfare", "weight", "size")
-    frame = pl.DataFrame({key: getattr(survey, key) for key in keys})
-    if frame["cluster"].n_unique() == len(frame):  # the round names no clusters
-        frame = frame.with_columns(cluster=survey.subarea)
-    distinct = frame.n_unique()
-    if distinct > 0.6 * len(frame) or frame["welfare"].n_unique() < 0.9 * distinct:
+    size, welfare = np.log(survey.size[usable]), np.log(survey.welfare[usable])
+    if len(size) < 10 or np.ptp(size) == 0:
         return None
+    size, welfare = size - size.mean(), welfare - welfare.mean()
+    elasticity = size @ welfare / (size @ size)
+    error = np.sqrt(np.sum((welfare - elasticity * size) ** 2) / (len(size) - 2) / (size @ size))
+    if elasticity < max(_TOTAL_ELASTICITY, 3 * error):
+        return None
+    total, members = table.headers["welfare"], table.headers["size"]
     return Note(
-        "households",
-        f"{len(frame) - distinct:,} of the survey's {len(frame):,} rows repeat another's welfare, "
-        "weight, size and cluster, as in a file of people. All were kept as households, which "
-        "makes errors too small. Give `household_id` to keep one row for each household.",
+        "welfare",
+        f"{table.where('welfare')} rises with household size, as a household total does: twice the "
+        f"members have {2**elasticity:.1f} times as much. Welfare must be per person or per adult "
+        f'equivalent. If it is a total, set derive = {{ per_person = "{total} / {members}" }} and '
+        'welfare = "per_person".',
     )
 
 

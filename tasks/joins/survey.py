@@ -12,14 +12,9 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
 from povertymap.inputs.tables import Column, Source, Table, read_table
+from povertymap.tasks.joins.copies import USUAL_IDS, one_row_each
 from povertymap.tasks.joins.counts import refuse_negatives, usable_households
-from povertymap.tasks.joins.design import (
-    USUAL_IDS,
-    combined,
-    first_copies,
-    numbered,
-    shared_by_group,
-)
+from povertymap.tasks.joins.design import combined, numbered, shared_by_group
 from povertymap.tasks.joins.geography import Regrouping, lookup
 from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
 from povertymap.tasks.joins.variables import variable_columns
@@ -99,7 +94,8 @@ def settle_households(
             f"{table.name} has no household with welfare, a weight and members. {causes}"
         )
     notes += lacks
-    rows = np.flatnonzero(is_usable & first_copies(table, notes))
+    single = one_row_each(table, placed, notes)
+    rows, placed = np.flatnonzero(is_usable & single.is_kept), single.placed
     table = table.take(rows)
     design = {f"{it}_number": numbered(table, it) for it in ("stratum", "cluster", "household_id")}
     table = replace(table, frame=table.frame.with_columns(**design))
@@ -107,7 +103,7 @@ def settle_households(
     if locator and "longitude" in table:
         subarea, area = _by_gps(table, subarea, area, whole, locator, notes)
     finest = subarea if "subarea" in table or "longitude" in table else area
-    is_astray = finest == UNKNOWN
+    is_astray = (finest == UNKNOWN) & ~single.is_torn[rows]
     has_strange_area = placed.is_stranger[rows] & ("area" in table)
     area, region = _by_design(table, area, region, has_strange_area, whole)
     is_unpeopled = (area != UNKNOWN) & (lookup(regrouping.area, area) == UNKNOWN)

@@ -96,7 +96,7 @@ def _with_survey_labels(
     if not (bare := categorical - set(table.labels)):
         return table
     roles = project.round(round_name)
-    labels = read_survey(roles.files, roles, project.census, Problems()).labels
+    labels = read_survey(roles, roles, project.census, Problems()).labels
     borrowed = {
         column: labels[column]
         for column in bare & set(labels)
