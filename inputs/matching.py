@@ -203,7 +203,8 @@ def _refuse_nearer_names(by_code: Matching, unlike: list[int], named: list[int])
         if (near := _nearest(word, theirs, free)) is not None:
             lead = _likeness(word, theirs.word(near)) - _likeness(word, theirs.word(coded[at]))
             nearer[at] = near if lead > _CLEARLY_NEARER else coded[at]
-    against = [at for at, near in nearer.items() if near != coded[at]]
+    confirmed = {near for at, near in nearer.items() if near == coded[at]}
+    against = [at for at, near in nearer.items() if near not in confirmed]
     if len(against) >= max(2, len(unlike[:_COMPARED]) / 3):
         raise InputError(_undecided(by_code, against, nearer))
 

@@ -176,8 +176,9 @@ def _share_note(survey: Survey, population: Population, totals: Totals) -> Note 
     return Note(
         "weights",
         f"The survey's weights and the population give the regions different shares: {shown}{more}."
-        f"{effect} One of them may rest on an old census, or draw the regions otherwise. If the "
-        "weights are right, set rescale_population = true for the round.",
+        f"{effect} One of them may rest on an old census or draw the regions otherwise, or the "
+        "sample was not stratified by region. If the weights are right, set "
+        "rescale_population = true for the round.",
     )
 
 

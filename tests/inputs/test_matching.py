@@ -77,6 +77,12 @@ def test_labels_that_only_resemble_names_still_stop_wrong_codes(first):
         match(ours, numbered(["Delta", "Cèdre", "Bravo", "Alto"], "the map"))
 
 
+def test_reworded_labels_do_not_stop_right_codes():
+    ours = numbered([f"{it} {how}" for it in ("Primary", "Secondary") for how in ("begun", "done")])
+    theirs = numbered(["Some primary", "Primary", "Some secondary", "Secondary"])
+    assert match(ours, theirs)[0] == [0, 1, 2, 3]
+
+
 def test_alphabetical_codes_that_cannot_be_checked_get_a_warning():
     bare = Values.of("the map", "123456")
     assert "alphabetically" in match(numbered(NAMES[:4]), bare)[1]
