@@ -25,6 +25,7 @@ class RawTable:
     sample: pl.DataFrame | None = None  # the first rows of all columns, where cells are text
     decimal: str | None = None  # the mark that the format makes likely
     merged: Collection[int] = ()  # columns in which a cell stands for several rows
+    titles: Mapping[int, str] = field(default_factory=dict)  # variable labels, by position
 
 
 def limit_columns(name: str, columns: int) -> None:

@@ -5,6 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
+# What `povertymap init` writes for a value that it cannot know.
+UNFILLED = "FILL IN"
+
 
 def listed(given: Any) -> Any:
     """Lets a key that takes a list be given one item."""
@@ -27,6 +30,11 @@ class Section(BaseModel):
             known = {field.alias or name: field for name, field in cls.model_fields.items()}
             offered = [key for key, field in known.items() if field.repr]
             problems = [_unknown_key(key, offered) for key in given if key not in known]
+            problems += [
+                f"`{key}` still says {UNFILLED}. Replace that, as the comment above it explains."
+                for key, value in given.items()
+                if isinstance(value, str) and value == UNFILLED
+            ]
             if problems:
                 raise ValueError(" ".join(problems))
         return given

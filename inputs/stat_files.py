@@ -73,7 +73,8 @@ def open_stat_file(content: Content, suffix: str, file: IO[bytes], form: TableFo
         if reader.guess not in (None, "utf-8"):
             table.notes.append(guessed_note(name, str(reader.guess)))
 
-    table = RawTable(name, stored, batches, labels, decimal=".")
+    titles = {at: it for at, it in enumerate(meta.column_labels or ()) if it}
+    table = RawTable(name, stored, batches, labels, decimal=".", titles=titles)
     return table
 
 
@@ -81,6 +82,14 @@ def _series(name: str, values: list[Any], is_single: bool) -> pl.Series:
     is_text = isinstance(next((value for value in values if value is not None), 0), str)
     dtype = pl.String if is_text else pl.Float32 if is_single else pl.Float64
     return pl.Series(name, values, dtype, strict=False)
+
+
+def _title(stored: str) -> str:
+    """Variable labels are only hints, so they neither decide the encoding nor can fail it."""
+    try:
+        return stored.encode(_BYTES).decode()
+    except UnicodeError:
+        return stored
 
 
 class _Reader:
@@ -123,6 +132,7 @@ class _Reader:
         texts = {*meta.column_names, *(cell for cells in columns for cell in cells)}
         texts |= {it for by_code in labels.values() for pair in by_code.items() for it in pair}
         raw = {it: it.encode(_BYTES) for it in texts if isinstance(it, str) and not it.isascii()}
+        meta.column_labels = [it and _title(it) for it in meta.column_labels or ()]
         if not raw:
             return values, meta
         if self.encoding is None and self.guess in (None, "utf-8"):

@@ -11,9 +11,16 @@ from povertymap.commands.options import out_option, set_option
 @click.argument(
     "folder", metavar="[DIR]", default="demo", type=click.Path(file_okay=False, path_type=Path)
 )
+@click.option(
+    "--download",
+    type=click.Choice(["dhs", "lsms"]),
+    help="Only write files laid out like a download of this survey, to try `init` on.",
+)
 @out_option
 @set_option
-def command(folder: Path, out: Path | None, overrides: tuple[str, ...]) -> None:
+def command(
+    folder: Path, download: str | None, out: Path | None, overrides: tuple[str, ...]
+) -> None:
     """Write a simulated country, run it, and compare with the truth.
 
     DIR (default: demo) gets ordinary input files and a commented project file, to copy for your
@@ -23,6 +30,9 @@ def command(folder: Path, out: Path | None, overrides: tuple[str, ...]) -> None:
     from povertymap.demo_score import accuracy_table, against_truth, district_table
     from povertymap.terminal import console
 
+    if download:
+        _write_download(folder, download)
+        return
     project = _prepare(folder)
     releases = run_project(project, out, overrides)
     rates = against_truth(folder / "truth.csv", releases)
@@ -32,6 +42,19 @@ def command(folder: Path, out: Path | None, overrides: tuple[str, ...]) -> None:
     console.print(f"Open {list(releases.values())[-1] / 'report.html'}", soft_wrap=True)
     for release in releases.values():
         click.echo(release)
+
+
+def _write_download(folder: Path, survey: str) -> None:
+    from povertymap.demo_downloads import simulate, write_dhs, write_lsms
+    from povertymap.inputs.errors import InputError
+
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} already has files. Give a new or empty folder.")
+    try:
+        (write_dhs if survey == "dhs" else write_lsms)(folder, simulate())
+    except OSError as error:
+        raise InputError(f"The demo cannot be written to {folder}: {error.strerror}.") from None
+    click.echo(f'Wrote simulated files. Now run: povertymap init "{folder}"', err=True)
 
 
 def _prepare(folder: Path) -> Path:

@@ -1,0 +1,1 @@
+"""Drafting a project file from a folder of downloads, with the evidence for each guess."""

@@ -1,0 +1,160 @@
+"""From a folder to the text of its project file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from povertymap.drafting import population
+from povertymap.drafting.folder import Folder, read_folder
+from povertymap.drafting.layers import raster_groups, raster_guess, table_guesses, write_layers
+from povertymap.drafting.patterns import Group
+from povertymap.drafting.places import Plan, best_plan, survey_places, write_counted, write_levels
+from povertymap.drafting.population import People
+from povertymap.drafting.survey import Survey, find_surveys
+from povertymap.drafting.text import Block, comment, printable, toml_value
+from povertymap.drafting.vocabulary import says
+from povertymap.geodata.subareas import SubAreas, load_subareas
+from povertymap.inputs.boundaries import Boundaries
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.section import UNFILLED
+
+_HEADING = (
+    "Drafted by `povertymap init` from the files in this folder. Each guess has its evidence above "
+    f"it: read them. Replace every {UNFILLED}, then run `povertymap check`. Every key is described "
+    "in docs/project-file.md."
+)
+_NOT_A_MAP = "building|footprint|water|lake|river|landuse|natural|protected|park"
+_CELL_SIZES_KM = (2, 5, 10, 20, 50)
+_MOST_CELLS = 30_000
+_MOST_LISTED = 40
+
+
+@dataclass(frozen=True)
+class Draft:
+    name: str
+    blocks: list[Block]
+    unused: dict[str, str]  # files, some with a reason
+
+    def text(self) -> str:
+        lines = [*comment(_HEADING), "", f"name = {toml_value(self.name)}"]
+        for block in self.blocks:
+            lines += ["", *block.lines()]
+        if self.unused:
+            listed = [f"{path}{': ' * bool(why)}{why}" for path, why in self.unused.items()]
+            more = [f"and {len(listed) - _MOST_LISTED:,} more"] * (len(listed) > _MOST_LISTED)
+            lines += ["", "# Not used:"]
+            lines += [f"#   {printable(it)}" for it in (*listed[:_MOST_LISTED], *more)]
+        return "\n".join([*lines, ""])
+
+    def remarks(self) -> list[str]:
+        """What the user must settle, for the terminal."""
+        entries = [(f"{block.title}.{it.key}", it) for block in self.blocks for it in block.entries]
+        doubts = [f"Check {key}: {it.evidence}" for key, it in entries if it.is_doubtful]
+        blanks = [f"Fill in {key}: {it.evidence}" for key, it in entries if it.value == UNFILLED]
+        unread = [f"Not read: {path}. {why}" for path, why in self.unused.items() if why]
+        return [printable(it) for it in (*unread[:5], *doubts, *blanks)]
+
+
+def draft_project(root: Path) -> Draft | None:
+    """None if the folder holds no data."""
+    root = root.resolve()
+    folder = read_folder(root)
+    if not (folder.tables or folder.rasters or folder.unread):
+        return None
+    surveys = find_surveys(folder.tables)
+    year = surveys[0].year if surveys else None
+    rest = [it for it in folder.tables if all(it is not s.households.first for s in surveys)]
+    maps = [it for it in rest if it.geometry == "polygon" and not says(_NOT_A_MAP, it.name)]
+    counts = [people for it in rest if (people := population.people_in(it, year))]
+    rasters = raster_groups(root, folder.rasters)
+    points = [it for it in counts if population.is_at_points(it)]
+    spread = population.best_raster(rasters, year) or max(
+        points, key=lambda it: it.score, default=None
+    )
+    tables = [it for it in counts if it not in points]
+    plan = best_plan(maps, tables, spread is not None, surveys[0] if surveys else None)
+    spread = None if plan and plan.people else spread
+
+    is_gridded = spread is not None and all(it.gps for it in surveys)
+    boundaries, subareas = _boundaries(root, plan, is_gridded)
+    rounds = [_round(it, plan) for it in surveys] or [_unknown_round()]
+    used = {plan.frame.path} if plan else set()
+    used |= _files_of(plan.people if plan and plan.people else spread)
+    used |= {it.path for s in surveys for it in (s.households.first, *s.households.joins)}
+    guesses = [raster_guess(it) for it in rasters if used.isdisjoint(it.files)]
+    if plan:
+        left = [it for it in rest if it.path not in used and all(it is not p.table for p in points)]
+        guesses += table_guesses(root, left, plan)
+    used |= {path for it in guesses for path in it.files}
+    blocks = [boundaries, _population(plan, spread), write_layers(root, guesses, subareas), *rounds]
+    name = printable(root.name).strip() or "My country"
+    return Draft(name, [it for it in blocks if it.entries], _unused(folder, rasters, used))
+
+
+def _files_of(source: People | Group | None) -> set[str]:
+    if isinstance(source, People):
+        return {source.table.path}
+    return set(source.files if source else ())
+
+
+def _boundaries(root: Path, plan: Plan | None, is_gridded: bool) -> tuple[Block, SubAreas | None]:
+    block = Block("boundaries")
+    if plan is None:
+        block.ask("path", "No map was found: a shapefile, GeoPackage or GeoJSON of districts.")
+        block.ask("area", "Its column of district ids.")
+    if plan is None or not plan.frame.geometry:
+        return block, None
+    block.add("path", plan.frame.path, "The polygons that fit the survey and the population best.")
+    for key, part in plan.frame.part.items():
+        block.add(key, part)
+    write_levels(block, plan)
+    try:
+        keys = {it.key: it.value for it in block.entries}
+        subareas = load_subareas(Boundaries.model_validate(keys, context={"folder": root}))
+    except InputError:  # `check` will say what is wrong with it
+        return block, None
+    if is_gridded and "subarea" not in plan.roles:
+        km2 = subareas.table["km2"].sum()
+        size = next((it for it in _CELL_SIZES_KM if km2 / it**2 <= _MOST_CELLS), 100)
+        evidence = f"The map has no villages, so its {km2:,.0f} km² are cut into cells."
+        block.add("grid_km", size, evidence)
+    return block, subareas
+
+
+def _population(plan: Plan | None, spread: People | Group | None) -> Block:
+    block = Block("population")
+    if plan and plan.people:
+        plan.people.write(block)
+        (write_counted if plan.frame.geometry else write_levels)(block, plan)
+    elif isinstance(spread, Group):
+        population.write_raster(block, spread)
+    elif spread:
+        population.write_points(block, spread)
+    else:
+        block.ask(
+            "path",
+            "No population was found that fits the places. Give a raster of counts, such as "
+            "WorldPop's, or a table with `area` and `people`. A [census] can replace this section.",
+        )
+    return block
+
+
+def _round(survey: Survey, plan: Plan | None) -> Block:
+    block = survey.block(str(survey.year or "survey"), survey_places(survey, plan))
+    if survey.year:
+        block.add("period", survey.year, "The survey's year, which picks dated imagery.")
+    return block
+
+
+def _unknown_round() -> Block:
+    block = Block("rounds.survey")
+    block.ask("path", "No survey was found: a file with a row for each household.")
+    block.ask("welfare", "Its column of consumption or income per person.")
+    block.ask("poverty_line", "A number, a column, or { percentile = 20 }.")
+    block.ask("area", "Its column of districts. Add `weight`, `household_size` and `cluster` too.")
+    return block
+
+
+def _unused(folder: Folder, rasters: Iterable[Group], used: set[str]) -> dict[str, str]:
+    paths = [*(it.path for it in folder.tables), *(path for it in rasters for path in it.files)]
+    return folder.unread | {it: "" for it in sorted(paths) if it not in used}
