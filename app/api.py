@@ -59,6 +59,7 @@ def estimate(
     census: Frame | None = None,
     layers: Frame | None = None,
     boundaries: Any = None,
+    crosswalk: Frame | None = None,
     welfare: str | None = None,
     assets: Sequence[str] | None = None,
     assets_rise_with: str | None = None,
@@ -86,6 +87,8 @@ def estimate(
     categorical: Names = (),
     missing: Codes | Mapping[str, Codes] = (),
     decimal: Literal[".", ","] | None = None,
+    derive: Mapping[str, str] | None = None,
+    where: str | None = None,
     **model: Any,
 ) -> Estimation:
     """Estimate poverty for every area, as `povertymap run` does, without Prefect or files.
@@ -96,8 +99,12 @@ def estimate(
         census: A row for each household in the country, or in a second, weighted survey.
         layers: Covariates by sub-area, such as `povertymap covariates` writes. All are used.
         boundaries: A GeoDataFrame of sub-areas, for GPS linking, neighbours and densities.
+        crosswalk: The columns `old`, `new` and `share`, for areas that changed since the survey.
         covariates: Columns of `population`, or of both `census` and `survey`.
         census_weight: The column of weights, if `census` is a survey.
+        derive: New columns from SQL expressions. Each is made in those of `survey`, `population`
+            and `census` that have the columns it names.
+        where: An SQL condition. It keeps the matching rows of those frames in the same way.
         **model: Any `[model]` key. `indicators` may hold functions of your own.
 
     The other arguments are the project file's keys of the same name. A column of places has one

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from povertymap.api_frames import named_frame, subareas_of
+from povertymap.inputs.deriving import Derivation
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import InputProblems
@@ -16,27 +17,31 @@ from povertymap.inputs.validation import validated
 from povertymap.tasks.joins.assemble import as_map
 from povertymap.tasks.joins.copies import USUAL_IDS
 from povertymap.tasks.joins.dataset import Inputs
+from povertymap.tasks.joins.table_subareas import with_listed_subareas
 
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
-_FRAMES = ("survey", "population", "census", "layers", "boundaries")
-_FORMAT = ("missing", "decimal")
+_FRAMES = ("survey", "population", "census", "layers", "boundaries", "crosswalk")
+_FORMAT = ("missing", "decimal", "derive", "where")
 
 
 def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     keys = {key: _plain(key, it) for key, it in arguments.items() if key not in _FRAMES + _FORMAT}
     wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
+    form = validated(TableFormat, arguments)
+    derivation = Derivation(form.derive, form.where)
+    wanted += [it.names[0] for it in derivation.operands().values()]
     frames = {
         name: named_frame(name, arguments[name], wanted)
         for name in ("survey", "population", "census")
         if name == "survey" or arguments[name] is not None
     }
-    frames = _with_format(frames, validated(TableFormat, arguments))
-    headers = {name: frame.frame.columns for name, frame in frames.items()}
+    frames = _with_expressions(_with_format(frames, form), derivation)
+    headers = {name: [*frame.frame.columns, *frame.form.derive] for name, frame in frames.items()}
     if (boundaries := arguments["boundaries"]) is not None:
         headers["boundaries"] = [str(it) for it in getattr(boundaries, "columns", [])]
         headers["boundaries"] += [
-            str(it) for it in getattr(getattr(boundaries, "index", None), "names", [])
+            str(it) for it in getattr(getattr(boundaries, "index", None), "names", []) if it
         ]
     _refuse_what_no_frame_has(keys, headers)
     own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
@@ -61,26 +66,53 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         population = frames["population"], validated(PopulationColumns, given)
     if boundaries is not None:
         places = {key: own["boundaries"][key] for key in _PLACE_KEYS}
-        mapped = as_map(subareas_of(boundaries, places), survey.buffer_km)
+        subareas = subareas_of(boundaries, places)
+        listings = [it for it in (population, census) if it and it[1].subarea and it[1].area]
+        if listings and not places["subarea"]:
+            subareas = with_listed_subareas(subareas, *listings[0])
+        mapped = as_map(subareas, survey.buffer_km)
+    if (crosswalk := arguments["crosswalk"]) is not None:
+        if not survey.area:
+            raise InputError("`crosswalk` needs `area`, the survey's column of old ids.")
+        crosswalk = named_frame("crosswalk", crosswalk)
     if arguments["layers"] is not None:
         layers = _layers(named_frame("layers", arguments["layers"]), keys)
-    return Inputs((frames["survey"], survey), population, census, mapped, layers)
+    return Inputs(
+        (frames["survey"], survey), population, census, mapped, layers, crosswalk=crosswalk
+    )
 
 
 def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:
     """Codes that are given by column go to the frames that have the column."""
     if not isinstance(missing := form.missing, dict):
         return {name: replace(it, form=form) for name, it in frames.items()}
-    columns = [column for it in frames.values() for column in it.frame.columns]
+    columns = [column for it in frames.values() for column in it.frame.columns] + list(form.derive)
     whose = " and ".join(it.name for it in frames.values())
     if strays := [name for name in missing if not _has(columns, name)]:
         raise InputProblems(*(no_such_column(whose, columns, it, "missing") for it in strays))
 
     def own(source: NamedFrame) -> NamedFrame:
-        codes = {name: it for name, it in missing.items() if _has(source.frame.columns, name)}
+        held = [*source.frame.columns, *form.derive]
+        codes = {name: it for name, it in missing.items() if _has(held, name)}
         return replace(source, form=form.model_copy(update={"missing": codes}))
 
     return {name: own(it) for name, it in frames.items()}
+
+
+def _with_expressions(
+    frames: dict[str, NamedFrame], derivation: Derivation
+) -> dict[str, NamedFrame]:
+    """Each expression goes to the frames that have its columns, or to the survey if none has."""
+    lacks = {name: derivation.lacking(it.frame.columns) for name, it in frames.items()}
+    homeless = set.intersection(*lacks.values())
+
+    def own(name: str, form: TableFormat) -> TableFormat:
+        spared = lacks[name] - homeless if name == "survey" else lacks[name]
+        derive = {key: it for key, it in form.derive.items() if f"derive.{key}" not in spared}
+        where = None if "where" in spared else form.where
+        return form.model_copy(update={"derive": derive, "where": where})
+
+    return {name: replace(it, form=own(name, it.form)) for name, it in frames.items()}
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -139,7 +171,7 @@ def _refuse_what_no_frame_has(
         no_such_column(whose, columns, name, key)
         for key in (*_PLACE_KEYS, "covariates")
         for name in _names(keys[key])
-        if not _has(columns, name)
+        if not _has([*columns, *headers["survey"]] if key == "region" else columns, name)
     ]
     listed = _names(keys["covariates"]) + _names(keys["assets"])
     needs = {

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from povertymap.geodata import projection, vectors
+from povertymap.geodata.features import is_reshaped, read_features
 from povertymap.geodata.nesting import nest, one_name_each
 from povertymap.geodata.projection import Shapes
 from povertymap.geodata.scattered import scattered_notes
@@ -16,6 +17,7 @@ from povertymap.geodata.zones import Zones
 from povertymap.inputs.boundaries import Boundaries
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import SEPARATOR, id_text, sort_ids
+from povertymap.inputs.tables import Column
 
 ONLY_REGION = "all"
 
@@ -36,18 +38,17 @@ def read_map(boundaries: Boundaries) -> Map:
         "region_name": (boundaries.region_name,) if boundaries.region_name else (),
     }
     wanted = [column for columns in keys.values() for column in columns]
-    source = vectors.one_layer(str(boundaries.path), boundaries.layer, wanted)
+    source, shapes, values, read = _features(boundaries, wanted)
     file, crs = source.label, source.crs(boundaries.crs)
-    fields = {column: source.field(column) or column for column in wanted}
-    shapes, values = vectors.read_whole(source, list(fields.values()), boundaries.encoding)
     rows = {
-        key: _joined([values[fields[column]] for column in columns], len(shapes))
+        key: _joined([values[column] for column in columns], len(shapes))
         for key, columns in keys.items()
     }
     if not boundaries.region:
         rows["region"], rows["region_name"] = [ONLY_REGION] * len(shapes), ["All"] * len(shapes)
 
     named, notes = _identified(rows, keys, file)
+    notes[:0] = read
     table: dict[str, list[Any]] = {key: [rows[key][row] for row in named] for key in rows}
     shapes, middle = _placed(shapes[named], crs, file)
     shapes, repairs = _repaired(shapes, table["subarea"], file)
@@ -66,6 +67,19 @@ def read_map(boundaries: Boundaries) -> Map:
         notes.append(Note("boundaries", message, "info"))
     notes += scattered_notes(places, zones, [len(group) for group in groups], file)
     return Map(places, zones, (*notes, *_doubts(places["subarea"].to_numpy(), zones, file)))
+
+
+def _features(
+    boundaries: Boundaries, wanted: list[str]
+) -> tuple[vectors.VectorLayer, Shapes, dict[str, list[Any]], tuple[Note, ...]]:
+    if is_reshaped(boundaries):
+        source, shapes, table = read_features(boundaries, {it: Column(it, "text") for it in wanted})
+        return source, shapes, {it: table.frame[it].to_list() for it in wanted}, table.notes
+    [file] = boundaries.files
+    source = vectors.one_layer(str(file.path), file.layer, wanted)
+    fields = {column: source.field(column) or column for column in wanted}
+    shapes, values = vectors.read_whole(source, list(fields.values()), file.encoding)
+    return source, shapes, {column: values[fields[column]] for column in wanted}, ()
 
 
 def _joined(columns: list[list[Any]], rows: int) -> list[str | None]:

@@ -42,6 +42,11 @@ def compute_layer(
     tile: int = TILE,
 ) -> LayerValues:
     """`files` come from `pick_files`. Coverage matrices are kept in the folder `cache`."""
+    if subareas.drawn and not layer.subarea:
+        areas, within = subareas.drawn
+        found = compute_layer(name, layer, files, areas, cache=cache, mapper=mapper, tile=tile)
+        ids = pl.Series(subareas.table["subarea"].tolist(), dtype=pl.String)
+        return replace(found, frame=found.frame[within].with_columns(subarea=ids))
     with naming_layer(name), tempfile.TemporaryDirectory() as scratch:
         kind = _kind(layer)
         copies = {it: local_copy(it) for it in to_download(file.location for file in files)}
@@ -67,6 +72,8 @@ def inspect_layer(
     name: str, layer: Layer, subareas: SubAreas, period: Period | None = None
 ) -> tuple[Note, ...]:
     """Check the settings, the files' headers and their extent, without reading the bulk of them."""
+    if subareas.drawn and not layer.subarea:
+        subareas = subareas.drawn[0]
     with naming_layer(name), tempfile.TemporaryDirectory() as scratch:
         kind = _kind(layer)
         files = pick_files(layer, layer_files(layer), period)

@@ -15,7 +15,7 @@ from povertymap.geodata.boundaries import Map, read_map
 from povertymap.geodata.cache import cached_map
 from povertymap.geodata.cells import cut_into_cells
 from povertymap.geodata.coverage import Workshop
-from povertymap.geodata.locations import file_digest
+from povertymap.geodata.locations import section_digest
 from povertymap.geodata.population import Counts, count_people
 from povertymap.geodata.zonal import PeoplePoints
 from povertymap.geodata.zones import Zones
@@ -39,7 +39,9 @@ class SubAreas:
     notes: tuple[Note, ...]
     fingerprint: str  # of everything about them that a layer's values can depend on
     spread: PeoplePoints | Layer | None = None  # where people live within them
-    uncut: gpd.GeoDataFrame | None = None  # with a grid, each area and its whole outline
+    uncut: gpd.GeoDataFrame | None = None  # with a grid or a list, each area and its whole outline
+    # Sub-areas from a table have no shapes. This has the areas, and the row there of each one's.
+    drawn: "tuple[SubAreas, np.ndarray] | None" = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -68,7 +70,7 @@ def load_subareas(
     if boundaries.grid_km:
         found, counts = _without_empty_cells(found, counts)
     settings = population.model_dump_json(exclude={"path"}, exclude_defaults=True)
-    return replace(_finish(found, counts, settings + file_digest(population.path)), uncut=uncut)
+    return replace(_finish(found, counts, settings + section_digest(population)), uncut=uncut)
 
 
 def _without_empty_cells(cells: Map, counts: Counts) -> tuple[Map, Counts]:

@@ -55,6 +55,14 @@ class Project(Section):
     def notes(self) -> tuple[Note, ...]:
         return self._notes
 
+    @property
+    def subarea_table(self) -> PopulationSource | CensusSource | None:
+        """The table that lists the sub-areas, where the boundaries have only areas."""
+        if self.boundaries is None or self.boundaries.subarea or self.boundaries.grid_km:
+            return None
+        tables = [self.population] if self.population and self.population.kind == "table" else []
+        return next((it for it in (*tables, self.census) if it and it.subarea and it.area), None)
+
     def round(self, name: str) -> Round:
         if name not in self.rounds:
             have = f"It has {examples(self.rounds)}." if self.rounds else "Add [rounds.NAME]."

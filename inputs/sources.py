@@ -229,13 +229,29 @@ class SurveyColumns(PlaceColumns):
         return {} if self.poverty_line is None else {"": self.poverty_line, **self.other_lines}
 
 
+class Crosswalk(TableSource):
+    """A row for each pair of an area in the survey and a present one."""
+
+    old: IdColumns = ("old",)
+    new: IdColumns = ("new",)
+    share: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
+
+
 class Round(SurveyColumns, TableFiles):
     path: Annotated[Files, Field(min_length=1)]
+    crosswalk: Crosswalk | None = None
     period: Period | None = None
     crs: CrsName | None = None
 
     @model_validator(mode="after")
-    def _crs_is_of_coordinates(self) -> Self:
+    def _keys_have_their_columns(self) -> Self:
+        if self.crosswalk and not self.area:
+            raise ValueError("`crosswalk` needs `area`, the survey's column of old ids.")
         if self.crs and not self.longitude:
             raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
         return self

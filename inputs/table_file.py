@@ -149,6 +149,9 @@ def _read(
     for alias in series.keys() - single.keys():
         parts = [(values[at, columns[alias].kind], raw.labels.get(at, {})) for at in found[alias]]
         labels |= {alias: _joined_labels(parts)} if any(own for _, own in parts) else {}
+    for alias in series.keys() - single.keys():
+        if any(parts := [raw.labels.get(at, {}) for at in found[alias]]):
+            labels[alias] = _joined_labels(series[alias], parts)
     frame = pl.DataFrame(list(series.values()))
     return Table(
         raw.name, frame, rows, headers, labels, tuple(dict.fromkeys(raw.notes)), raw.headers
@@ -226,6 +229,16 @@ def _joined_labels(parts: list[tuple[pl.Series, Mapping[str, str]]]) -> dict[str
     codes = frame.unique().drop_nulls().cast(pl.String).get_columns()
     words = [it.replace(dict(own)) for it, (_, own) in zip(codes, parts, strict=True)]
     return dict(zip(joined_ids(codes), joined_ids(words), strict=True))
+
+
+def _joined_labels(ids: pl.Series, parts: list[Mapping[str, str]]) -> dict[str, str]:
+    """ "1/3" is "North/Central". A part without a label keeps its code."""
+    split = {text: text.split(SEPARATOR) for text in ids.drop_nulls().unique()}
+    return {
+        text: SEPARATOR.join(part.get(code, code) for part, code in zip(parts, codes, strict=True))
+        for text, codes in split.items()
+        if len(codes) == len(parts)
+    }
 
 
 def joined_ids(parts: list[pl.Series]) -> pl.Series:

@@ -27,12 +27,10 @@ def subareas_of(workspace: Workspace, plan: ImageryPlan) -> "SubAreas | None":
     if project.boundaries is None:
         return None
     if plan.geography not in _last_read:
-        from povertymap.geodata.subareas import load_subareas
+        from povertymap.tasks.joins.table_subareas import project_subareas
 
         log.info("Reading the boundaries")
-        subareas = load_subareas(
-            project.boundaries, project.population, cache=workspace.cache, mapper=workspace.mapper
-        )
+        subareas = project_subareas(project, workspace.cache, workspace.mapper)
         _last_read.clear()
         _last_read[plan.geography] = subareas
     return _last_read[plan.geography]

@@ -83,6 +83,7 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
         choices(project.report),
         [(Path(it.path).name, it.sha256) for it in tables],
         [file.path.name for it in sections if it for file in it.files],  # or in an archive
+        survey.crosswalk and survey.crosswalk.path.name,
         [layer.fingerprint for layer in imagery.layers.values()],
     )
     made: dict[Kind, str] = {"estimate": fit}
@@ -114,13 +115,15 @@ def plan_imagery(
     people = (
         project.population if project.population and project.population.kind != "table" else None
     )
-    on_map = _flat(section_files(it) for it in (project.boundaries, people) if it)
+    mapping = [it for it in (project.boundaries, people, project.subarea_table) if it]
+    on_map = _flat(map(section_files, mapping))
     sources = {file: file.sources for file in _flat([*picks.values(), *later.values()])}
     checksums = Checksums([*on_map, *_flat(sources.values())], project.folder, workspace.warehouse)
     map_choices = [choices(project.boundaries), choices(people)]
-    map_names = [file.path.name for it in (project.boundaries, people) if it for file in it.files]
+    map_names = [file.path.name for it in mapping for file in it.files]
     map_content = [it.sha256 for it in checksums.inputs(on_map, "map")]
-    geography = fingerprint(version("povertymap"), map_choices, map_names, map_content)
+    listed = choices(project.subarea_table)
+    geography = fingerprint(version("povertymap"), map_choices, map_names, map_content, listed)
 
     def planned(name: str, files: Sequence[LayerFile]) -> LayerPlan:
         behind = _flat(sources[file] for file in files)

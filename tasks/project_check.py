@@ -16,6 +16,7 @@ from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project import Project, sound_part
 from povertymap.tasks.joins.assemble import assemble, round_inputs
 from povertymap.tasks.joins.dataset import Dataset, read_tables
+from povertymap.tasks.joins.table_subareas import project_subareas
 
 if TYPE_CHECKING:
     from povertymap.geodata.subareas import SubAreas
@@ -87,15 +88,13 @@ def _check_indicator_names(model: ModelSettings, problems: Problems) -> None:
 def _check_boundaries(project: Project, findings: Findings) -> "SubAreas | None":
     if project.boundaries is None:
         return None
-    from povertymap.geodata.subareas import load_subareas
-
     with findings.problems.gather():
-        subareas = load_subareas(project.boundaries, project.population)
+        subareas = project_subareas(project)
         areas, regions = (subareas.table[level].nunique() for level in ("area", "region"))
-        summary = (
-            f"{count(len(subareas), 'sub-area')} in {count(areas, 'area')} in "
-            f"{count(regions, 'region')}"
-        )
+        summary = f"{count(len(subareas), 'sub-area')} in {count(areas, 'area')}"
+        tables = (project.population, project.census, *project.rounds.values())
+        if project.boundaries.region or not any(it and it.region for it in tables):
+            summary += f" in {count(regions, 'region')}"
         findings.add("Boundaries", summary, subareas.notes)
         return subareas
     return None
@@ -135,7 +134,10 @@ def check_round(
         notes.append(Note("linking", message))
     with findings.problems.gather():
         notes += review(dataset.survey, dataset.population, _without_layers(project))
-    findings.add(f"Round {name}", _summary(dataset), notes)
+    summary, regions = _summary(dataset), len(dataset.population.geography.regions)
+    if project.boundaries and not project.boundaries.region and regions > 1:
+        summary += f"; {count(regions, 'region')}"
+    findings.add(f"Round {name}", summary, notes)
 
 
 def _without_layers(project: Project) -> ModelSettings:

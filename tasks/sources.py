@@ -11,8 +11,9 @@ from povertymap.inputs.sources import TableFiles
 def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
     """Every file of a round but its layers', by role."""
     sections = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
-    sections["survey"] = project.round(round_name)
-    return {role: section_files(it) for role, it in sections.items() if it}
+    sections["survey"] = survey = project.round(round_name)
+    sources = {role: section_files(it) for role, it in sections.items() if it}
+    return sources | ({"crosswalk": files_of(survey.crosswalk.path)} if survey.crosswalk else {})
 
 
 def section_files(section: TableFiles) -> list[str]:

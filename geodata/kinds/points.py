@@ -41,6 +41,7 @@ def _read(layer: Layer, location: str) -> Points:
             f"`latitude`; for values by place, `subarea` or `area`. Its columns are "
             f"{examples(headers, 12)}."
         )
+    columns = [it for it in columns if it not in (longitude, latitude)]
     if not columns:
         place = {name: Column(name, "any") for name in (longitude, latitude)}
         table = read_table(source, place, others="variable")

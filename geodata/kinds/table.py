@@ -11,9 +11,10 @@ from povertymap.geodata.kinds.base import Job, Kind, Values
 from povertymap.geodata.limits import MOST_CLASSES
 from povertymap.geodata.projection import Floats
 from povertymap.inputs import matching
+from povertymap.inputs.attributes import attribute_frame
 from povertymap.inputs.columns import as_text
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import fold, sort_ids
+from povertymap.inputs.ids import fold, id_key, sort_ids
 from povertymap.inputs.layers import Layer
 from povertymap.inputs.sources import TableFormat, TableSource
 from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
@@ -24,16 +25,19 @@ _MOST_UNASKED_LEVELS = 20
 
 def table_source(layer: Layer, location: str) -> TableSource:
     form = {key: getattr(layer, key) for key in TableFormat.model_fields}
+    # A layer's `columns` chooses covariates. Only if it lists the places too can it be a header.
+    places = layer.subarea or layer.area or (layer.longitude or "longitude",)
+    form["columns"] = layer.columns if set(places) <= set(layer.columns) else ()
     return TableSource.model_construct(path=Path(location), **form)
 
 
 def _source(layer: Layer, location: str, keys: tuple[str, ...]) -> Source:
     if not is_vector(location):
         return table_source(layer, location)
-    found = vectors.one_layer(location, layer.layer, [*keys, *layer.columns])
+    stored = [it for it in (*keys, *layer.columns) if it not in layer.derive]
+    found = vectors.one_layer(location, layer.layer, stored)
     values = vectors.read_whole(found, found.fields, layer.encoding)[1]
-    frame = pl.DataFrame(values, strict=False).with_columns(pl.col(pl.Float64).fill_nan(None))
-    return NamedFrame(found.label, frame)
+    return NamedFrame(found.label, attribute_frame(values), table_source(layer, location))
 
 
 def is_vector(location: str) -> bool:
@@ -50,7 +54,7 @@ def _read(layer: Layer, location: str) -> Table:
     if keys is None or (layer.subarea and layer.area):
         raise InputError("Give either `subarea` or `area`: the column of ids in the table.")
     columns = {_ID: Column(keys, "text")}
-    columns |= {name: Column(name, "variable") for name in layer.columns}
+    columns |= {name: Column(name, "variable") for name in layer.columns if name not in keys}
     columns |= {name: Column(name, "category") for name in layer.categorical}
     source = _source(layer, location, keys)
     return read_table(source, columns, others=None if layer.columns else "variable")
@@ -66,6 +70,9 @@ def _compute(job: Job) -> Values:
     for name in sorted(table.frame.drop(_ID).columns):
         values = table.frame[name].extend_constant(None, 1)[row]
         is_asked = name in (*job.layer.columns, *job.layer.categorical)
+        if not is_asked and _is_the_area(job, values):
+            notes.append(Note("layers", f"{table.name}: {name!r} is the area: left out.", "info"))
+            continue
         if not table.is_categorical(name):
             made = {tidy_name(name): values.cast(pl.Float64).to_numpy()}
         elif not is_asked and _are_names(table.frame[name]):
@@ -103,10 +110,16 @@ def _rows(job: Job, table: Table, level: str) -> tuple[np.ndarray, list[Note]]:
             f"the {level}s are {examples(known, 3)}."
         )
     row = {known[position[text]]: at for at, text in enumerate(ids) if text in position}
-    if again := [t for at, t in enumerate(ids) if t in position and row[known[position[t]]] != at]:
-        raise InputError(
-            f"{table.where(_ID)} repeats {examples(again)}. Give each {level} one row."
-        )
+    # A table of cells may repeat its areas' values, which does no harm while they agree.
+    values = table.frame.drop(_ID)
+    last = [row[known[position[it]]] if it in position else at for at, it in enumerate(ids)]
+    for column in values:
+        if (differs := column.ne_missing(column[last])).any():
+            again = sort_ids(table.frame[_ID].filter(differs))
+            raise InputError(
+                f"{table.where(_ID)} repeats {examples(again)} with different values of "
+                f"{column.name!r}. Give each {level} one row, or choose with `columns` or `where`."
+            )
     strays, absent = sum(it not in position for it in ids), [it for it in known if it not in row]
     findings = {
         f"are not in the boundaries, and were left out: {found.unmatched() or 'blank'}": strays,
@@ -129,6 +142,12 @@ def _known(job: Job, ids: list[str], level: str) -> matching.Values:
         None if name == it else name for it, name in zip(ids, places["area_name"], strict=True)
     ]
     return matching.Values("the boundaries", ids, names, places["region_name"].tolist())
+
+
+def _is_the_area(job: Job, values: pl.Series) -> bool:
+    pairs = set(zip(as_text(values), job.subareas.table["area"], strict=True))
+    same = [id_key(text) == id_key(area) for text, area in pairs if text]
+    return bool(job.layer.subarea) and len(same) > 2 and all(same)
 
 
 def _are_names(values: pl.Series) -> bool:

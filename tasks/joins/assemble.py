@@ -40,6 +40,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
         survey=(survey, survey),
         population=(population, population) if population and population.kind == "table" else None,
         census=(census, census) if census else None,
+        crosswalk=survey.crosswalk,
         layer_names=list(project.layers),
     )
 
@@ -48,6 +49,9 @@ def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None)
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
     number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)
+    # Sub-areas without shapes are merged for a survey that has only GPS, so any one will do.
+    drawn, within = subareas.drawn or (subareas, np.arange(len(table)))
+    found = number[np.unique(within, return_index=True)[1]]
 
     def locator(households: pl.DataFrame, area: Ints) -> tuple[Ints, Sequence[Note]]:
         from povertymap.geodata.linking import locate
@@ -55,11 +59,11 @@ def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None)
         stated = [None if at == UNKNOWN else geography.areas.ids[at] for at in area]
         buffer = households["buffer_km"] if isinstance(buffer_km, str) else buffer_km
         longitude, latitude = households["longitude"], households["latitude"]
-        located = locate(subareas, longitude, latitude, stated, buffer, crs)
-        return lookup(number, located.subarea), located.notes
+        located = locate(drawn, longitude, latitude, stated, buffer, crs)
+        return lookup(found, located.subarea), located.notes
 
     people, households = (
         table[column].to_numpy(float)[np.argsort(number)] if column in table else None
         for column in ("people", "households")
     )
-    return Map(geography, people, households, locator, subareas.notes)
+    return Map(geography, people, households, locator, subareas.notes, subareas.drawn is not None)

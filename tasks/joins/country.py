@@ -26,6 +26,11 @@ class Map:
     households: Floats | None
     locator: Locator
     notes: tuple[Note, ...]
+    has_listed_subareas: bool = False  # from a table, with no shapes
+
+    def locator_for(self, survey: Table) -> Locator | None:
+        """GPS cannot choose among sub-areas that have no shapes."""
+        return None if self.has_listed_subareas and "subarea" in survey else self.locator
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,12 @@ def count_people(
         people = np.bincount(census.place + 1, minlength=places + 1)[1:].astype(float)
     if people is None:
         raise InputError(NO_POPULATION)
+    reason = "Counts are given by area and not by `subarea`"
+    is_survey_coarser = "survey" in tables and "subarea" not in tables["survey"]
+    if mapped and mapped.has_listed_subareas and is_survey_coarser and not by_area:
+        reason, by_area, finer = "The round has no `subarea`", True, people
+        people = np.bincount(whole.subarea_area, people)
+        households = None if households is None else np.bincount(whole.subarea_area, households)
     is_peopled = (people if by_area else np.bincount(whole.subarea_area, people)) > 0
     if not is_peopled.any():
         raise InputError("The population is zero everywhere. Check `people`.")
@@ -86,7 +97,9 @@ def count_people(
         notes.append(Note("population", message))
     regrouping = regroup(whole, is_peopled, by_area)
     kept = is_peopled if by_area else regrouping.subarea != UNKNOWN
-    weights = _merging_weights(whole, finer, notes) if by_area else np.ones(len(whole.subareas))
+    weights = np.ones(len(whole.subareas))
+    if by_area:
+        weights = _merging_weights(whole, finer, reason, notes)
     households = None if households is None else households[kept]
     return Country(whole, regrouping, people[kept], households, weights, population, census)
 
@@ -114,13 +127,15 @@ def _census_rows(
     return replace(located, place=np.where(usable_households(table, notes), located.place, UNKNOWN))
 
 
-def _merging_weights(whole: Geography, people: Floats | None, notes: list[Note]) -> Floats:
+def _merging_weights(
+    whole: Geography, people: Floats | None, reason: str, notes: list[Note]
+) -> Floats:
     weights = np.ones(len(whole.subareas)) if whole.km2 is None else whole.km2
     if people is not None:
         is_peopled = np.bincount(whole.subarea_area, people)[whole.subarea_area] > 0
         weights = np.where(is_peopled, people, weights)
     message = (
-        "Counts are given by area and not by `subarea`, so sub-areas were merged into their areas, "
+        f"{reason}, so sub-areas were merged into their areas, "
         f"with covariates averaged by {'land area' if people is None else 'population'}."
     )
     notes.append(Note("population", message))

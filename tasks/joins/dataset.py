@@ -13,10 +13,11 @@ from povertymap.estimators.data import (
     Population,
     Survey,
 )
+from povertymap.inputs.crosswalk import read_crosswalk
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns
-from povertymap.inputs.tables import Source, Table, no_such_column
+from povertymap.inputs.sources import CensusColumns, Crosswalk, PopulationColumns, SurveyColumns
+from povertymap.inputs.tables import NamedFrame, Source, Table, no_such_column
 from povertymap.tasks.joins.assets import asset_index
 from povertymap.tasks.joins.census import join_census, read_census
 from povertymap.tasks.joins.copies import census_copies
@@ -28,6 +29,8 @@ from povertymap.tasks.joins.geography import from_table
 from povertymap.tasks.joins.lines import Households, poverty_lines
 from povertymap.tasks.joins.places import Placed, place_columns, place_rows
 from povertymap.tasks.joins.population import population_items, read_population, without_totals
+from povertymap.tasks.joins.redistricting import Redistricting
+from povertymap.tasks.joins.regions import with_regions
 from povertymap.tasks.joins.repeats import repeated_rows
 from povertymap.tasks.joins.review import sample_notes, welfare_notes
 from povertymap.tasks.joins.survey import (
@@ -48,6 +51,7 @@ class Inputs:
     map: Map | None = None
     layers: pl.DataFrame | None = None
     layer_names: Sequence[str] = ()
+    crosswalk: Crosswalk | NamedFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -68,12 +72,14 @@ def join(inputs: Inputs) -> Dataset:
     problems, notes = Problems(), list[Note]()
     tables = read_tables(inputs, problems, notes)
     notes[:0] = inputs.map.notes if inputs.map else ()
-    country, placed = _place(inputs, tables, problems, notes)
+    country, placed, redistricting = _place(inputs, tables, problems, notes)
     geography = country.regrouping.geography
-    locator = inputs.map.locator if inputs.map else None
+    locator = inputs.map.locator_for(tables["survey"]) if inputs.map else None
     sampled = settle_households(
         tables["survey"], placed, country.whole, country.regrouping, locator, notes
     )
+    if redistricting:
+        sampled = redistricting.shared_out(sampled, country.regrouping, notes)
     fixed = {}
     if inputs.population and country.population:
         fixed = population_items(country.population, inputs.population[1].covariates, country.whole)
@@ -144,7 +150,7 @@ def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[s
 
 def _place(
     inputs: Inputs, tables: dict[str, Table], problems: Problems, notes: list[Note]
-) -> tuple[Country, Placed]:
+) -> tuple[Country, Placed, Redistricting | None]:
     """Goes as far as the columns that were read allow, so that every fault is told at once."""
     roles = {"survey": inputs.survey, "population": inputs.population, "census": inputs.census}
     sound = {
@@ -169,13 +175,22 @@ def _place(
             frames = [sound[name] for name in covering]
             finest = max(frames, key=lambda it: ("area" in it, "subarea" in it, "region" in it))
             whole, source = from_table(finest, notes), finest.name
+        redistricting, locator = None, None
+        if inputs.crosswalk and "survey" in sound:
+            redistricting = Redistricting.of(read_crosswalk(inputs.crosswalk), whole, source, notes)
+            sound["survey"] = tables["survey"] = redistricting.renamed(
+                sound["survey"], whole, notes
+            )
+        if inputs.map and "survey" in sound and not problems.messages:
+            locator = inputs.map.locator_for(sound["survey"])
+        whole = with_regions(whole, sound, locator, notes)
         if "survey" in sound:
             placed = place_rows(sound["survey"], whole, source)
             refuse_strangers(placed, inputs.survey[1], problems)
         if has_counts:
             country = count_people(whole, source, sound, inputs.map, notes)
     problems.stop_if_any()
-    return country, placed
+    return country, placed, redistricting
 
 
 def _survey(

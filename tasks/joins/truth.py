@@ -58,7 +58,8 @@ def read_truth(
     table = _read(project, round_name, path)
     notes = list(table.notes)
     if mapped is not None and "longitude" in table:
-        table = _with_subareas(table, geography, mapped, roles.crs, notes)
+        drawn = mapped.drawn[0] if mapped.drawn else mapped
+        table = _with_subareas(table, geography, drawn, roles.crs, notes)
     located = locate_rows(table, geography, "the project's places", notes)
     if located.by_area:
         example = geography.subareas.ids[0]
