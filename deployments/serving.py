@@ -2,8 +2,8 @@
 
 import asyncio
 import signal
-import time
 from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -108,12 +108,14 @@ async def _label(client: PrefectClient, project: Project, out: Path) -> str:
 
 async def _drop_backlog(client: PrefectClient, deployment: Any) -> None:
     """The watches that fell due while nothing was serving would all look at the same files."""
-    waiting = FlowRunFilter.model_validate(
+    overdue = FlowRunFilter.model_validate(
         {
             "deployment_id": {"any_": [deployment]},
             "state": {"name": {"any_": ["Scheduled", "Late"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
         }
     )
-    for run in await client.read_flow_runs(flow_run_filter=waiting):
-        if run.expected_start_time and run.expected_start_time.timestamp() < time.time():
+    # The server gives 200 runs a page. Deleting one page brings up the next.
+    while page := await client.read_flow_runs(flow_run_filter=overdue):
+        for run in page:
             await client.delete_flow_run(run.id)
