@@ -34,6 +34,7 @@ WIDTHS = {"level": 9, "name": 28, "indicator": 16, "caveat": 60}
 PROJECTION_FOOTER = "Projection, not a survey estimate. See the Notes sheet."
 COLUMNS = 6  # of the widest exhibit
 CHARACTERS_A_LINE = 120
+SHEET_ROWS = 1_048_576  # Excel's limit, past which XlsxWriter drops cells without raising
 
 
 class Styles:
@@ -60,7 +61,8 @@ def write_workbook(publication: Publication, path: Path) -> None:
         }
     )
     style = Styles(book)
-    _estimates(book.add_worksheet("Estimates"), publication, style)
+    for name, rows in _sheets_of("Estimates", publication.table):
+        _estimates(book.add_worksheet(name), rows, publication, style)
 
     compared, changed = [], []
     for indicator in publication.indicators:
@@ -89,9 +91,16 @@ def write_workbook(publication: Publication, path: Path) -> None:
         raise error.args[0] from None
 
 
-def _estimates(sheet: Worksheet, publication: Publication, style: Styles) -> None:
+def _sheets_of(name: str, table: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
+    """A table too long for one sheet goes on in "Name 2", and so on, each under its own header."""
+    parts = list(table.iter_slices(SHEET_ROWS - 1)) or [table]
+    return [(f"{name} {at}" if at > 1 else name, part) for at, part in enumerate(parts, 1)]
+
+
+def _estimates(
+    sheet: Worksheet, table: pl.DataFrame, publication: Publication, style: Styles
+) -> None:
     """The header is the first row, so that programs read the sheet as they read the CSV."""
-    table = publication.table
     formats = {i.key: style(num_format=_number_format(i.number(0))) for i in publication.indicators}
     by_row = [formats[key] for key in table["indicator"]]
     for column, series in enumerate(table.iter_columns()):

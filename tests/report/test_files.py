@@ -11,11 +11,13 @@ import polars as pl
 import pyogrio
 import pytest
 import shapely
+import xlsxwriter
 from matplotlib.figure import Figure
 from PIL import Image
 
 from povertymap.inputs.errors import Note
 from povertymap.inputs.publication import ReportSettings
+from povertymap.report import workbook
 from povertymap.report.files import safe_names, write_release_files
 from povertymap.report.fonts import families_for
 from povertymap.report.map_labels import name_regions
@@ -89,6 +91,20 @@ def test_the_workbook_has_its_sheets_and_no_formula_or_link(release):
     assert set(release[0].table.columns) - explained == {"caveat"}
     formats = {(row[4].value, row[5].number_format) for row in book["Estimates"].iter_rows(2)}
     assert formats == {("mean", "#,##0"), ("headcount", "#,##0.0%")}
+
+
+def test_a_table_too_long_for_a_sheet_goes_on_in_the_next(release, tmp_path, monkeypatch):
+    table, path = release[0].table, tmp_path / "long.xlsx"
+    assert xlsxwriter.worksheet.Worksheet().xls_rowmax == workbook.SHEET_ROWS
+    monkeypatch.setattr(workbook, "SHEET_ROWS", table.height)  # one too few, with the header
+
+    workbook.write_workbook(release[0], path)
+
+    book = openpyxl.load_workbook(path)
+    assert book.sheetnames[:3] == ["Estimates", "Estimates 2", "Model"]
+    (header, *first), (again, *second) = (sheet.values for sheet in book.worksheets[:2])
+    assert (header, again, len(second)) == (tuple(table.columns), header, 1)
+    assert [row[5] for row in first + second] == pytest.approx(table["estimate"].to_list())
 
 
 def test_the_geopackage_has_exact_borders_and_a_style_for_every_area(release):
