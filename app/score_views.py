@@ -5,10 +5,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from povertymap.report.evaluation import shown_score
 from povertymap.terminal import console
 
 CRITERION_WIDTH, METHOD_WIDTH = 26, 13  # characters
-SHARES = ("coverage", "share_", "agreement", "relative_bias", "mean_cv")
 
 
 def show_scores(scores: pl.DataFrame) -> None:
@@ -25,13 +25,5 @@ def _table(scores: pl.DataFrame) -> Table:
     for method in scores["method"]:
         table.add_column(Text(method), justify="right", overflow="fold")
     for column in scores.drop("method", "indicator"):
-        table.add_row(column.name, *(_shown(column.name, value) for value in column))
+        table.add_row(column.name, *(shown_score(column.name, value) for value in column))
     return table
-
-
-def _shown(criterion: str, value: float | None) -> str:
-    if value is None:
-        return ""
-    if any(word in criterion for word in SHARES):
-        return f"{value:.1%}"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

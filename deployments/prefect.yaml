@@ -2,7 +2,7 @@
 #
 # Copy this file beside the project file and set the schedules here: [schedule] has no say in them.
 # POVERTYMAP_PROJECT is the project file's full path on the worker, and POVERTYMAP_ROUND is the
-# round that the rerun's form starts with.
+# round that the forms of rerun and evaluate start with.
 name: povertymap
 
 # povertymap is installed on the worker, so there is no code to fetch.
@@ -45,6 +45,14 @@ deployments:
 
   - name: rerun
     entrypoint: povertymap.flows.round.estimate_round
+    tags: [povertymap]
+    parameters:
+      project: "{{ $POVERTYMAP_PROJECT }}"
+      round: "{{ $POVERTYMAP_ROUND }}"
+    work_pool: *pool
+
+  - name: evaluate
+    entrypoint: povertymap.flows.evaluate.evaluate
     tags: [povertymap]
     parameters:
       project: "{{ $POVERTYMAP_PROJECT }}"

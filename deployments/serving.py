@@ -1,4 +1,4 @@
-"""The three deployments of a project, and the loop that runs them in this process's children."""
+"""The deployments of a project, and the loop that runs them in this process's children."""
 
 import asyncio
 import signal
@@ -16,6 +16,7 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
+from povertymap.flows.evaluate import evaluate
 from povertymap.flows.refresh import refresh
 from povertymap.flows.round import estimate_round
 from povertymap.flows.watch import watch
@@ -29,7 +30,7 @@ POLL_SECONDS = 3
 def deployments(
     project: Project, out: Path, overrides: Sequence[str], label: str
 ) -> list[RunnerDeployment]:
-    """prefect.yaml declares the same three for a work pool."""
+    """prefect.yaml declares the same for a work pool."""
     schedule = project.schedule
     given = {"project": str(project.path), "out": str(out), "settings": list(overrides)}
 
@@ -47,6 +48,7 @@ def deployments(
         deployment(refresh, "refresh", Cron(schedule.cron, timezone=schedule.timezone)),
         deployment(watch, "watch", schedule.watch_seconds and Interval(schedule.watch_seconds)),
         deployment(estimate_round, "rerun", None, round=list(project.rounds)[-1]),
+        deployment(evaluate, "evaluate", None, round=list(project.rounds)[-1]),
     ]
 
 
@@ -56,7 +58,7 @@ async def register(
     """Returns the deployments' names. A project with no release yet does not wait for its cron."""
     async with get_client() as client:
         served = deployments(project, out, overrides, await _label(client, project, out))
-        refreshing, watching, _ = [await runner.aadd_deployment(it) for it in served]
+        refreshing, watching, *_ = [await runner.aadd_deployment(it) for it in served]
         await _drop_backlog(client, watching)
         if not any(Releases(out, name).names() for name in project.rounds):
             await client.create_flow_run_from_deployment(refreshing)

@@ -17,6 +17,7 @@ from povertymap.report.evaluation_plots import draw_accuracy, draw_coverage, dra
 from povertymap.report.plain_tables import write_csv
 
 Key = tuple[str, str]  # method, indicator
+SHARES = ("coverage", "share_", "agreement", "relative_bias", "mean_cv")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class Evaluation:
             draw_accuracy(self.areas, self.scores, folder / "accuracy.png")
         else:
             draw_held_out(self.areas, self.scores, folder / "held_out.png")
+
+
+def shown_score(criterion: str, value: float | None) -> str:
+    """A score as the terminal and Prefect's UI write it."""
+    if value is None:
+        return ""
+    if any(word in criterion for word in SHARES):
+        return f"{value:.1%}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def against_census(

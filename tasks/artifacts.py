@@ -1,4 +1,4 @@
-"""What a release leaves in Prefect: an event to alert on, and artifacts to look at."""
+"""What a run leaves in Prefect: an event to alert on, and artifacts to look at."""
 
 import base64
 from collections.abc import Iterable, Sequence
@@ -12,6 +12,7 @@ from povertymap.tasks.names import as_markdown_text, distinct_slug, slug
 from povertymap.tasks.releases import Release
 
 if TYPE_CHECKING:
+    from povertymap.report.evaluation import Evaluation
     from povertymap.report.exhibit import Exhibit
     from povertymap.report.publication import Publication
 
@@ -58,6 +59,21 @@ def attach(release: Release, publication: "Publication") -> None:
     if picture.is_file():
         address = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
         artifacts.create_image_artifact(address, f"map-{subject}", about)
+
+
+def attach_scores(evaluation: "Evaluation") -> None:
+    """A table for each indicator, with a row for each score and a column for each method."""
+    from povertymap.report.evaluation import shown_score
+
+    parts = []
+    for own in evaluation.scores.partition_by("indicator"):
+        scores = own.drop("method", "indicator")
+        rows = [[it.name, *(shown_score(it.name, value) for value in it)] for it in scores]
+        parts.append(_table([own["indicator"][0], *own["method"]], rows))
+    parts += [as_markdown_text(note.message) for note in evaluation.notes]
+    project, name = evaluation.description["project"], evaluation.description["round"]
+    key, about = f"scores-{slug(project)}-{distinct_slug(name)}", f"{project}, round {name}."
+    artifacts.create_markdown_artifact("\n\n".join(parts), key, as_markdown_text(about))
 
 
 def show_progress(name: str, percent: float, artifact: UUID | None) -> UUID:

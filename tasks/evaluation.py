@@ -1,6 +1,6 @@
 """Score methods on a project's round. Nothing is published, so nothing here needs Prefect."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import count
@@ -14,9 +14,10 @@ from povertymap.estimators.evaluation.holdout import cross_validate
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign
 from povertymap.geodata.subareas import SubAreas
-from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.contenders import read_contenders
+from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.model import ModelSettings
-from povertymap.inputs.project import Project
+from povertymap.inputs.project import Project, load_project
 from povertymap.inputs.work import Progress
 from povertymap.report.evaluation import Evaluation, against_census, against_held_out
 from povertymap.tasks.compute import open_mapper
@@ -29,12 +30,13 @@ from povertymap.tasks.workspace import open_workspace, output_folder
 
 @dataclass(frozen=True)
 class Sampling:
-    """How surveys are drawn. None takes the round's own number."""
+    """How surveys are drawn from a census, or areas held out without one. None is the round's."""
 
     surveys: int
     clusters: int | None
     households: int | None
-    shuffled: bool
+    order: str  # of the list that clusters are drawn from: "random" or "id"
+    folds: int
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,45 @@ class Study:
     round: str
     out: Path | None
     methods: Mapping[str, ModelSettings]
-    progress: Progress
+    census_file: Path | None
 
-    def with_census(self, path: Path, sampling: Sampling) -> Evaluation:
-        dataset, mapped = self.inputs()
+    @classmethod
+    def of(
+        cls,
+        path: Path,
+        round_name: str | None,
+        census: Path | None,
+        methods: Sequence[str],
+        overrides: Sequence[str],
+        out: Path | None,
+    ) -> "Study":
+        """`methods` are written as for --method. A relative `census` is beside the project file."""
+        project = load_project(path, overrides)
+        if round_name is None and len(project.rounds) > 1:
+            raise InputError(f"Choose a round with --round: {examples(project.rounds)}.")
+        round_name = round_name or next(iter(project.rounds), "")
+        project.round(round_name)
+        written = methods or ("project", "masaki2020", *(["direct"] if census else []))
+        models = read_contenders(project, overrides, written)
+        return cls(project, round_name, out, models, census and project.folder / census)
+
+    def run(self, sampling: Sampling, progress: Progress) -> tuple[Evaluation, Path]:
+        """The scores, and the new folder that they were written to."""
+        if self.census_file:
+            evaluation = self.with_census(self.census_file, sampling, progress)
+        else:
+            evaluation = self.without_census(sampling.folds, progress)
+        folder = self.new_folder()
+        evaluation.write(folder)
+        return evaluation, folder
+
+    def with_census(self, path: Path, sampling: Sampling, progress: Progress) -> Evaluation:
+        dataset, mapped = self.inputs(progress)
         survey, population = dataset.survey, dataset.population
         census, notes = self.census(path, dataset, mapped)
         regions = len(population.geography.regions)
         design = SurveyDesign.like(survey, regions, sampling.clusters, sampling.households)
-        design = replace(design, shuffled=sampling.shuffled)
+        design = replace(design, shuffled=sampling.order == "random")
         with open_mapper(self.project.compute) as mapper:
             trials = evaluate(
                 census,
@@ -62,19 +94,19 @@ class Study:
                 surveys=sampling.surveys,
                 seed=self.project.model.seed,
                 mapper=mapper,
-                progress=self.progress,
+                progress=progress,
             )
         how = self._described(
             census=path.name,
             surveys=sampling.surveys,
             clusters=int(design.clusters.sum()),
             households=design.households,
-            order="random" if design.shuffled else "id",
+            order=sampling.order,
         )
         return against_census(trials, population.geography.areas, how, notes)
 
-    def without_census(self, folds: int) -> Evaluation:
-        dataset, _ = self.inputs()
+    def without_census(self, folds: int, progress: Progress) -> Evaluation:
+        dataset, _ = self.inputs(progress)
         with open_mapper(self.project.compute) as mapper:
             held = cross_validate(
                 dataset.survey,
@@ -83,7 +115,7 @@ class Study:
                 folds=folds,
                 seed=self.project.model.seed,
                 mapper=mapper,
-                progress=self.progress,
+                progress=progress,
             )
         areas, area = dataset.population.geography.areas, dataset.survey.area
         households = np.bincount(area[area != UNKNOWN], minlength=len(areas))
@@ -99,10 +131,10 @@ class Study:
         folder.mkdir(parents=True)
         return folder
 
-    def inputs(self) -> tuple[Dataset, SubAreas | None]:
+    def inputs(self, progress: Progress) -> tuple[Dataset, SubAreas | None]:
         # The workspace is let go before the long part, so that a refresh need not wait for it.
         with open_workspace(self.project, self.out) as workspace:
-            subareas, covariates = round_covariates(workspace, self.round, self.progress)
+            subareas, covariates = round_covariates(workspace, self.round, progress)
         return assemble(self.project, self.round, subareas, covariates), subareas
 
     def census(

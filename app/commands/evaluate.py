@@ -61,9 +61,7 @@ def command(
     With --census, draws surveys from it and reruns each method on each. Without, leaves whole
     areas out of the round's survey. Prints the folder that holds the tables and plots.
     """
-    from povertymap.inputs.contenders import read_contenders
-    from povertymap.inputs.errors import InputError, examples
-    from povertymap.inputs.project import load_project
+    from povertymap.inputs.errors import InputError
     from povertymap.score_views import show_scores
     from povertymap.tasks.evaluation import Sampling, Study
     from povertymap.terminal import progress_bars, show_notes
@@ -71,23 +69,10 @@ def command(
     for name in ("folds",) if census else NEED_A_CENSUS:
         if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
             raise InputError(f"--{name} has no meaning {'with' if census else 'without'} --census.")
-    loaded = load_project(project, overrides)
-    if round_name is None and len(loaded.rounds) > 1:
-        raise InputError(f"Choose a round with --round: {examples(loaded.rounds)}.")
-    round_name = round_name or next(iter(loaded.rounds), "")
-    loaded.round(round_name)
-    written = methods or ("project", "masaki2020", *(["direct"] if census else []))
-    contenders = read_contenders(loaded, overrides, written)
-
+    study = Study.of(project, round_name, census and census.absolute(), methods, overrides, out)
+    sampling = Sampling(surveys, clusters, households, order, folds)
     with progress_bars() as progress:
-        study = Study(loaded, round_name, out, contenders, progress)
-        if census:
-            sampling = Sampling(surveys, clusters, households, shuffled=order == "random")
-            evaluation = study.with_census(census.absolute(), sampling)
-        else:
-            evaluation = study.without_census(folds)
-    folder = study.new_folder()
-    evaluation.write(folder)
+        evaluation, folder = study.run(sampling, progress)
     show_notes(evaluation.notes)
     show_scores(evaluation.scores)
     click.echo(folder)

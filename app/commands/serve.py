@@ -51,7 +51,7 @@ def command(project: Path, port: int, out: Path | None, overrides: tuple[str, ..
         def on_ready(deployments: list[str]) -> None:
             advertise(url)
             every = f"every {schedule.watch_seconds:g} s" if schedule.watch_seconds else "off"
-            times = (f"{schedule.cron} ({schedule.timezone})", every, "on request")
+            times = (f"{schedule.cron} ({schedule.timezone})", every, *["on request"] * 2)
             say(f"Serving {loaded.name} to {folder}", "bold")
             for name, when in zip(deployments, times, strict=True):
                 say(f"  {name}: {when}")

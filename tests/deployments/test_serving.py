@@ -3,7 +3,7 @@
 import asyncio
 from datetime import UTC, datetime, timedelta
 
-import httpx
+import pytest
 
 from povertymap.deployments.server import connected
 from povertymap.inputs.project import load_project
@@ -32,7 +32,7 @@ def test_the_cron_line_keeps_its_time_zone_and_the_rerun_has_a_typed_form(tmp_pa
     soon = datetime.now(UTC) + timedelta(days=3)
     cron = f"schedule.cron=30 12 {soon.day} {soon.month} *"
 
-    refresh, watch, rerun = register(
+    refresh, watch, rerun, evaluate = register(
         Country.published(tmp_path / "country"), "name=Cron", cron, "schedule.timezone=Asia/Colombo"
     )
 
@@ -43,21 +43,27 @@ def test_the_cron_line_keeps_its_time_zone_and_the_rerun_has_a_typed_form(tmp_pa
     assert (rerun["name"], rerun["parameters"]["round"]) == ("rerun-cron", "2018")
     assert form["publish_anyway"]["type"] == "boolean"
     assert "fay_herriot" in form["method"]["anyOf"][0]["enum"]
+    assert (evaluate["name"], evaluate["schedules"]) == ("evaluate-cron", [])
+    assert evaluate["parameter_openapi_schema"]["properties"]["folds"]["minimum"] == 2
 
 
+@pytest.mark.operations
 def test_a_backlog_of_more_than_a_page_is_dropped_and_later_watches_are_kept(tmp_path):
     country = Country.published(tmp_path / "country")
     watch = register(country, "name=Backlog")[1]
-    with httpx.Client(base_url=f"{api_url()}/deployments/{watch['id']}") as api:
-        for minutes in [*range(-201, 0), 60]:
-            due = {"scheduled_time": (datetime.now(UTC) + timedelta(minutes=minutes)).isoformat()}
-            state = {"type": "SCHEDULED", "name": "Scheduled", "state_details": due}
-            last = api.post("/create_flow_run", json={"state": state}).raise_for_status().json()
+    with connected(api_url(), None):
+        from prefect import get_client
+        from prefect.states import Scheduled
+
+        with get_client(sync_client=True) as client:
+            for minutes in [*range(-201, 0), 60]:
+                due = Scheduled(scheduled_time=datetime.now(UTC) + timedelta(minutes=minutes))
+                last = client.create_flow_run_from_deployment(watch["id"], state=due)
     assert len(runs(watch)) == 200
 
     register(country, "name=Backlog")
 
-    assert [run["id"] for run in runs(watch)] == [last["id"]]
+    assert [run["id"] for run in runs(watch)] == [str(last.id)]
 
 
 def test_a_project_with_no_release_starts_at_once_and_namesakes_are_kept_apart(tmp_path):
