@@ -15,8 +15,7 @@ NAMED = 3
 
 def summary(publication: Publication, indicator: Indicator) -> list[str]:
     sentences = [
-        _nation(publication, indicator),
-        _survey_alone(publication, indicator),
+        f"{_nation(publication, indicator)} {_survey_alone(publication, indicator)}".strip(),
         _extremes(publication, indicator),
         _gain(publication, indicator),
         _coverage(publication, indicator),

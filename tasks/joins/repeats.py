@@ -39,7 +39,7 @@ def repeated_rows(survey: Survey, table: Table, source: Source) -> Note | None:
     )
     return Note(
         "households",
-        f"{extra:,} of the {len(frame):,} rows of {table.name} repeat another's welfare, weight, "
+        f"{extra:,} of the survey's {len(frame):,} rows repeat another's welfare, weight, "
         f"size and cluster, {likeness}. All were kept as households, which counts some several "
         f"times and makes errors too small. {_advice(frame, table, source)}",
     )

@@ -63,6 +63,8 @@ def test_the_summary_gives_the_national_rate_the_poorest_area_and_the_gain():
     areas = publication.rows("area", "headcount").sort("estimate")
     national = np.average(areas["estimate"], weights=areas["people"])
     assert f"The national poverty rate is {national:.1%} (95% interval" in rate[0]
+    direct = publication.rows("nation", "headcount")["direct"][0]
+    assert f"The survey's own national figure is {direct:.1%}." in rate[0]
     assert rate[1].startswith(f"The poorest areas are {areas['name'][-1]} (")
     assert "times its sample" in rate[2]
     # The simulated mean rises with the rate, so the least poor by rate has the lowest mean.
