@@ -135,12 +135,6 @@ def fitting(
     return fits
 
 
-def rivals(value: str, known: Sequence[str]) -> list[str]:
-    """The ids in `known` that `value` could mean, to explain why it matched none."""
-    key = id_key(value)
-    return [text for text in known if key == id_key(text) or key in _endings(id_key(text))]
-
-
 def _endings(key: str) -> list[str]:
     parts = key.split(SEPARATOR)
     return [SEPARATOR.join(parts[start:]) for start in range(1, len(parts))]

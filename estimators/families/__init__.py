@@ -10,7 +10,6 @@ from povertymap.estimators.families.mixture import MixtureForm, MixtureModel
 from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.families.random_variance import RandomVarianceModel
 from povertymap.estimators.families.skew_normal import SkewNormalModel
-from povertymap.estimators.families.unconditional import UnconditionalModel
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.fitters import choose_fitter
 from povertymap.estimators.settings.model_spec import Rule
@@ -20,8 +19,8 @@ Family = Callable[[EstimationInputs, Design, Floats], HouseholdModel]
 
 
 def _normal(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
-    model = UnconditionalModel if inputs.spec.predictor == "unconditional" else NormalModel
-    return model(design, scores, choose_fitter(inputs))
+    conditions = inputs.spec.predictor != "unconditional"
+    return NormalModel(design, scores, choose_fitter(inputs), conditions=conditions)
 
 
 def _random_variance(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:

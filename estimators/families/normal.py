@@ -1,7 +1,7 @@
 """Normal effects and errors with one household variance: Molina and Rao's (2010) model."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,18 +33,29 @@ class Fixed:
         return self.design.subarea_means(self.by_row)
 
 
+def _without_sample(fit: NestedFit) -> NestedFit:
+    zero, prior = np.zeros_like(fit.area_blup), np.full_like(fit.area_blup, fit.area_variance)
+    return replace(fit, shrinkage=0 * fit.shrinkage, area_blup=zero, area_posterior_variance=prior)
+
+
 class NormalModel(HouseholdModel):
     unequal_effects = False  # whether the effects may be larger in some areas
 
     def __init__(
-        self, design: Design, scores: Floats, fitter: Fitter, near: NestedFit | None = None
+        self,
+        design: Design,
+        scores: Floats,
+        fitter: Fitter,
+        near: NestedFit | None = None,
+        conditions: bool = True,  # False predicts every place as if it had no sample
     ) -> None:
-        self.design, self.fitter = design, fitter
+        self.design, self.fitter, self.conditions = design, fitter, conditions
         if design.priors:
             self.nested = fit_shrunk(design, design.priors, scores, near, self.unequal_effects)
         else:
             self.nested = fitter(design, scores, None, near)
-        self.effects = Effects(self.nested, design.sample, design.population.geography)
+        known = self.nested if conditions else _without_sample(self.nested)
+        self.effects = Effects(known, design.sample, design.population.geography)
         self._by_epoch = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
 
     def _fixed(self, epoch: int) -> Fixed:
@@ -89,7 +100,7 @@ class NormalModel(HouseholdModel):
         )
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
-        return NormalModel(design, scores, self.fitter, near=self.nested)
+        return NormalModel(design, scores, self.fitter, self.nested, self.conditions)
 
     @property
     def parameters(self) -> Mapping[str, float]:

@@ -1,11 +1,15 @@
 """The least-squares problem that selection works on, and the columns that it cannot use."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import lasso_path
 
 from povertymap.estimators.data import Flags, Floats, Ints
 
@@ -52,6 +56,13 @@ class Response:
 
 # Built once for a Regression; gives the columns chosen for a response, the forced ones included.
 Selector = Callable[[Response], Flags]
+
+
+def lasso(x: Floats, y: Floats, gram: Floats, xy: Floats, **options: Any) -> Floats:
+    """(columns, penalties) coefficients. scikit-learn reads only x's shape and y's norm."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # only zeros matter
+        given = {"precompute": gram, "Xy": xy, "copy_X": False, "check_input": False}
+        return lasso_path(x, y, **given, **options)[1]
 
 
 def independent(gram: Floats, order: Ints) -> Ints:

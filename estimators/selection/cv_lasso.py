@@ -6,14 +6,10 @@ needs no seed. The chosen columns are refitted without a penalty, so the penalty
 whose error is within one standard error of the least.
 """
 
-import warnings
-
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.selection.base import Regression, Response
+from povertymap.estimators.selection.base import Regression, Response, lasso
 from povertymap.estimators.selection.partialled import Partialled
 from povertymap.inputs.errors import InputError
 
@@ -67,17 +63,6 @@ def _path(partialled: Partialled, penalties: Floats) -> Floats:
     """(columns, penalties) the minimisers of sum(e^2) / 2 + penalty * sum(|b|)."""
     if penalties[0] <= 0:
         return np.zeros((len(partialled.xy), len(penalties)))
-    # Given the Gram matrix, scikit-learn reads only the shape of x and the norm of y.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # at penalties too small to be chosen
-        return lasso_path(
-            np.zeros((1, len(partialled.xy)), order="F"),
-            np.sqrt([partialled.yy]),
-            alphas=penalties * (1 + 1e-12),
-            precompute=partialled.xx,
-            Xy=partialled.xy,
-            copy_X=False,
-            check_input=False,
-            tol=1e-5,
-            max_iter=500,
-        )[1]
+    x, y = np.zeros((1, len(partialled.xy)), order="F"), np.sqrt([partialled.yy])
+    alphas = penalties * (1 + 1e-12)
+    return lasso(x, y, partialled.xx, partialled.xy, alphas=alphas, tol=1e-5, max_iter=500)

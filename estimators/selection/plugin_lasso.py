@@ -6,17 +6,14 @@ and are updated from post-lasso residuals until the selection stands. Forced col
 partialled out first, which leaves them unpenalised.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.selection.base import COLLINEAR, Regression, Response
+from povertymap.estimators.selection.base import COLLINEAR, Regression, Response, lasso
 
 MOST_ROUNDS = 15
 STARTING_COLUMNS = 5
@@ -70,19 +67,6 @@ class PluginLasso:
     def _solve(
         self, y: Floats, xy: Floats, loadings: Floats, penalty: float, start: Floats
     ) -> Floats:
-        # Given the Gram matrix, scikit-learn reads only the shape of its first argument.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # only the support is used
-            path = lasso_path(
-                self._x,
-                y,
-                alphas=[penalty / (2 * len(y))],
-                precompute=self._gram / np.outer(loadings, loadings),
-                Xy=xy / loadings,
-                coef_init=start * loadings,
-                copy_X=False,
-                check_input=False,
-                tol=1e-6,
-                max_iter=5000,
-            )
-        return path[1][:, 0] / loadings
+        gram, alphas = self._gram / np.outer(loadings, loadings), [penalty / (2 * len(y))]
+        search = {"coef_init": start * loadings, "tol": 1e-6, "max_iter": 5000}
+        return lasso(self._x, y, gram, xy / loadings, alphas=alphas, **search)[:, 0] / loadings

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from povertymap.inputs.ids import id_key, id_text, match_ids, rivals, sort_ids
+from povertymap.inputs.ids import id_key, id_text, match_ids, sort_ids
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,6 @@ def test_different_ids_do_not_match(written, known):
 def test_an_exact_spelling_settles_what_is_otherwise_ambiguous():
     known = ["01", "001"]
     assert match_ids(["01", "001", "1"], known) == {"01": 0, "001": 1}
-    assert rivals("1", known) == known
 
 
 def test_a_code_that_repeats_across_regions_needs_its_region():
