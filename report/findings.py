@@ -144,10 +144,8 @@ def _influence(publication: Publication, found: Diagnostics) -> Exhibit | None:
     if len(known) < 2:
         return None
     order = known[np.argsort(-found.cooks[known], kind="stable")][:LISTED]
-    names, households = (
-        publication.geography.areas.names,
-        publication.result.sizes["area"].households,
-    )
+    names = publication.geography.areas.names
+    households = publication.result.sizes["area"].households
     rows: list[list[Cell]] = [
         [names[a], Number(households[a]), Number(found.cooks[a], 3)] for a in order
     ]

@@ -17,17 +17,8 @@ INK = "#1b2733"
 MOST_NAMED = 40
 MOST_COVERED = 0.75  # of an area, by a name
 PLATE = {"boxstyle": "round,pad=0.18", "facecolor": "white", "edgecolor": "none", "alpha": 0.72}
-STEPS = (
-    0,
-    0.7,
-    -0.7,
-    1.4,
-    -1.4,
-    2.1,
-    -2.1,
-    3,
-    -3,
-)  # up from a region's centre, in heights of its name
+# Up from a region's centre, in heights of its name.
+STEPS = (0, 0.7, -0.7, 1.4, -1.4, 2.1, -2.1, 3, -3)
 
 
 def name_regions(axes: Axes, borders: Outlines, names: Sequence[str], marks: Floats) -> None:

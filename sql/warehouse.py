@@ -111,9 +111,7 @@ class Warehouse:
 
 
 def migrations() -> list[Migration]:
-    files = [
-        file for file in SCRIPTS.joinpath("migrations").iterdir() if file.name.endswith(".sql")
-    ]
+    files = [it for it in SCRIPTS.joinpath("migrations").iterdir() if it.name.endswith(".sql")]
     return sorted(Migration(int(it.name[:4]), it.name, it.read_text("utf-8")) for it in files)
 
 

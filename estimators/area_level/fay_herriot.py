@@ -151,10 +151,8 @@ class PlaceModel:
 
 def select_fay_herriot(inputs: EstimationInputs) -> SelectedModel:
     """Each indicator's direct estimates, and the covariates selected for them."""
-    in_subareas = [
-        inputs.spec.method == "subarea_fay_herriot" and isinstance(indicator, Average)
-        for indicator in inputs.indicators
-    ]
+    divided = inputs.spec.method == "subarea_fay_herriot"
+    in_subareas = [divided and isinstance(it, Average) for it in inputs.indicators]
     builders = {False: place_design.by_area, True: place_design.by_subarea}
     designs = {key: builders[key](inputs) for key in sorted(set(in_subareas))}
     models = [PlaceModel(inputs, i, *designs[key][:2]) for i, key in enumerate(in_subareas)]
@@ -173,9 +171,8 @@ class FayHerriot(FittedMethod):
         spec, self._models = inputs.spec, models
         self.estimate = np.stack([m.predict(m.solution) for m in self._models], axis=1)
         errors = [model.errors() for model in self._models]
-        self.analytic_mse = MseEstimate(
-            *np.stack([(e.rmse, e.lower, e.upper) for e in errors], axis=1)
-        )
+        stacked = np.stack([(e.rmse, e.lower, e.upper) for e in errors], axis=1)
+        self.analytic_mse = MseEstimate(*stacked)
         self.replicates = spec.benchmarks_replicates or bool(np.isnan(self.analytic_mse.rmse).any())
         if any(in_subareas) and inputs.population.geography.has_subareas:
             self.subareas = np.full((len(in_subareas), len(inputs.population.people)), np.nan)

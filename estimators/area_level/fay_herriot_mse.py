@@ -31,11 +31,8 @@ def mean_squared_errors(solution: Solution, targets: Targets, how: str) -> Float
 
     sampled, variance = targets.group != UNKNOWN, max(fit.area_variance, fit.variance_errors[0])
     synthetic = np.where(sampled, (sampling_variance * w)[targets.group], 1)
-    g1 = np.where(
-        sampled,
-        (variance * sampling_variance / (variance + sampling_variance))[targets.group],
-        variance,
-    )
+    shrunk = variance * sampling_variance / (variance + sampling_variance)
+    g1 = np.where(sampled, shrunk[targets.group], variance)
     g2 = np.sum(solution.posterior(targets).gradient ** 2, axis=1)
     g3 = np.where(sampled, synthetic**2 * w[targets.group] * uncertainty, 0)
     return np.maximum(g1 - bias * synthetic**2, g1 / 2) + g2 + 2 * g3
@@ -50,9 +47,8 @@ def analytic_mse(
     shared = slope[:, None] * posterior.gradient
     own = np.maximum(variance - np.sum(shared**2, axis=1), 0)
     together = np.sum([axis.aggregate(column) ** 2 for column in shared.T], axis=0)
-    rmse = np.sqrt(
-        together + axis.aggregate(own * axis.area_people) / np.maximum(axis.people, 1e-300)
-    )
+    apart = axis.aggregate(own * axis.area_people) / np.maximum(axis.people, 1e-300)
+    rmse = np.sqrt(together + apart)
     rmse[: axis.areas] = np.sqrt(variance)
 
     if not isinstance(link, Arcsine):

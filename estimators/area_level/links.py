@@ -96,9 +96,8 @@ class Arcsine(Link):
     def observe(
         self, linear: Floats, sampling_variance: Floats, rng: np.random.Generator
     ) -> Floats:
-        trials = np.maximum(
-            1 / (4 * sampling_variance) + rng.random(len(sampling_variance)), 1
-        ).astype(np.int64)
+        size = 1 / (4 * sampling_variance)
+        trials = np.maximum(size + rng.random(len(size)), 1).astype(np.int64)
         return rng.binomial(trials, self.back(linear)) / trials
 
     def fit(
@@ -116,9 +115,8 @@ class Arcsine(Link):
             return solution, (posterior.mean, posterior.variance)
 
         usual = Sites(self.response(direct.y), 1 / direct.sampling_variance)
-        tilt = partial(
-            tilted_by_binomial, np.clip(direct.y, 0, 1), 1 / (4 * direct.sampling_variance)
-        )
+        size = 1 / (4 * direct.sampling_variance)
+        tilt = partial(tilted_by_binomial, np.clip(direct.y, 0, 1), size)
         return propagate(usual, fit_to, tilt, near)
 
 
@@ -131,9 +129,8 @@ def _wave(k: int, mean: Floats, variance: Floats) -> np.ndarray:
         """The part of `whole` from under `edge`, by Faddeeva's function of the smaller tail."""
         z = (edge - mean) / sd
         side = np.where(z < 0, 1, -1)
-        tail = (
-            np.exp(1j * k * edge - z**2 / 2) * wofz((1j * np.abs(z) - side * k * sd) / 2**0.5) / 2
-        )
+        faddeeva = wofz((1j * np.abs(z) - side * k * sd) / 2**0.5)
+        tail = np.exp(1j * k * edge - z**2 / 2) * faddeeva / 2
         return np.where(z < 0, tail, whole - tail)
 
     ends = ndtr(-mean / sd) + ndtr((mean - RIGHT_ANGLE) / sd) * np.exp(1j * k * RIGHT_ANGLE)

@@ -41,9 +41,8 @@ class PseudoObservations:
         return cls(np.diag(precision), middle * precision * (np.arange(len(reach)) == 0))
 
     def __add__(self, other: "PseudoObservations") -> "PseudoObservations":
-        return PseudoObservations(
-            np.vstack([self.x, other.x]), np.concatenate([self.target, other.target])
-        )
+        target = np.concatenate([self.target, other.target])
+        return PseudoObservations(np.vstack([self.x, other.x]), target)
 
 
 @dataclass(frozen=True)
@@ -108,11 +107,8 @@ def solve(
     spare = np.full(len(extra.x), nesting.areas)
     group_area = np.append(nesting.group_area, spare)
     wider = replace(nesting, group_area=group_area, areas=nesting.areas + 1)
-    longer = GroupMeans(
-        np.vstack([data.x, APART * extra.x]),
-        np.append(data.y, APART * extra.target),
-        np.append(data.sampling_variance, np.full(len(spare), APART**2)),
-    )
+    x, y = np.vstack([data.x, APART * extra.x]), np.append(data.y, APART * extra.target)
+    longer = GroupMeans(x, y, np.append(data.sampling_variance, np.full(len(spare), APART**2)))
     if how == "moments":
         fit = _by_moments(longer, wider, groups)
     else:
@@ -136,9 +132,8 @@ def _by_moments(data: GroupMeans, nesting: Nesting, groups: int) -> NestedFit:
         return solve_at(data, nesting, np.array([variance, 0.0]))
 
     def excess(variance: float) -> float:
-        return float(
-            np.sum(at(variance).residual[:groups] ** 2 / (variance + sampling_variance)) - degrees
-        )
+        squares = at(variance).residual[:groups] ** 2
+        return float(np.sum(squares / (variance + sampling_variance)) - degrees)
 
     if excess(0.0) <= 0:
         return at(0.0)

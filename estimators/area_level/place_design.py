@@ -129,10 +129,9 @@ def _with_optional_regions(
     names = geography.regions.names
     member = geography.subarea_region[:, None] == np.arange(len(names))
     dummies = np.broadcast_to(member, (len(values), *member.shape))
-    return (
-        [*(Column(f"region({name})", "region", ()) for name in names), *columns[contrasts:]],
-        np.concatenate([dummies, values[:, :, contrasts:]], axis=2),
-    )
+    regions = [Column(f"region({name})", "region", ()) for name in names]
+    values = np.concatenate([dummies, values[:, :, contrasts:]], axis=2)
+    return [*regions, *columns[contrasts:]], values
 
 
 def _area_means(population: Population, values: Floats) -> Floats:

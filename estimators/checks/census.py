@@ -34,9 +34,8 @@ def _covariate_notes(
     survey: Survey, own: Covariates, population: Population, census: Census
 ) -> Iterator[Note]:
     """Compares means and the shares below the census's quantiles, in the surveyed regions."""
-    rows = np.flatnonzero(
-        np.isin(population.geography.subarea_region, survey.region)[census.subarea]
-    )
+    surveyed = np.isin(population.geography.subarea_region, survey.region)
+    rows = np.flatnonzero(surveyed[census.subarea])
     rows = rows[:: -(-len(rows) // MOST_ROWS)]
     people = census.size[rows] * (1 if census.weight is None else census.weight[rows])
     people = people / people.sum()

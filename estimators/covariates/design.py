@@ -56,16 +56,9 @@ class Design:
         local, household = np.average(by_group, 0, sample.count), by_household.mean(axis=0)
         local[0] = 0
         by_subarea -= local
-        return cls(
-            population,
-            sample,
-            candidates.columns,
-            np.concatenate([local, household]),
-            by_subarea,
-            by_group - local,
-            by_household - household,
-            census_columns,
-        )
+        centre = np.concatenate([local, household])
+        centred = by_subarea, by_group - local, by_household - household
+        return cls(population, sample, candidates.columns, centre, *centred, census_columns)
 
     def only(self, chosen: Ints) -> "Design":
         """Keep the intercept and the columns at the increasing positions `chosen`."""
@@ -158,9 +151,8 @@ class Design:
             xx[self._split :, self._split :] = spread.T @ (weight[:, None] * spread)
             xy[self._split :] = (weight * deviation) @ spread
             x = np.hstack([x, mean_x])
-        return GroupMeans(
-            x, mean_y, 1 / count, Within(xx, xy, float(weight @ deviation**2), len(y))
-        )
+        within = Within(xx, xy, float(weight @ deviation**2), len(y))
+        return GroupMeans(x, mean_y, 1 / count, within)
 
     def regression(self, cluster: Ints) -> Regression:
         """For selection: a row for each group, unless households have covariates of their own."""

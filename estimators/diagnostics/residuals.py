@@ -75,9 +75,8 @@ def quantiles(values: Floats, least: int) -> Quantiles | None:
         if start - starts[-1] >= least and count - start >= least:
             starts.append(int(start))
     counts = np.diff([*starts, count])
-    return Quantiles(
-        np.add.reduceat(normal, starts) / counts, np.add.reduceat(observed, starts) / counts, counts
-    )
+    normal, observed = (np.add.reduceat(it, starts) / counts for it in (normal, observed))
+    return Quantiles(normal, observed, counts)
 
 
 def binned_residuals(fitted: Floats, residuals: Floats, least: int) -> BinnedResiduals | None:

@@ -82,10 +82,8 @@ def diagnose(
         "subarea": _term(sample.group_effects[groups], sample.group_effects[open_groups], run),
         "residual": _term(residuals, residuals[plotted], per_point),
     }
-    effects = [
-        (sample.group, model.variances.get("subarea", 0.0)),
-        (sample.area, model.variances.get("area", 0.0)),
-    ]
+    labels = {"subarea": sample.group, "area": sample.area}
+    effects = [(label, model.variances.get(level, 0.0)) for level, label in labels.items()]
     cooks = cooks_distances(
         sample.response, sample.design, row_variance, effects, sample.area, areas
     )

@@ -77,14 +77,11 @@ def fit_fixed(measures: NoisyValues, components: int) -> MixtureFit:
     ends = np.quantile(standard, [0.001, 0.999], weights=measures.counts, method="inverted_cdf")
     ends = np.array([min(ends[0], -1), max(ends[1], 1)])
     ends *= min(1, 2 * (components - 1) / np.sqrt(components) / np.ptp(ends))
-    means, variances = (
-        np.linspace(ends[0], ends[1], components),
-        np.full(components, 1 / components),
-    )
+    means = np.linspace(ends[0], ends[1], components)
+    variances = np.full(components, 1 / components)
     each = Mixture(np.ones(components), means, variances)
-    densities, log_total = normalised(
-        each.log_joint(measures.values, measures.sampling_variance), axis=0
-    )
+    log_joint = each.log_joint(measures.values, measures.sampling_variance)
+    densities, log_total = normalised(log_joint, axis=0)
 
     def step(parameters: Floats) -> tuple[Floats, float]:
         density = parameters[0] @ densities + 1e-300
@@ -100,9 +97,8 @@ def fit_nearest(values: Floats, most_components: int) -> MixtureFit:
     measures = NoisyValues.pooled(values, np.zeros_like(values))
     spread = min(values.std(), np.ptp(np.quantile(values, [0.25, 0.75])) / 1.34) or 1.0
     bandwidth = 0.9 * spread * len(values) ** -0.2  # Silverman's rule
-    kernels = Mixture(
-        measures.counts / len(values), measures.values, np.full(len(measures.values), bandwidth**2)
-    )
+    variances = np.full(len(measures.values), bandwidth**2)
+    kernels = Mixture(measures.counts / len(values), measures.values, variances)
     grid = np.linspace(values.min() - 3, values.max() + 3, 400)
     target = kernels.density(grid)
     fits = (fit_free(measures, components) for components in range(1, most_components + 1))

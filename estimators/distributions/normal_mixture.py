@@ -38,9 +38,8 @@ class Mixture:
     def with_variance(self, variance: float) -> "Mixture":
         """The same shape, with mean zero and this variance."""
         ratio = variance / self.variance
-        return Mixture(
-            self.weights, np.sqrt(ratio) * (self.means - self.mean), ratio * self.variances
-        )
+        means = np.sqrt(ratio) * (self.means - self.mean)
+        return Mixture(self.weights, means, ratio * self.variances)
 
     def log_joint(self, measured: Floats, sampling_variance: Floats | float) -> Floats:
         """(K, m) the joint log density of a component and a measure with normal noise."""
@@ -57,10 +56,8 @@ class Mixture:
         weights, log_density = normalised(self.log_joint(measured, sampling_variance), axis=0)
         means, variances = self.means[:, None], self.variances[:, None]
         shrinkage = variances / (variances + sampling_variance)
-        posterior = Mixture(
-            weights, means + shrinkage * (measured - means), shrinkage * sampling_variance
-        )
-        return posterior, log_density
+        means = means + shrinkage * (measured - means)
+        return Mixture(weights, means, shrinkage * sampling_variance), log_density
 
     def density(self, values: Floats) -> Floats:
         return np.exp(self.log_joint(values, 0.0)).sum(axis=0)

@@ -65,19 +65,14 @@ class Alpha:
         index = linear + prediction * (self.on_prediction[0] + self.on_prediction[1] * prediction)
         share = expit(np.clip(index, *self.bounds))
         # The expansion can pass zero where B > 1, which only an outlier's neighbours reach.
-        return (
-            self.level
-            * share
-            * np.maximum(1 + self.scatter / 2 * (1 - share) * (1 - 2 * share), 0.5)
-        )
+        expansion = np.maximum(1 + self.scatter / 2 * (1 - share) * (1 - 2 * share), 0.5)
+        return self.level * share * expansion
 
     def of_sample(self, design: Design) -> Floats:
         return self._relative(design.fitted(self.on_columns), design.fitted(self.beta))
 
     def of_population(self, design: Design, epoch: int) -> Floats:
-        return self._relative(
-            design.linear(self.on_columns, epoch), design.linear(self.beta, epoch)
-        )
+        return self._relative(*(design.linear(it, epoch) for it in (self.on_columns, self.beta)))
 
 
 def fit_alpha(design: Design, scores: Floats, beta: Floats, terms: str | tuple[str, ...]) -> Alpha:
@@ -112,15 +107,8 @@ def fit_alpha(design: Design, scores: Floats, beta: Floats, terms: str | tuple[s
     alpha[np.append(0, chosen + 1)] = found = linalg.lstsq(z / size, response, 1e-9)[0] / size
     index = z @ found
     low, high = np.quantile(index, [TAIL, 1 - TAIL])
-    parts = (
-        tuple(names[j] for j in chosen),
-        beta,
-        centre,
-        alpha[:-2],
-        alpha[-2:],
-        (float(low), float(high)),
-        float(np.var(response - index)),
-    )
+    kept, bounds = tuple(names[j] for j in chosen), (float(low), float(high))
+    parts = kept, beta, centre, alpha[:-2], alpha[-2:], bounds, float(np.var(response - index))
     return Alpha(*parts, level=1 / float(Alpha(*parts).of_sample(design).mean()))
 
 
@@ -147,9 +135,8 @@ class AlphaModel(HouseholdModel):
             linear = design.linear(self.nested.coefficients, epoch)
             self._rows[epoch] = linear, variance + self._effects.unshared_variance
         linear, variance = self._rows[epoch]
-        return Component(
-            linear + design.on_rows(shared), np.sqrt(variance + design.on_rows(posterior_variance))
-        )
+        scale = np.sqrt(variance + design.on_rows(posterior_variance))
+        return Component(linear + design.on_rows(shared), scale)
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         return [self._component(*self._effects.for_subareas(), epoch)]
@@ -163,9 +150,8 @@ class AlphaModel(HouseholdModel):
         of_subarea, of_group = self._effects.draw(rng)
         location = design.fitted(nested.coefficients) + of_group[design.sample.group]
         scores = rng.normal(location, np.sqrt(nested.residual_variance * self._relative))
-        return BootstrapPopulation(
-            self._component(of_subarea, np.zeros_like(of_subarea), -1), scores
-        )
+        population = self._component(of_subarea, np.zeros_like(of_subarea), -1)
+        return BootstrapPopulation(population, scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return AlphaModel(design, scores, self._fitter, near=self)

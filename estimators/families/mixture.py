@@ -45,15 +45,12 @@ class MixtureForm:
 
     def fit_effect(self, measured: Floats, sampling_variance: Floats) -> MixtureFit:
         """Both are in units of the effect's own standard deviation and variance."""
+        measures = NoisyValues.pooled(measured, sampling_variance)
         if self.name == "fixed":
-            return fit_fixed(
-                NoisyValues.pooled(measured, sampling_variance), self.components or FIXED_COMPONENTS
-            )
+            return fit_fixed(measures, self.components or FIXED_COMPONENTS)
         most = int(np.clip(len(measured) // UNITS_PER_COMPONENT, 1, EFFECT_COMPONENTS))
         if self.name == "both":
-            return fit_free(
-                NoisyValues.pooled(measured, sampling_variance), self.components or most
-            )
+            return fit_free(measures, self.components or most)
         # The later paper takes rescaled mean residuals for the effects themselves.
         values = measured / np.sqrt(1 + sampling_variance)
         values = (values - values.mean()) / (values.std() or 1)
@@ -124,9 +121,8 @@ class MixtureModel(NonNormalModel):
         design, nested, group = self.design, self.nested, self.design.sample.group
         mean, variance = Effects(nested, design.sample, design.population.geography).for_groups()
         residuals = scores - design.fitted(nested.coefficients) - mean[group]
-        return residuals / np.sqrt(nested.residual_variance), np.minimum(
-            variance / nested.residual_variance, 0.999
-        )[group]
+        leverage = np.minimum(variance / nested.residual_variance, 0.999)
+        return residuals / np.sqrt(nested.residual_variance), leverage[group]
 
     def effect_posterior(self) -> QuadratureRule:
         variance = self.units.variances(self.nested)[0]

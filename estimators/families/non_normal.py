@@ -67,11 +67,8 @@ class NonNormalModel(HouseholdModel):
         if not (self.conditions and self._subarea_sd and len(groups)):
             return None
         unit = self.units.of_group
-        return (
-            subarea[groups],
-            unit[groups],
-            self.group_posterior(self._effect.points[unit])[groups],
-        )
+        posterior = self.group_posterior(self._effect.points[unit])
+        return subarea[groups], unit[groups], posterior[groups]
 
     @cached_property
     def _places(self) -> tuple[Ints, Ints]:
@@ -110,9 +107,8 @@ class NonNormalModel(HouseholdModel):
         if not unshared:
             return float(np.sqrt(variance)), self.error_distribution
         of_cluster = NORMAL if self.units.are_areas else self.effect_distribution
-        return float(np.sqrt(variance)), blend(
-            self.error_distribution, of_cluster, unshared / variance
-        )
+        blended = blend(self.error_distribution, of_cluster, unshared / variance)
+        return float(np.sqrt(variance)), blended
 
     @property
     def _normal_effects(self) -> Effects:
@@ -146,14 +142,10 @@ class NonNormalModel(HouseholdModel):
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         design, nested = self.design, self.nested
-        laws = (
-            (self.effect_distribution, NORMAL)
-            if self.units.are_areas
-            else (NORMAL, self.effect_distribution)
-        )
+        effect = self.effect_distribution
+        laws = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
         of_subarea, of_group = self._normal_effects.draw(rng, *laws)
         location = design.fitted(nested.coefficients) + of_group[design.sample.group]
-        scores = location + np.sqrt(nested.residual_variance) * self.error_distribution.draw(
-            rng, len(location)
-        )
+        errors = self.error_distribution.draw(rng, len(location))
+        scores = location + np.sqrt(nested.residual_variance) * errors
         return BootstrapPopulation(self._realisation(of_subarea, epoch=-1), scores)

@@ -65,18 +65,13 @@ class NormalModel(HouseholdModel):
         self, fixed: Fixed, effect: Floats, variance: Floats | float, weight: float = 1.0
     ) -> Component:
         on_rows, scale = self.design.on_rows, np.sqrt(variance + self.effects.unshared_variance)
-        location = fixed.by_row + on_rows(effect)
-        return Component(
-            location, on_rows(scale) if np.ndim(scale) else float(scale), weight=weight
-        )
+        scale = on_rows(scale) if np.ndim(scale) else float(scale)
+        return Component(fixed.by_row + on_rows(effect), scale, weight=weight)
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         effect, posterior_variance = self.effects.for_subareas()
-        return [
-            self._component(
-                self._fixed(epoch), effect, posterior_variance + self.nested.residual_variance
-            )
-        ]
+        variance = posterior_variance + self.nested.residual_variance
+        return [self._component(self._fixed(epoch), effect, variance)]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         effect = self.effects.draw_given_sample(rng)
@@ -92,12 +87,9 @@ class NormalModel(HouseholdModel):
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         fixed, effect, location = self._draw_means(rng)
-        scores = location + np.sqrt(self.nested.residual_variance) * rng.standard_normal(
-            len(location)
-        )
-        return BootstrapPopulation(
-            self._component(fixed, effect, self.nested.residual_variance), scores
-        )
+        variance = self.nested.residual_variance
+        scores = location + np.sqrt(variance) * rng.standard_normal(len(location))
+        return BootstrapPopulation(self._component(fixed, effect, variance), scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return NormalModel(design, scores, self.fitter, self.nested, self.conditions)

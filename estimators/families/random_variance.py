@@ -63,9 +63,8 @@ class LogVariances:
         degrees = count - 1
         half = np.maximum(degrees, 1) / 2
         sampling_variance = np.where(degrees > 0, polygamma(1, half), NO_INFORMATION)
-        return cls(
-            degrees, digamma(half) + np.log(2), sampling_variance, 2 * gammaincinv(half, 1e-3)
-        )
+        floor = 2 * gammaincinv(half, 1e-3)
+        return cls(degrees, digamma(half) + np.log(2), sampling_variance, floor)
 
     def estimate(self, squares: Floats, pooled: float) -> Floats:
         return np.log(np.maximum(squares / pooled, self.floor)) - self.bias
@@ -101,9 +100,8 @@ class RandomVarianceModel(NormalModel):
         # The level comes from the pooled variance, which does not rest on normality as logs do.
         own, posterior_variance = self._spread.for_groups()
         relative = np.exp(data.x @ spread.coefficients + own + posterior_variance / 2)
-        self._level = self.nested.residual_variance / np.average(
-            relative, weights=self._logs.degrees
-        )
+        pooled = np.average(relative, weights=self._logs.degrees)
+        self._level = self.nested.residual_variance / pooled
 
     def _log_variance(self, mean: Floats) -> Floats:
         return np.log(self._level) + self._trend.at(mean, self._spread.fit.coefficients)
@@ -123,9 +121,8 @@ class RandomVarianceModel(NormalModel):
         log_sd = np.sqrt(own_variance + self._spread.unshared_variance + slope**2)
         shared = sd * slope / np.maximum(log_sd, 1e-300)
         for node, weight in NODES:
-            variance = (
-                np.exp((above + under) / 2 + own + node * log_sd) + posterior_variance - shared**2
-            )
+            household = np.exp((above + under) / 2 + own + node * log_sd)
+            variance = household + posterior_variance - shared**2
             yield self._component(fixed, effect + node * shared, variance, weight)
 
     def _realisation(self, fixed: Fixed, effect: Floats, spread: Floats) -> Component:

@@ -47,13 +47,8 @@ class SkewFit:
         inner = (self._least, np.inf) if self.units.two_fold else (0, 0)
         skewness = (-MOST_SKEWNESS, MOST_SKEWNESS)
         bounds = [(-np.inf, np.inf)] * len(normal.coefficients)
-        bounds += [
-            (self._least, np.inf),
-            inner,
-            (normal.residual_variance / 100, np.inf),
-            skewness,
-            skewness,
-        ]
+        bounds += [(self._least, np.inf), inner, (normal.residual_variance / 100, np.inf)]
+        bounds += [skewness, skewness]
         self._lower, self._upper = np.array(bounds).T
 
         start = np.clip(self._start(normal, near), self._lower, self._upper)
@@ -78,14 +73,8 @@ class SkewFit:
             errors = residuals - (normal.shrinkage * normal.residual)[self.units.sample.group]
             errors -= errors.mean()
             skewness = [0, np.clip(np.mean(errors**3) / errors.std() ** 3, -0.8, 0.8)]
-        return np.array(
-            [
-                *normal.coefficients,
-                *self.units.variances(normal),
-                normal.residual_variance,
-                *skewness,
-            ]
-        )
+        variances = *self.units.variances(normal), normal.residual_variance
+        return np.array([*normal.coefficients, *variances, *skewness])
 
     def _rough_information(self, normal: NestedFit, error_skewness: float) -> Floats:
         """The normal model's for coefficients and effects, and a plain sample's for the errors."""

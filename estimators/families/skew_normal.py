@@ -49,10 +49,8 @@ class SkewNormalModel(NonNormalModel):
         self.error_distribution = SkewNormal(self.likelihood.at.error_skewness).distribution()
         self.nested = self._as_nested(fit, normal, scores)
         if near is None:
-            factor = linalg.cholesky(
-                self.nested.residual_variance * fit.coefficient_information(), lower=True
-            )
-            self.nested = replace(self.nested, factor=factor)
+            information = self.nested.residual_variance * fit.coefficient_information()
+            self.nested = replace(self.nested, factor=linalg.cholesky(information, lower=True))
 
     def _as_nested(self, fit: SkewFit, normal: NestedFit, scores: Floats) -> NestedFit:
         """The estimates in the normal fit's terms. Groups' effects are linear predictions."""

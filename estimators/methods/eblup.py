@@ -148,9 +148,8 @@ class Eblup(FittedMethod):
             location = design.fitted(beta) + of_group[design.sample.group]
             scores = rng.normal(location, np.sqrt(fit.residual_variance))
             truth = self._areas(model, beta, of_subarea, scores)[-1]
-            truth += rng.normal(
-                0, np.sqrt(self._unseen * (fit.residual_variance + effects.unshared_variance))
-            )
+            variance = fit.residual_variance + effects.unshared_variance
+            truth += rng.normal(0, np.sqrt(self._unseen * variance))
             if self._second_survey:
                 rows = design.linear(beta, -1) + design.on_rows(of_subarea)
                 truth += self._rows.area_means((self._second_survey.draw_mix(rng) - 1) * rows)
@@ -160,9 +159,8 @@ class Eblup(FittedMethod):
             truths.append(truth[None])
             sums = np.bincount(self._region, self._weight * scores, len(total))
             direct.append(model.shift + sums / np.where(total > 0, total, np.nan))
-        return Replicate(
-            self._bounded(estimates), self._bounded(truths)[0], np.array(direct), converged
-        )
+        estimate, truth = self._bounded(estimates), self._bounded(truths)[0]
+        return Replicate(estimate, truth, np.array(direct), converged)
 
 
 def _effects(design: Design, fit: NestedFit) -> Effects:

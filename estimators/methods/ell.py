@@ -24,9 +24,7 @@ from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.inputs.errors import InputError, Note
 
 MOST_RESAMPLES = 100
-VARIANCE_LEVELS = (
-    9  # at which the distribution of effect plus error is worked out, under the alpha model
-)
+VARIANCE_LEVELS = 9  # at which effect plus error is tabulated, under the alpha model
 
 
 class EllFit:
@@ -57,9 +55,8 @@ class EllFit:
             self.error = Tabulated.of_values(errors[~np.isnan(errors)])
 
     def error_variance(self, design: Design, epoch: int) -> Floats | float:
-        return self.nested.residual_variance * (
-            self.alpha.of_population(design, epoch) if self.alpha else 1
-        )
+        relative = self.alpha.of_population(design, epoch) if self.alpha else 1
+        return self.nested.residual_variance * relative
 
     def both(self, error_variance: float) -> Distribution:
         """The distribution of effect plus error."""
@@ -93,10 +90,8 @@ class TraditionalEll:
     def predictive(self, epoch: int) -> Iterable[Component]:
         """The mean over endless censuses. Rows between two levels of variance mix the two."""
         fit, design = self._fit, self._design
-        linear, variance = (
-            design.linear(fit.nested.coefficients, epoch),
-            fit.error_variance(design, epoch),
-        )
+        linear = design.linear(fit.nested.coefficients, epoch)
+        variance = fit.error_variance(design, epoch)
         scale, sd = np.sqrt(variance + fit.effect_variance), np.sqrt(variance)
         if not self._empirical or np.ptp(sd) < 1e-9 * np.max(sd):
             yield Component(linear, scale, fit.both(float(np.mean(variance))))

@@ -60,9 +60,8 @@ def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
     """Start about the REML estimate, widen until the edges are negligible, then trim and refine."""
     present = np.array([nesting.area_effect, nesting.group_effect])
     effects, reml = int(present.sum()), fit_reml(data, nesting)
-    ends = np.maximum(
-        reml.ratios + np.array([[-6], [9]]) * reml.variance_errors / reml.residual_variance, 0
-    )
+    reach = np.array([[-6], [9]]) * reml.variance_errors / reml.residual_variance
+    ends = np.maximum(reml.ratios + reach, 0)
     low, high = np.minimum(ends / (1 + ends), [[0.99], [HIGHEST]])
 
     def lay(low: Floats, high: Floats, cells: int) -> Grid:
@@ -111,10 +110,8 @@ class HierarchicalBayes:
         for quantile in (np.arange(PAIRS) + 0.5) / PAIRS:
             fit = solve_at(self._data, self._nesting, grid.ratios_at(quantile, rng.random(2)))
             level, normal = rng.random(), rng.standard_normal(len(design.centre))
-            self._balanced += [
-                self._given(fit, level, normal),
-                self._given(fit, 1 - level, -normal),
-            ]
+            self._balanced.append(self._given(fit, level, normal))
+            self._balanced.append(self._given(fit, 1 - level, -normal))
 
     def _given(self, fit: NestedFit, level: float, normal: Floats) -> NestedFit:
         """`fit` at the household variance of that quantile, and coefficients drawn by `normal`."""

@@ -29,9 +29,8 @@ class ModifiedEll(HouseholdModel):
         total = scores - design.fitted(fit.coefficients)
         count = np.bincount(area, minlength=len(fit.area_blup))
         if not shrunk:
-            fit = replace(
-                fit, area_blup=np.bincount(area, total, len(count)) / np.maximum(count, 1)
-            )
+            means = np.bincount(area, total, len(count)) / np.maximum(count, 1)
+            fit = replace(fit, area_blup=means)
         self.nested, self._total, self._errors = fit, total, total - fit.area_blup[area]
         self._error_distribution = self._distribution(self._errors)
         self._subarea_area, self._sampled = design.population.geography.subarea_area, count > 0
@@ -52,16 +51,14 @@ class ModifiedEll(HouseholdModel):
         if self._sampled.all():
             return [own]
         weight = self.design.on_rows(self._sampled[self._subarea_area].astype(float))
-        other = Component(
-            location, float(self._total.std()), self._distribution(self._total), 1 - weight
-        )
+        total = self._distribution(self._total)
+        other = Component(location, float(self._total.std()), total, 1 - weight)
         return [replace(own, weight=weight), other]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         spread = np.sqrt(max(self._total.var() - self._errors.var(), 0))
-        effects = np.where(
-            self._sampled, self.nested.area_blup, rng.normal(0, spread, len(self._sampled))
-        )
+        fresh = rng.normal(0, spread, len(self._sampled))
+        effects = np.where(self._sampled, self.nested.area_blup, fresh)
         location = self._location(effects[self._subarea_area], epoch)
         return Component(location, float(self._errors.std()), self._error_distribution)
 
@@ -73,21 +70,17 @@ class ModifiedEll(HouseholdModel):
         sample = replace(sample, nesting=replace(sample.nesting, group_effect=bool(divided)))
         fit = fit_reml(design.group_means(self._scores), sample.nesting)
         errors = household_residuals(self._total, effect_units(replace(design, sample=sample)))
-        return Effects(fit, sample, design.population.geography), self._distribution(
-            errors[~np.isnan(errors)]
-        )
+        effects = Effects(fit, sample, design.population.geography)
+        return effects, self._distribution(errors[~np.isnan(errors)])
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         design, (effects, distribution) = self.design, self._truth
-        (of_subarea, of_group), sd = (
-            effects.draw(rng),
-            float(np.sqrt(effects.fit.residual_variance)),
-        )
+        of_subarea, of_group = effects.draw(rng)
+        sd = float(np.sqrt(effects.fit.residual_variance))
         scores = design.fitted(self.nested.coefficients) + of_group[design.sample.group]
         scores += sd * distribution.draw(rng, len(scores))
-        return BootstrapPopulation(
-            Component(self._location(of_subarea, -1), sd, distribution), scores
-        )
+        population = Component(self._location(of_subarea, -1), sd, distribution)
+        return BootstrapPopulation(population, scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return ModifiedEll(design, scores, self._shrunk, self._empirical)

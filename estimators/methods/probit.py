@@ -87,22 +87,17 @@ class Probit:
         sample, own = design.sample, design.by_household.shape[1]
         data = design.group_means(sites.value, sites.precision)
         extra = prior + _as_rows(data.within, own) if own and data.within else prior
-        solution = solve(
-            replace(data, within=None), sample.nesting, self.how, extra, start, tolerance
-        )
-        groups = solution.posterior(
-            Targets(data.x, sample.nesting.group_area, np.arange(sample.groups))
-        )
+        means = replace(data, within=None)
+        solution = solve(means, sample.nesting, self.how, extra, start, tolerance)
+        targets = Targets(data.x, sample.nesting.group_area, np.arange(sample.groups))
+        groups = solution.posterior(targets)
         mean, variance = groups.mean[sample.group], groups.variance[sample.group]
         if own:
-            spread, whitening = (
-                design.by_household - data.x[sample.group, -own:],
-                solution.whitening[-own:],
-            )
+            spread = design.by_household - data.x[sample.group, -own:]
+            whitening = solution.whitening[-own:]
             mean += spread @ solution.fit.coefficients[-own:]
-            across = 2 * (groups.gradient @ whitening.T)[sample.group] + spread @ (
-                whitening @ whitening.T
-            )
+            across = 2 * (groups.gradient @ whitening.T)[sample.group]
+            across += spread @ (whitening @ whitening.T)
             variance += np.einsum("ij,ij->i", spread, across)
         return solution, (mean, variance)
 

@@ -44,21 +44,14 @@ class SimulatedCensus(FittedMethod):
         self._model = model = build(inputs, prepared.design, prepared.scores)
         self._predictor = Predictor(inputs, prepared.design.sample, prepared.transform)
         self._direct = inputs.direct.estimate[:, inputs.axis.levels["region"]]
-        self.estimate = np.stack(
-            [
-                self._predict(epoch, inputs.random(PREDICTION_STREAM))
-                for epoch in range(prepared.design.epochs)
-            ]
-        )
+        self.estimate = np.stack([self._predict(inputs, t) for t in range(prepared.design.epochs)])
         self.subareas = self._predictor.expected_by_subarea(model.predictive(-1))
         self.model = prepared.summary(model.nested, model.parameters, model.nested.converged)
         self.notes = (*prepared.notes, *self._predictor.notes, *model.notes)
 
-    def _predict(self, epoch: int, rng: np.random.Generator) -> Floats:
-        model = self._model
-        return self._predictor.best(
-            model.predictive(epoch), lambda rng: model.realisation(rng, epoch), rng
-        )
+    def _predict(self, inputs: EstimationInputs, t: int) -> Floats:
+        model, rng = self._model, inputs.random(PREDICTION_STREAM)
+        return self._predictor.best(model.predictive(t), lambda it: model.realisation(it, t), rng)
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         truth = self._predictor.realised(self._model.realisation_with_parameters(rng), rng)

@@ -94,12 +94,7 @@ class Effects:
         of_cluster = group_sd * of_groups.draw(rng, sample.groups)
         known = sample.group_subarea != UNKNOWN
         of_group = np.where(known, of_subarea[sample.group_subarea], of_cluster)
-        stretch, area, group_area = (
-            np.sqrt(self._multiplier),
-            geography.subarea_area,
-            sample.nesting.group_area,
-        )
-        return (
-            stretch[area] * (of_area[area] + of_subarea),
-            stretch[group_area] * (of_area[group_area] + of_group),
-        )
+        stretch = np.sqrt(self._multiplier)
+        area, group_area = geography.subarea_area, sample.nesting.group_area
+        by_subarea = stretch[area] * (of_area[area] + of_subarea)
+        return by_subarea, stretch[group_area] * (of_area[group_area] + of_group)

@@ -68,10 +68,8 @@ def _variances(data: GroupMeans, within: Within, nesting: Nesting) -> tuple[floa
     area_x = nesting.by_area @ (count[:, None] * data.x)
     centred_x = data.x - area_x[nesting.group_area] / of_area[:, None]
     centred_y = data.y - nesting.total(count * data.y)[nesting.group_area] / of_area
-    plain, by_area = (
-        fit(data.x, data.y - np.average(data.y, weights=count)),
-        fit(centred_x, centred_y),
-    )
+    plain = fit(data.x, data.y - np.average(data.y, weights=count))
+    by_area = fit(centred_x, centred_y)
 
     finest, fixed = by_area, areas
     if nesting.group_effect:

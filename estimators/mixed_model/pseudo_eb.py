@@ -33,12 +33,8 @@ def reweighted(
     area_left = np.maximum(nesting.total(left), np.finfo(float).tiny)
     share = left / area_left[area]
     area_sampling_variance = nesting.total(share**2 * sampling_variance)
-    gamma = np.divide(
-        u,
-        u + area_sampling_variance,
-        out=np.zeros_like(area_sampling_variance),
-        where=area_sampling_variance > 0,
-    )
+    sampled = area_sampling_variance > 0
+    gamma = np.divide(u, u + area_sampling_variance, out=np.zeros(len(sampled)), where=sampled)
 
     area_x = nesting.by_area @ (share[:, None] * data.x)
     between = left[:, None] * (data.x - (gamma[:, None] * area_x)[area])

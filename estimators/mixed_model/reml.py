@@ -104,19 +104,13 @@ class NestedFit:
 
     @property
     def covariance(self) -> Floats:
-        return self.residual_variance * linalg.cho_solve(
-            (self.factor, True), np.eye(len(self.factor))
-        )
+        inverse = linalg.cho_solve((self.factor, True), np.eye(len(self.factor)))
+        return self.residual_variance * inverse
 
     def coefficient_error(self, normal: Floats) -> Floats:
         """Independent standard normals, given the covariance of the coefficients."""
-        return linalg.solve_triangular(
-            self.factor,
-            np.sqrt(self.residual_variance) * normal,
-            lower=True,
-            trans="T",
-            check_finite=False,
-        )
+        draw = np.sqrt(self.residual_variance) * normal
+        return linalg.solve_triangular(self.factor, draw, "T", lower=True, check_finite=False)
 
     def group_effects(self, nesting: Nesting) -> Floats:
         """(G,) the predicted second effect alone."""

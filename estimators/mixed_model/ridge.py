@@ -58,9 +58,7 @@ class ShrunkFit(NestedFit):
 def with_priors(candidates: Design, selected: Selected) -> Design:
     """Every usable candidate, each in its block."""
     columns, chosen = candidates.columns, set(selected.columns)
-    block = np.array(
-        [_block_of(column, j in chosen) for j, column in enumerate(columns)], dtype=int
-    )
+    block = np.array([_block_of(it, j in chosen) for j, it in enumerate(columns)], dtype=int)
     if (block == REGION).sum() < SMALLEST_BLOCK:
         block[block == REGION] = FREE
     usable = np.array([column.name not in selected.dropped for column in columns], dtype=bool)
@@ -103,9 +101,8 @@ def fit_shrunk(
         apart = _fit(data, nesting, priors)
         fit = apart if apart.deviance + price < fit.deviance else fit
     for _ in range(MULTIPLIER_ROUNDS if unequal_effects else 0):
-        nesting = replace(
-            nesting, variance_multiplier=variance_multiplier(design, fit, fit.equations)
-        )
+        multiplier = variance_multiplier(design, fit, fit.equations)
+        nesting = replace(nesting, variance_multiplier=multiplier)
         fit = _fit(data, nesting, fit.priors, near=fit)
     return fit
 
@@ -149,13 +146,9 @@ def _update(
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         beta, posterior_variance = root.T @ (root @ xy), (root**2).sum(axis=0)
         degrees = np.bincount(priors.block, 1 - penalty * posterior_variance, len(BLOCKS))
-        squares = (
-            np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS))
-            / fit.residual_variance
-        )
-        updated = np.clip(
-            (squares + variances * (counts >= SMALLEST_BLOCK)) / np.maximum(degrees, 1e-9), *LIMITS
-        )
+        squares = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS))
+        squares = squares / fit.residual_variance + variances * (counts >= SMALLEST_BLOCK)
+        updated = np.clip(squares / np.maximum(degrees, 1e-9), *LIMITS)
         variances = np.where(counts > 0, updated, variances)
     return variances
 
@@ -184,8 +177,5 @@ def pooled_terms(
         Term(f"{name} ({len(js)}, shrunk)", level, 1.0, np.nan)
         for (name, level), js in pools.items()
     ]
-    return (
-        (*(terms[j] for j in own), *totals),
-        np.column_stack([matrix[:, own], *sums]),
-        tuple(terms[j] for j in pooled),
-    )
+    shown = (*(terms[j] for j in own), *totals)
+    return shown, np.column_stack([matrix[:, own], *sums]), tuple(terms[j] for j in pooled)

@@ -46,9 +46,8 @@ def variance_multiplier(design: Design, fit: NestedFit, equations: Equations) ->
         penalty=np.insert(np.full(columns.shape[1] - 1, SLOPE_PRIOR_SD**-2), 0, 0),
     )
     logs = columns @ found.coefficients + found.area_blup[geography.area_region]
-    posterior_variance = np.einsum(
-        "ij,jk,ik->i", columns[:, 1:], found.covariance[1:, 1:], columns[:, 1:]
-    )
+    x = columns[:, 1:]
+    posterior_variance = np.einsum("ij,jk,ik->i", x, found.covariance[1:, 1:], x)
     logs += (posterior_variance + found.area_posterior_variance[geography.area_region]) / 2
     return np.exp(logs - np.average(logs, weights=information))
 
@@ -59,9 +58,8 @@ def score_and_information(fit: NestedFit, at: Equations) -> tuple[Floats, Floats
     nesting, w = at.nesting, at.w
     u, v = np.outer(at.ratios, nesting.of_areas)
     solved, squares, pooled = at.solve(fit.residual), nesting.total(w**2), at.total * at.damping
-    observed = (
-        v * nesting.total(solved**2) + u * nesting.total(solved) ** 2
-    ) / fit.residual_variance
+    observed = v * nesting.total(solved**2) + u * nesting.total(solved) ** 2
+    observed /= fit.residual_variance
 
     def leverage(rows: Floats) -> Floats:
         return (linalg.solve_triangular(at.factor, rows.T, lower=True) ** 2).sum(axis=0)

@@ -84,8 +84,5 @@ def choose_scale(is_rate: bool, *values: Floats) -> IntervalScale:
 def analytic_else(stated: MseEstimate, i: int, otherwise: MseEstimate) -> MseEstimate:
     """Row `i` of `stated`, filled from `otherwise` where it has no value."""
     has = ~np.isnan(stated.rmse[i])
-    return MseEstimate(
-        np.where(has, stated.rmse[i], otherwise.rmse),
-        np.where(has, stated.lower[i], otherwise.lower),
-        np.where(has, stated.upper[i], otherwise.upper),
-    )
+    pairs = zip(vars(stated).values(), vars(otherwise).values(), strict=True)
+    return MseEstimate(*(np.where(has, own[i], other) for own, other in pairs))

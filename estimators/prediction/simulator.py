@@ -43,14 +43,9 @@ class _Part:
     share: Floats
 
     def of(self, realisation: Component) -> Component:
-        scale = (
-            realisation.scale[self.rows]
-            if isinstance(realisation.scale, np.ndarray)
-            else realisation.scale
-        )
-        return Component(
-            realisation.location[self.rows], scale, realisation.distribution, self.share
-        )
+        location, scale = realisation.location[self.rows], realisation.scale
+        scale = scale[self.rows] if isinstance(scale, np.ndarray) else scale
+        return Component(location, scale, realisation.distribution, self.share)
 
     def weighted(self, factor: Floats) -> "_Part":
         share = self.share * factor
