@@ -3,6 +3,7 @@
 Shapes use S sub-areas, A areas, R regions, n surveyed households and N census households.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -114,6 +115,16 @@ class Line:
 
 
 @dataclass(frozen=True)
+class OfficialFigures:
+    """Published figures for D domains, which between them hold every sub-area."""
+
+    source: str  # the file's name
+    names: tuple[str, ...]  # (D,)
+    subarea_domain: Ints  # (S,)
+    figures: Mapping[str, Floats]  # by indicator, (2, D) figures and standard errors; NaN if none
+
+
+@dataclass(frozen=True)
 class Survey:
     """Surveyed households, in any order.
 
@@ -134,6 +145,9 @@ class Survey:
     census_row: Ints | None = None  # (n,) the household's row in the census, for full EB
     binary: bool = False
     weighted: bool = True  # False when the user gave no weights
+    replicate_weights: Floats | None = None  # (n, K) each in place of `weight`
+    replicate_scales: tuple[float, ...] = ()  # (K,) variance = sum(scale (replicate - estimate)²)
+    official: OfficialFigures | None = None  # benchmarks, in place of the survey's own figures
 
     def take(self, rows: Ints) -> "Survey":
         columns: dict[str, Any] = {

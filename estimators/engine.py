@@ -9,14 +9,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from povertymap.estimators.benchmarking.adjustment import Benchmark
+from povertymap.estimators.checks.benchmarks import missed_targets
 from povertymap.estimators.checks.input_checks import check_inputs
-from povertymap.estimators.data import Covariates, Floats, Population, Survey
+from povertymap.estimators.data import Covariates, Population, Survey
 from povertymap.estimators.direct.estimates import direct_estimates
 from povertymap.estimators.indicators.definitions import build_indicators
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
 from povertymap.estimators.methods import METHODS
 from povertymap.estimators.mse.bootstrap import Replicates, run_replicates
-from povertymap.estimators.mse.estimate import mse_of
+from povertymap.estimators.mse.estimate import Draws, blend_rmse_ratios, published_errors
 from povertymap.estimators.places import PlaceAxis
 from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
 from povertymap.estimators.settings.resolve import resolve
@@ -87,8 +88,7 @@ def fit_model(selection: Selection) -> Fit:
     inputs = selection.inputs
     with threadpool_limits(1):
         fitted = selection.model.fit()
-    positive = (fitted.estimate > 0).all(axis=(0, 2)) & (inputs.survey.welfare.min() >= 0)
-    benchmark = Benchmark.choose(inputs.spec.benchmark, inputs.indicators, inputs.axis, positive)
+    benchmark = Benchmark.of(inputs, fitted)
     return Fit(inputs, fitted, benchmark, (*selection.notes, *fitted.notes))
 
 
@@ -99,28 +99,34 @@ def bootstrap_mse(
     spec = fit.inputs.spec
     if not (spec.bootstrap and fit.method.replicates):
         return None
-    repeated = fit.benchmark if spec.benchmarks_replicates else None
-    return run_replicates(fit.method, repeated, spec.bootstrap, spec.seed, mapper, progress)
+    return run_replicates(fit.method, spec.bootstrap, spec.seed, mapper, progress)
 
 
 def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
-    """Make the areas agree with the regions, and give each estimate its RMSE and interval."""
+    """Make the areas agree with their targets, and give each estimate its RMSE and interval."""
     inputs, fitted, benchmark = fit.inputs, fit.method, fit.benchmark
     spec, axis, direct = inputs.spec, inputs.axis, inputs.direct
-    regional = direct.estimate[:, axis.levels["region"]]
-    final = benchmark.apply(fitted.estimate[-1], benchmark.shifts(fitted.estimate[0], regional))
+    with threadpool_limits(1):
+        before = benchmark.unbenchmarked(fitted.estimate[-1])
+        cells = benchmark.apply(fitted.estimate, benchmark.targets.figure)
+        final, subareas = benchmark.places(before, cells), benchmark.spread(cells)
+        draws = Draws.of(replicates, fitted, benchmark, final) if replicates else None
+        errors = published_errors(fitted, benchmark, draws, final)
+        ratios = blend_rmse_ratios(fitted, benchmark, replicates, draws)
 
-    indicators = {}
-    for i, indicator in enumerate(inputs.indicators):
-        errors = mse_of(inputs, fitted, replicates, i, final[i])
-        columns = (final[i], errors.rmse, errors.lower, errors.upper, fitted.estimate[-1, i])
-        sampled = (direct.estimate[i], direct.se[i], direct.se_horvitz_thompson[i])
-        levels = {
-            level: Estimates(*(column[rows] for column in (*columns, *sampled)))
-            for level, rows in axis.levels.items()
-        }
-        subareas = _subareas(inputs, fitted, benchmark, i, final[i, : axis.areas])
-        indicators[indicator.name] = IndicatorEstimates(indicator.is_rate, levels, subareas)
+    modelled = (final, errors.rmse, errors.lower, errors.upper, before)
+    columns = np.array([*modelled, direct.estimate, direct.se, direct.se_horvitz_thompson])
+    indicators = {
+        indicator.name: IndicatorEstimates(
+            indicator.is_rate,
+            {level: Estimates(*columns[:, i, rows]) for level, rows in axis.levels.items()},
+            None if subareas is None or np.isnan(subareas[i]).all() else subareas[i],
+            benchmark.official(i, before, cells),
+            ratios[i],
+        )
+        for i, indicator in enumerate(inputs.indicators)
+    }
+    missed = missed_targets(inputs, benchmark.targets, cells)
     return Result(
         indicators=indicators,
         sizes={
@@ -129,7 +135,7 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
         },
         model=fitted.model,
         settings=spec.as_json(),
-        notes=(*fit.notes, *_convergence_notes(inputs, fitted, replicates)),
+        notes=(*fit.notes, *missed, *_convergence_notes(inputs, fitted, replicates)),
         projected=inputs.later is not None,
     )
 
@@ -141,20 +147,6 @@ def _in_canonical_order(survey: Survey) -> Survey:
     keys += [survey.weight, survey.size, *(table.values.T if table else ())]
     keys += [] if survey.census_row is None else [survey.census_row]
     return survey.take(np.lexsort(keys[::-1]))
-
-
-def _subareas(
-    inputs: EstimationInputs, fitted: FittedMethod, benchmark: Benchmark, i: int, areas: Floats
-) -> Floats | None:
-    if fitted.subareas is None or np.isnan(fitted.subareas[i]).all():
-        return None
-    values, population = fitted.subareas[i], inputs.population
-    area = population.geography.subarea_area
-    missing = np.isnan(values)
-    moved = benchmark.spread(
-        i, np.where(missing, areas[area], values), population.people, area, areas
-    )
-    return np.where(missing, np.nan, moved)
 
 
 def _convergence_notes(

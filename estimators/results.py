@@ -27,10 +27,24 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class OfficialTargets:
+    """An entry for each official figure that one indicator was benchmarked to."""
+
+    names: tuple[str, ...]
+    figure: Floats
+    se: Floats  # NaN where none was given
+    unbenchmarked: Floats
+    estimate: Floats
+
+
+@dataclass(frozen=True)
 class IndicatorEstimates:
     is_rate: bool  # a share from 0 to 1
     levels: Mapping[Level, Estimates]
     subareas: Floats | None = None  # (S,) benchmarked point estimates, where the method has them
+    official: OfficialTargets | None = None
+    # The areas' RMSE with benchmark_to = "blend", over that with "region", where that was used.
+    blend_rmse_ratio: float | None = None
 
 
 @dataclass(frozen=True)

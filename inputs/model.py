@@ -50,6 +50,7 @@ class ModelSettings(Section):
     include: Names = ()
     exclude: Names = ()
     benchmark: Literal["logit", "ratio", "none"] | None = None
+    benchmark_to: Literal["region", "nation", "blend"] | None = None
     benchmark_mse: Literal["bootstrap", "scaled", "none"] | None = None
     intervals: Literal["bounded", "symmetric"] | None = None
     indicators: Annotated[tuple[Any, ...], BeforeValidator(listed)] = Field(

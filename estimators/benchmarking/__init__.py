@@ -1,1 +1,1 @@
-"""Making areas agree with the regions' direct estimates."""
+"""Making areas agree with the survey's or official figures, and with each other."""

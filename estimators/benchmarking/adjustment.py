@@ -1,146 +1,210 @@
-"""Make the areas of each region average to the region's direct estimate.
+"""Shift the model's estimates until they agree with their targets.
 
-A region is left as the model has it when its direct estimate is missing, or is a rate of 0 or 1:
-a sample with no poor household does not show that nobody is poor. Indicators that do not add up
-over people, such as the Gini coefficient, are never benchmarked.
+Indicators that do not add up over people, such as the Gini coefficient, are never benchmarked.
+Arrays may have a leading axis of replicates, which are treated just as the real estimates are.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
 
-from povertymap.estimators.data import Flags, Floats, Ints
-from povertymap.estimators.indicators.definitions import Average, Indicator
-from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.benchmarking.blend import survey_weights
+from povertymap.estimators.benchmarking.coherence import Ordering
+from povertymap.estimators.benchmarking.scales import RATE_SCALES, Difference, Groups, Ratio, Scale
+from povertymap.estimators.benchmarking.targets import Targets, usable
+from povertymap.estimators.data import Flags, Floats
+from povertymap.estimators.indicators.definitions import Average
+from povertymap.estimators.method_interface import EstimationInputs, FittedMethod
+from povertymap.estimators.mse.bootstrap import Replicates
+from povertymap.estimators.results import OfficialTargets
+from povertymap.inputs.errors import InputError
 
-TINY = 1e-12
-LARGEST_SHIFT = 60.0
-
-
-class Scale(ABC):
-    """A family of adjustments with one shift for each region; a shift of zero changes nothing."""
-
-    @abstractmethod
-    def move(self, values: Floats, shift: Floats) -> Floats: ...
-
-    @abstractmethod
-    def solve(self, values: Floats, target: Floats, axis: PlaceAxis) -> Floats: ...
-
-
-class Difference(Scale):
-    def move(self, values: Floats, shift: Floats) -> Floats:
-        return values + shift
-
-    def solve(self, values: Floats, target: Floats, axis: PlaceAxis) -> Floats:
-        return target - axis.region_means(values)
-
-
-class Ratio(Scale):
-    def move(self, values: Floats, shift: Floats) -> Floats:
-        return values * np.exp(shift)
-
-    def solve(self, values: Floats, target: Floats, axis: PlaceAxis) -> Floats:
-        return np.log(np.maximum(target, TINY) / np.maximum(axis.region_means(values), TINY))
-
-
-class RateScale(Scale):
-    """Solved by Newton's method on log(mean / target), kept inside a shrinking bracket."""
-
-    @abstractmethod
-    def slope(self, moved: Floats) -> Floats: ...
-
-    def solve(self, values: Floats, target: Floats, axis: PlaceAxis) -> Floats:
-        shift = np.zeros(axis.regions)
-        low, high = shift - LARGEST_SHIFT, shift + LARGEST_SHIFT
-        for _ in range(100):
-            moved = self.move(values, shift[axis.area_region])
-            mean = np.maximum(axis.region_means(moved), 1e-300)
-            miss = np.log(mean / target)
-            done = np.abs(miss) < 1e-13
-            if done.all():
-                break
-            low, high = np.where(miss < 0, shift, low), np.where(miss > 0, shift, high)
-            step = shift - miss * mean / np.maximum(axis.region_means(self.slope(moved)), 1e-300)
-            step = np.where((step > low) & (step < high), step, (low + high) / 2)
-            shift = np.where(done, shift, step)
-        return shift
-
-
-class Logit(RateScale):
-    def move(self, values: Floats, shift: Floats) -> Floats:
-        return expit(logit(np.clip(values, TINY, 1 - TINY)) + shift)
-
-    def slope(self, moved: Floats) -> Floats:
-        return moved * (1 - moved)
-
-
-class CappedRatio(RateScale):
-    """A ratio that stops each rate at 1 and leaves the rest to the region's other areas."""
-
-    def move(self, values: Floats, shift: Floats) -> Floats:
-        return np.minimum(np.maximum(values, TINY) * np.exp(shift), 1)
-
-    def slope(self, moved: Floats) -> Floats:
-        return np.where(moved < 1, moved, 0)
-
-
-RATE_SCALES: dict[str, Scale] = {"logit": Logit(), "ratio": CappedRatio()}
-
-
-def usable(indicator: Indicator, direct: Floats) -> Flags:
-    """Which regions' direct estimates can serve as a benchmark."""
-    inside = (direct > 0) & (direct < 1 - TINY)
-    return inside if indicator.is_rate else np.isfinite(direct)
+TARGET_STREAM = 51
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    indicators: Sequence[Indicator]
+    inputs: EstimationInputs
+    to: str  # "region", "nation" or "blend"
+    targets: Targets
     scales: Sequence[Scale | None]
-    axis: PlaceAxis
+    ordering: Ordering  # of areas
+    subareas: Floats | None  # (I, S) the model's
 
     @classmethod
-    def choose(
-        cls, name: str, indicators: Sequence[Indicator], axis: PlaceAxis, positive: Flags
-    ) -> "Benchmark":
-        """Means take a ratio where `positive`, and a difference where they may be below zero."""
+    def of(cls, inputs: EstimationInputs, fitted: FittedMethod) -> "Benchmark":
+        """Means take a ratio where they are positive, and a difference where they may not be."""
+        spec, official = inputs.spec, inputs.survey.official
+        positive = (fitted.estimate > 0).all(axis=(0, 2)) & (inputs.survey.welfare.min() >= 0)
         scales: list[Scale | None] = []
-        for indicator, is_positive in zip(indicators, positive, strict=True):
-            if name == "none" or not isinstance(indicator, Average):
+        for indicator, is_positive in zip(inputs.indicators, positive, strict=True):
+            if spec.benchmark == "none" or not isinstance(indicator, Average):
                 scales.append(None)
             elif indicator.is_rate:
-                scales.append(RATE_SCALES[name])
+                scales.append(RATE_SCALES[spec.benchmark])
             else:
                 scales.append(Ratio() if is_positive else Difference())
-        return cls(indicators, scales, axis)
+        ordering = Ordering.of(inputs.indicators, official.figures if official else ())
+        found = cls(
+            inputs, spec.benchmark_to, Targets.of(inputs), scales, ordering, fitted.subareas
+        )
+        if found._divides_areas and fitted.subareas is None:
+            raise InputError(
+                f'The benchmarks divide areas, but model.method = "{spec.method}" has no estimates '
+                "for parts of an area. Use a household model, or benchmarks for whole regions."
+            )
+        return found
 
-    def shifts(self, estimate: Floats, direct: Floats) -> Floats:
-        """(I, P) estimates and (I, R) direct estimates to (I, R) shifts."""
-        shifts = np.zeros_like(direct)
-        for i, scale in enumerate(self.scales):
-            if scale is not None:
-                fit = usable(self.indicators[i], direct[i])
-                target = np.where(fit, direct[i], 0.5)
-                solved = scale.solve(estimate[i, : self.axis.areas], target, self.axis)
-                shifts[i] = np.where(fit, solved, 0)
-        return shifts
+    @cached_property
+    def _levels(self) -> tuple[Groups, Groups, Groups]:
+        """Areas, regions and the nation, as groups of areas."""
+        axis = self.inputs.axis
+        return (
+            Groups(np.arange(axis.areas), axis.area_people, axis.areas),
+            Groups(axis.area_region, axis.area_people, axis.regions),
+            Groups(np.zeros(axis.areas, np.intp), axis.area_people, 1),
+        )
 
-    def apply(self, estimate: Floats, shifts: Floats) -> Floats:
-        moved = estimate.copy()
-        for i, scale in enumerate(self.scales):
-            if scale is not None:
-                areas = scale.move(estimate[i, : self.axis.areas], shifts[i, self.axis.area_region])
-                moved[i] = self.axis.aggregate(areas)
-        return moved
+    @cached_property
+    def by_place(self) -> Ordering:
+        """The order of indicators in all P places."""
+        return self.ordering.over(*self._levels)
 
-    def spread(self, i: int, subareas: Floats, people: Floats, area: Ints, to: Floats) -> Floats:
-        """Move one indicator's sub-area estimates so that they average to their areas' `to`."""
-        scale = self.scales[i]
-        if scale is None:
-            return subareas
-        axis = PlaceAxis(area, people, self.axis.areas)
-        target = np.clip(to, TINY, 1 - TINY) if self.indicators[i].is_rate else to
-        return scale.move(subareas, scale.solve(subareas, target, axis)[area])
+    @property
+    def _divides_areas(self) -> bool:
+        return any(self.scales) and self.targets.cells.count > self.inputs.axis.areas
+
+    def _shifted(self) -> Iterator[tuple[int, Scale]]:
+        return ((i, scale) for i, scale in enumerate(self.scales) if scale)
+
+    def _with_areas(self, estimate: Floats, areas: Floats) -> Floats:
+        """(..., I, P) with new `areas`. Where an average's have changed, wider places follow."""
+        wider = np.concatenate([level.means(areas) for level in self._levels], axis=-1)
+        found = np.concatenate([areas, estimate[..., areas.shape[-1] :]], axis=-1)
+        changed = (np.abs(found - estimate) > 0).any(axis=-1, keepdims=True)
+        adds_up = np.array([[isinstance(each, Average)] for each in self.inputs.indicators])
+        return self.by_place.clip(np.where(changed & adds_up, wider, found))
+
+    def unbenchmarked(self, estimate: Floats) -> Floats:
+        """(..., I, P) in order. Only a model of each indicator alone can be out of it."""
+        areas = self.ordering.clip(estimate[..., : self.inputs.axis.areas])
+        return self._with_areas(estimate, areas)
+
+    def cells(self, estimate: Floats) -> Floats:
+        """(..., I, P) to (..., I, C). An area's parts differ as the real fit's sub-areas do."""
+        targets, areas = self.targets, estimate[..., : self.inputs.axis.areas]
+        cells = areas[..., targets.areas.of]
+        if self._divides_areas and self.subareas is not None:
+            for i, scale in self._shifted():
+                pattern = targets.cells.means(_filled(self.subareas[i]))
+                pattern = np.broadcast_to(pattern, cells[..., i, :].shape)
+                cells[..., i, :] = scale.onto(pattern, areas[..., i, :], targets.areas)
+        return cells
+
+    def _shift_together(
+        self, i: int, scale: Scale, cells: Floats, figure: Floats, which: Flags
+    ) -> Floats:
+        """(..., 1) the one shift at which the domains in `which` match their joint figure."""
+        domains, weights = self.targets.domains, self.targets.national_weights(i)[which]
+        joint = (figure[..., which] @ weights / weights.sum())[..., None]
+        inside = which[domains.of]
+        whole = Groups(np.zeros(inside.sum(), np.intp), domains.people[inside], 1)
+        shift = scale.solve(cells[..., inside], joint, whole)
+        return np.where(usable(self.inputs.indicators[i], joint), shift, 0)
+
+    def _blended(
+        self, i: int, scale: Scale, cells: Floats, figure: Floats, anchor: Flags
+    ) -> Floats:
+        """(..., D) part of the way to `figure`, from the model's as shifted to fit `anchor`."""
+        shift = self._shift_together(i, scale, cells, figure, anchor)
+        model = self.targets.domains.means(scale.move(cells, shift))
+        variance = self.targets.sampling_variance(i, scale)
+        known, weights = np.isfinite(self.targets.figure[i] + variance), np.zeros_like(model)
+        departures = scale.stable.forward(figure) - scale.stable.forward(model)
+        if known.any():
+            weights[..., known] = survey_weights(departures[..., known], variance[known])
+        return model + weights * (figure - model)
+
+    def _shifts(self, i: int, scale: Scale, cells: Floats, figure: Floats) -> Floats:
+        """(..., D) from one indicator's (..., C) estimates; NaN where a domain has no target."""
+        domains, known = self.targets.domains, np.isfinite(self.targets.figure[i])
+        if not known.any():
+            return figure
+        shifts, target = np.zeros_like(figure), figure
+        if self.to == "blend":
+            target = self._blended(i, scale, cells, figure, known)
+        elif self.to == "region" and (thin := self.targets.thin[i]).any():
+            anchor = known & ~thin if (known & ~thin).any() else known
+            target = np.where(thin, self._blended(i, scale, cells, figure, anchor), figure)
+        if self.to != "nation":
+            fit = usable(self.inputs.indicators[i], target)
+            solved = scale.solve(cells, np.where(fit, target, 0.5), domains)
+            if self.to == "region":
+                return np.where(fit, solved, np.nan)
+            shifts = np.where(fit, solved, 0)
+            cells = scale.move(cells, shifts[..., domains.of])
+        shifts += self._shift_together(i, scale, cells, figure, known)
+        return np.where(known, shifts, np.nan)
+
+    def apply(self, estimate: Floats, figure: Floats) -> Floats:
+        """(..., T, I, P) estimates and (..., I, D) figures to the last epoch's (..., I, C) cells.
+
+        The shifts are those of the first epoch, which is the survey's.
+        """
+        domains, epochs = self.targets.domains, self.cells(self.unbenchmarked(estimate))
+        shifts, cells = np.full_like(figure, np.nan), epochs[..., -1, :, :].copy()
+        for i, scale in self._shifted():
+            shifts[..., i, :] = self._shifts(i, scale, epochs[..., 0, i, :], figure[..., i, :])
+        ordering = self.ordering.within(self.targets.areas.of)
+        shifts = ordering.over(domains).follow(np.nan_to_num(shifts), np.isnan(shifts))
+        for i, scale in self._shifted():
+            cells[..., i, :] = scale.move(cells[..., i, :], shifts[..., i, domains.of])
+        held = domains if self.to == "region" else replace(domains, of=0 * domains.of, count=1)
+        return ordering.reconcile(cells, self.scales, held)
+
+    def places(self, estimate: Floats, cells: Floats) -> Floats:
+        """(..., I, P) from the last epoch's `estimate` and its benchmarked `cells`."""
+        estimate = self.unbenchmarked(estimate)
+        areas = estimate[..., : self.inputs.axis.areas].copy()
+        for i, _ in self._shifted():
+            areas[..., i, :] = self.targets.areas.means(cells[..., i, :])
+        return self._with_areas(estimate, areas)
+
+    def repeated(self, replicates: Replicates) -> Floats:
+        """(B, I, P) each replicate's estimates, benchmarked to figures of its own."""
+        truth = self.targets.domains.means(self.cells(replicates.truth))
+        # Indicators share their noise, as they share a sample: more poverty, less welfare.
+        normal = self.inputs.random(TARGET_STREAM).standard_normal(truth[:, 0].shape)
+        figure = np.full_like(truth, np.nan)
+        for i, scale in self._shifted():
+            noise = normal if self.inputs.indicators[i].is_rate else -normal
+            figure[:, i] = self.targets.drawn(i, scale, truth[:, i], replicates.direct[:, i], noise)
+        return self.places(replicates.estimate[:, -1], self.apply(replicates.estimate, figure))
+
+    def spread(self, cells: Floats) -> Floats | None:
+        """(I, S) the sub-areas' estimates, moved so that they average to their (I, C) `cells`."""
+        if self.subareas is None:
+            return None
+        groups, missing = self.targets.cells, np.isnan(self.subareas)
+        ordering = self.ordering.within(self.targets.areas.of[groups.of])
+        values = ordering.clip(np.where(missing, cells[:, groups.of], self.subareas))
+        for i, scale in self._shifted():
+            values[i] = scale.onto(values[i], cells[i], groups)
+        return np.where(missing, np.nan, ordering.reconcile(values, self.scales, groups))
+
+    def official(self, i: int, before: Floats, cells: Floats) -> OfficialTargets | None:
+        """Indicator `i`'s official figures, beside (I, P) estimates and (I, C) final ones."""
+        targets, given = self.targets, np.flatnonzero(self.targets.official[i])
+        if not (self.scales[i] and len(given)):
+            return None
+        found = (targets.domains.means(each[i]) for each in (self.cells(before), cells))
+        columns = (targets.figure[i], targets.official_se[i], *found)
+        names = tuple(targets.names[d] for d in given)
+        return OfficialTargets(names, *(column[given] for column in columns))
+
+
+def _filled(values: Floats) -> Floats:
+    """A sub-area with no estimate has no people, so any value serves."""
+    return np.where(np.isnan(values), np.nanmean(values), values)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from povertymap.estimators.benchmarking.adjustment import usable
+from povertymap.estimators.checks.benchmarks import target_notes
 from povertymap.estimators.checks.census import census_notes
 from povertymap.estimators.covariates.candidates import check_names
 from povertymap.estimators.data import UNKNOWN, Flags, Places
-from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.transforms.plain import require_positive
@@ -22,7 +21,7 @@ FEW_REPLICATES = 50
 def check_inputs(inputs: EstimationInputs) -> list[Note]:
     """Raise InputError for what cannot be estimated, and return warnings on the rest."""
     check_names(inputs)
-    notes = [*_design_notes(inputs), *_region_notes(inputs)]
+    notes = [*_design_notes(inputs), *target_notes(inputs)]
     if inputs.spec.method != "direct":
         _require_a_sample_to_model(inputs)
         notes += [*_model_notes(inputs), *census_notes(inputs.survey, inputs.population)]
@@ -67,7 +66,8 @@ def _require_a_sample_to_model(inputs: EstimationInputs) -> None:
 def _design_notes(inputs: EstimationInputs) -> Iterator[Note]:
     survey, direct = inputs.survey, inputs.direct
     stratum_of_cluster = survey.stratum[np.unique(survey.cluster, return_index=True)[1]]
-    if lonely := int((np.bincount(stratum_of_cluster) == 1).sum()):
+    lonely = int((np.bincount(stratum_of_cluster) == 1).sum())
+    if lonely and survey.replicate_weights is None:
         yield Note(
             "design",
             f"Strata with a single cluster: {lonely:,}. Each such cluster is measured against the "
@@ -81,33 +81,6 @@ def _design_notes(inputs: EstimationInputs) -> Iterator[Note]:
             f"({_named(areas, single)}). Their direct estimates have no standard error.",
             "info",
         )
-
-
-def _region_notes(inputs: EstimationInputs) -> Iterator[Note]:
-    if inputs.spec.method == "direct":
-        return
-    regions, rows = inputs.population.geography.regions, inputs.axis.levels["region"]
-    unsampled = inputs.direct.households[rows] == 0
-    if unsampled.any():
-        yield Note(
-            "benchmark",
-            f"No sample in the regions {_named(regions, unsampled)}. Their estimates come from "
-            "covariates alone and are not benchmarked.",
-        )
-    if inputs.spec.benchmark == "none":
-        return
-    for indicator, direct in zip(inputs.indicators, inputs.direct.estimate, strict=True):
-        extreme = ~usable(indicator, direct[rows]) & ~unsampled
-        if isinstance(indicator, Average) and indicator.is_headcount and extreme.any():
-            yield Note(
-                "benchmark",
-                f"The sample has no poor household, or only poor ones, in the regions "
-                f"{_named(regions, extreme)} ({indicator.name}). That does not show a rate of "
-                "exactly 0 or 1, so their poverty measures are the model's, not benchmarked.",
-            )
-    if others := [i.name for i in inputs.indicators if not isinstance(i, Average)]:
-        message = f"Not benchmarked, since they do not add up over people: {examples(others, 12)}."
-        yield Note("benchmark", message, "info")
 
 
 def _model_notes(inputs: EstimationInputs) -> Iterator[Note]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from povertymap.estimators.covariates import context
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
+from povertymap.estimators.direct.estimates import Domains, is_thin
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import Problems, suggestion
@@ -171,6 +172,12 @@ def _add_regions(block: _Block, inputs: EstimationInputs) -> list[Note]:
     shrunk = inputs.spec.shrinkage == "ridge" and regions >= SMALLEST_BLOCK
     if not shrunk and len(np.unique(geography.area_region[areas])) < regions:
         why = "a region has no sample, so differences between regions count as uncertain"
+        return [Note("model", f"The model has no region terms: {why}.", "info")]
+    located = Domains(
+        inputs.survey, np.where(area == UNKNOWN, UNKNOWN, inputs.survey.region), regions
+    )
+    if not shrunk and is_thin(located.clusters, located.households).any():
+        why = "a region's sample is too thin to fit one, so differences count as uncertain"
         return [Note("model", f"The model has no region terms: {why}.", "info")]
     if len(areas) - regions < max(3, regions // 4):
         why = f"{len(areas)} sampled areas in {regions} regions cannot tell the two levels apart"

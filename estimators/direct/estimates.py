@@ -4,13 +4,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from povertymap.estimators.data import UNKNOWN, Floats, Ints, Survey
+from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints, Survey
 from povertymap.estimators.indicators.definitions import Average, Indicator, Statistic, one_if_equal
 from povertymap.estimators.indicators.measures import Measure
 from povertymap.estimators.places import PlaceAxis
 
 JACKKNIFE_GROUPS = 40
+THIN_CLUSTERS = 5
+THIN_HOUSEHOLDS = 20
+
+
+def is_thin(clusters: Ints, households: Ints) -> Flags:
+    """Places that were sampled, but too little for their own figure to be taken as it is."""
+    return (households > 0) & ((clusters < THIN_CLUSTERS) | (households < THIN_HOUSEHOLDS))
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,7 @@ class DirectEstimates:
     households: Ints  # (P,)
     clusters: Ints  # (P,)
     effective_households: Floats  # (P,) Kish's size: what unequal weights leave
+    degrees: Ints  # (P,) of freedom, of `se`
 
 
 class Domains:
@@ -48,6 +57,13 @@ class Domains:
         self.block_place, self.block_clusters = blocks // strata, stratum_clusters[blocks % strata]
         self.households = np.bincount(self.place, minlength=places)
         self.clusters = np.bincount(cells // clusters, minlength=places)
+        in_strata = np.bincount(self.block_place, minlength=places)
+        self.degrees = np.maximum(self.clusters - in_strata, self.clusters // 2)
+
+        self._replicates, self._scales = None, np.array(survey.replicate_scales)
+        if survey.replicate_weights is not None:
+            self._replicates = (survey.replicate_weights * survey.size[:, None])[self.known]
+            self.degrees = np.minimum(self.degrees, len(self._scales) - 1)
 
     def _sum(self, values: Floats) -> Floats:
         return np.bincount(self.place, values, self.places).astype(float, copy=False)
@@ -68,15 +84,30 @@ class Domains:
         """Linearised error of `mean`, for clusters drawn with replacement within strata.
 
         A stratum with a single cluster has no mean of its own to deviate from, so its cluster
-        is measured against the place's mean, which errs on the large side.
+        is measured against the place's mean, which errs on the large side. Replicate weights
+        take the place of clusters and strata.
         """
         deviation = values[self.known] - self.mean(values)[self.place]
+        if self._replicates is not None:
+            return self._replicated_se(deviation, self._replicates)
         cell = np.bincount(self.cell, self.weight * deviation)
         squares, sums = np.bincount(self.cell_block, cell**2), np.bincount(self.cell_block, cell)
         n = self.block_clusters
         block = np.where(n > 1, (n * squares - sums**2) / np.maximum(n - 1, 1), squares)
         variance = np.bincount(self.block_place, np.maximum(block, 0), self.places)
         return np.where(self.clusters > 1, self._over_total(np.sqrt(variance)), np.nan)
+
+    def _replicated_se(self, deviation: Floats, weights: Floats) -> Floats:
+        """sqrt(sum scale (replicate's mean - mean)²), over the replicates that keep the place."""
+        households = np.arange(len(self.place))
+        member = sparse.csr_array(
+            (np.ones(len(households)), (self.place, households)), (self.places, len(households))
+        )
+        totals, sums = member @ weights, member.multiply(deviation) @ weights
+        se = np.sqrt((sums / np.where(totals != 0, totals, np.inf)) ** 2 @ self._scales)
+        # Within one cluster all weights change together, and the mean never does.
+        is_one_cluster = se < 1e-5 * self._over_total(self._sum(self.weight * np.abs(deviation)))
+        return np.where((self.clusters > 1) & ~is_one_cluster, se, np.nan)
 
     def horvitz_thompson_se(self, values: Floats) -> Floats:
         """sqrt(sum w(w - 1)y^2) / sum w: households taken as independently drawn."""
@@ -110,10 +141,15 @@ def _measure(measure: Measure, survey: Survey, level: Domains) -> Floats:
 
 
 def _own_function(indicator: Statistic, survey: Survey, lines: Floats, level: Domains) -> Floats:
-    """The error is a jackknife that deals a place's clusters, stratum by stratum, into groups."""
+    """The error is a jackknife that deals a place's clusters, stratum by stratum, into groups.
 
-    def value(rows: Ints) -> float:
-        weights = survey.weight[rows] * survey.size[rows]
+    Replicate weights take its place.
+    """
+
+    def value(rows: Ints, weight: Floats = survey.weight) -> float:
+        if not len(rows := rows[weight[rows] != 0]):
+            return np.nan
+        weights = weight[rows] * survey.size[rows]
         return indicator.of(survey.welfare[rows], weights, one_if_equal(lines[rows]))
 
     found = np.full((3, level.places), np.nan)
@@ -121,14 +157,18 @@ def _own_function(indicator: Statistic, survey: Survey, lines: Floats, level: Do
     for place, rows in level.members(survey.welfare):
         found[0, place] = value(rows)
         group = np.unique(key[rows], return_inverse=True)[1] % JACKKNIFE_GROUPS
-        if others := int(group.max()):
+        if survey.replicate_weights is not None:
+            again = np.array([value(rows, weight) for weight in survey.replicate_weights.T])
+            variance = np.nansum((again - found[0, place]) ** 2 * survey.replicate_scales)
+            found[1, place] = np.sqrt(variance) or np.nan
+        elif others := int(group.max()):
             without = np.array([value(rows[group != k]) for k in range(others + 1)])
             if np.isfinite(without).all():
                 found[1, place] = np.sqrt(others * without.var())
     return np.where(np.isfinite(found), found, np.nan)
 
 
-def _by_level(indicator: Indicator, survey: Survey, lines: Floats, level: Domains) -> Floats:
+def domain_estimates(indicator: Indicator, survey: Survey, lines: Floats, level: Domains) -> Floats:
     """(3, places) the estimate, its clustered error and its Horvitz-Thompson error."""
     if isinstance(indicator, Average):
         return _average(indicator, survey, lines, level)
@@ -148,7 +188,9 @@ def direct_estimates(
     estimate, se, se_ht = found = np.empty((3, len(indicators), len(axis)))
     for i, indicator in enumerate(indicators):
         lines = axis.household_lines(indicator.line, survey)
-        found[:, i] = np.hstack([_by_level(indicator, survey, lines, level) for level in levels])
+        found[:, i] = np.hstack(
+            [domain_estimates(indicator, survey, lines, level) for level in levels]
+        )
     return DirectEstimates(
         estimate,
         se,
@@ -156,4 +198,5 @@ def direct_estimates(
         households=np.concatenate([level.households for level in levels]),
         clusters=np.concatenate([level.clusters for level in levels]),
         effective_households=np.concatenate([level.effective_households() for level in levels]),
+        degrees=np.concatenate([level.degrees for level in levels]),
     )

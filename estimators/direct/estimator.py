@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from povertymap.estimators.data import Floats
+from povertymap.estimators.direct.intervals import wilson
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
 from povertymap.estimators.mse.intervals import Z95, MseEstimate
 from povertymap.inputs.errors import InputError
@@ -31,11 +31,3 @@ class DirectEstimator(FittedMethod):
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         raise TypeError("Direct estimates have design-based errors, and no model to draw from.")
-
-
-def wilson(rate: Floats, size: Floats) -> tuple[Floats, Floats]:
-    """Wilson's interval at an effective sample size. It has width even at a rate of 0 or 1."""
-    pull = Z95**2 / size
-    half = np.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    lower, upper = (rate + pull / 2 - half) / (1 + pull), (rate + pull / 2 + half) / (1 + pull)
-    return np.clip(lower, 0, rate), np.clip(upper, rate, 1)

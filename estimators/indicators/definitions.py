@@ -27,6 +27,7 @@ class Average:
     line: Floats  # (A,)
     is_rate: bool
     is_headcount: bool = False
+    power: int | None = None  # of a poverty measure: 0 for the headcount, 1 for the gap
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def itself(welfare: Floats, line: Any) -> Floats:
     return welfare
 
 
+# In the order of their powers.
 POVERTY_MEASURES: dict[str, Callable[[Floats, Any], Floats]] = {
     "headcount": below,
     "gap": partial(shortfall, power=1),
@@ -191,4 +193,5 @@ def _poverty_measure(name: str, line: Line, survey: Survey) -> Average:
             f"here because {fault}. Take it out of model.indicators, or use a money measure."
         )
     label = f"{name}_{line.name}" if line.name else name
-    return Average(label, POVERTY_MEASURES[name], line.by_area, True, is_headcount)
+    power = list(POVERTY_MEASURES).index(name)
+    return Average(label, POVERTY_MEASURES[name], line.by_area, True, is_headcount, power)

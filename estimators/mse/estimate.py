@@ -1,24 +1,74 @@
 """The MSE that is published: from the replicates or a formula, and allowing for benchmarking."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from povertymap.estimators.benchmarking.adjustment import TINY
+from povertymap.estimators.benchmarking.adjustment import Benchmark
+from povertymap.estimators.benchmarking.scales import TINY
 from povertymap.estimators.data import Floats
-from povertymap.estimators.method_interface import EstimationInputs, FittedMethod
+from povertymap.estimators.method_interface import FittedMethod
 from povertymap.estimators.mse import intervals
 from povertymap.estimators.mse.bootstrap import Replicates
 from povertymap.estimators.mse.intervals import MseEstimate
+from povertymap.estimators.mse.matched import with_target_errors
 
 
-def mse_of(
-    inputs: EstimationInputs,
-    fitted: FittedMethod,
-    replicates: Replicates | None,
-    i: int,
-    final: Floats,
+@dataclass(frozen=True)
+class Draws:
+    """The replicates as they would be published, beside their true values."""
+
+    estimate: Floats  # (B, I, P) benchmarked, if the specification repeats that step
+    truth: Floats  # (B, I, P)
+
+    @classmethod
+    def of(
+        cls, replicates: Replicates, fitted: FittedMethod, benchmark: Benchmark, final: Floats
+    ) -> "Draws":
+        """`final` (I, P) is the real estimate, and that of every draw from a posterior too."""
+        if not benchmark.inputs.spec.benchmarks_replicates:
+            return cls(replicates.estimate[:, -1], replicates.truth)
+        if fitted.posterior:
+            return cls(np.broadcast_to(final, replicates.truth.shape), replicates.truth)
+        return cls(benchmark.repeated(replicates), replicates.truth)
+
+
+def published_errors(
+    fitted: FittedMethod, benchmark: Benchmark, draws: Draws | None, final: Floats
 ) -> MseEstimate:
-    """(P,) errors of indicator `i`, whose benchmarked estimates are `final`."""
-    spec, is_rate = inputs.spec, inputs.indicators[i].is_rate
+    """(I, P) errors of the benchmarked estimates `final`, with bounded intervals kept in order."""
+    each = [_mse_of(fitted, benchmark, draws, i, values) for i, values in enumerate(final)]
+    rmse, lower, upper = np.stack([(it.rmse, it.lower, it.upper) for it in each], axis=1)
+    if benchmark.inputs.spec.intervals == "symmetric":
+        return intervals.symmetric(final, rmse)
+    return MseEstimate(rmse, benchmark.by_place.clip(lower), benchmark.by_place.clip(upper))
+
+
+def blend_rmse_ratios(
+    fitted: FittedMethod, benchmark: Benchmark, replicates: Replicates | None, draws: Draws | None
+) -> list[float | None]:
+    """(I,) the areas' RMSE with a blend over that with exact benchmarks, in the same replicates."""
+    inputs = benchmark.inputs
+    is_exact = benchmark.to == "region" and len(benchmark.targets.names) > 1
+    if (
+        not (replicates and draws and is_exact and inputs.spec.benchmarks_replicates)
+        or fitted.posterior
+    ):
+        return [None] * len(inputs.indicators)
+    blend, exact = (
+        np.mean((estimate - draws.truth)[..., : inputs.axis.areas] ** 2, axis=(0, 2))
+        for estimate in (replace(benchmark, to="blend").repeated(replicates), draws.estimate)
+    )
+    return [
+        float(np.sqrt(blend[i] / exact[i])) if scale and exact[i] > 0 else None
+        for i, scale in enumerate(benchmark.scales)
+    ]
+
+
+def _mse_of(
+    fitted: FittedMethod, benchmark: Benchmark, replicates: Draws | None, i: int, final: Floats
+) -> MseEstimate:
+    spec, is_rate = benchmark.inputs.spec, benchmark.inputs.indicators[i].is_rate
     inside = spec.benchmarks_replicates
     before = final if inside and replicates else fitted.estimate[-1, i]
     found = MseEstimate(*np.full((3, len(final)), np.nan))
@@ -35,8 +85,8 @@ def mse_of(
     scaled = spec.benchmark_mse == "scaled"
     factor = _ratios(before, final, found.rmse, is_rate) if scaled else np.ones_like(final)
     found = intervals.after_benchmarking(found, before, final, factor)
-    if spec.intervals == "symmetric":
-        return intervals.symmetric(final, found.rmse)
+    if inside and replicates:
+        found = with_target_errors(found, benchmark, i, final)
     return MseEstimate(found.rmse, *np.clip([found.lower, found.upper], 0, 1)) if is_rate else found
 
 

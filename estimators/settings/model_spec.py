@@ -33,6 +33,7 @@ class ModelSpec:
     include: tuple[str, ...]
     exclude: tuple[str, ...]
     benchmark: str
+    benchmark_to: str
     benchmark_mse: str
     intervals: str
     indicators: tuple[Any, ...]

@@ -36,6 +36,7 @@ DEFAULTS: dict[str, Any] = {
     "size_adjustment": True,
     "context": get_args(Context),
     "benchmark": "logit",
+    "benchmark_to": "region",
     "benchmark_mse": "bootstrap",
     "intervals": "bounded",
 }

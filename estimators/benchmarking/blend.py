@@ -1,0 +1,52 @@
+"""How far to go from the model's figure for a region towards the survey's.
+
+On a scale with stable variances, a region's departure is d = survey - model, and
+
+    d ~ N(c, t + s)
+
+with s its sampling variance, and t the variance of what the model misses about regions. As in Fay
+and Herriot (1979), the survey gets the weight t / (t + s). A few regions say little about t, so the
+weight is its posterior mean under the uniform shrinkage prior (Daniels 1999), and c has a flat one.
+"""
+
+import numpy as np
+from scipy.special import softmax
+
+from povertymap.estimators.data import Floats
+
+NODES = 40
+PRIOR_DEGREES = 10  # what the pooled sampling variance counts for, beside a region's own
+
+
+def survey_weights(departures: Floats, sampling_variance: Floats) -> Floats:
+    """(..., D) weights from (..., D) departures and their (D,) sampling variances."""
+    if not (positive := sampling_variance > 0).any():
+        return np.ones_like(departures)
+    shrinkage = (np.arange(NODES)[:, None] + 0.5) / NODES
+    missed = np.median(sampling_variance[positive]) * (1 - shrinkage) / shrinkage
+    precision = 1 / (missed + sampling_variance)
+    total = precision.sum(axis=1)
+    centred = departures - departures.mean(axis=-1, keepdims=True)
+    squares = centred**2 @ precision.T - (centred @ precision.T) ** 2 / total
+    likelihood = (np.log(precision).sum(axis=1) - np.log(total) - squares) / 2
+    return softmax(likelihood, axis=-1) @ (missed * precision)
+
+
+def smoothed_variances(own: Floats, clusters: Floats, households: Floats) -> Floats:
+    """(D,) each sampling variance, pulled towards what the others imply at its sample size.
+
+    A region of one cluster, or with no poor household, has none of its own. One with no sample
+    gets the median. `households` are effective ones.
+    """
+    degrees = np.where(own > 0, clusters - 1, 0)
+    if not degrees.any():
+        return np.full_like(own, np.nan)
+    own, sampled = np.where(degrees > 0, own, 0), clusters > 0
+    pooled = np.maximum(
+        *(
+            np.average(own * size, weights=degrees) / np.where(sampled, size, 1)
+            for size in (clusters, households)
+        )
+    )
+    smoothed = (degrees * own + PRIOR_DEGREES * pooled) / (degrees + PRIOR_DEGREES)
+    return np.where(sampled, smoothed, np.median(smoothed[sampled]))
