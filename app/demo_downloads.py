@@ -12,7 +12,7 @@ import pyreadstat
 import rasterio
 import shapely
 import xlsxwriter
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 
 LSMS_LINE = 900
 
@@ -208,7 +208,7 @@ def _write_stata(path: Path, columns: dict, labels: dict) -> None:
 
 
 def _write_raster(path: Path, values: np.ndarray) -> None:
-    grid = {"crs": "EPSG:4326", "transform": from_origin(_WEST, _NORTH, _PIXEL, _PIXEL)}
+    grid = {"crs": "EPSG:4326", "transform": Affine(_PIXEL, 0, _WEST, 0, -_PIXEL, _NORTH)}
     size = {"height": values.shape[0], "width": values.shape[1], "count": 1}
     with rasterio.open(path, "w", "GTiff", dtype="float32", nodata=-99999, **grid, **size) as file:
         file.write(values.astype("float32"), 1)
