@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from povertymap.drafting import vocabulary
-from povertymap.drafting.vocabulary import Role, says
+from povertymap.drafting.vocabulary import Role, says, welfare_score
 from povertymap.geodata import vectors
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.formats import open_table
@@ -18,6 +18,7 @@ from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_tab
 
 # Of a wider table, only the columns whose names or labels suggest a role are read.
 _NARROW = 60
+_OF_A_ROLE = 8
 _ROLES = [it for it in vars(vocabulary).values() if isinstance(it, Role)]
 _TELLING = f"{vocabulary.IDENTIFIER}|{vocabulary.PLACE}|^hv015$|^sh(dist|zone|reg|state)"
 
@@ -51,6 +52,13 @@ class Contents:
             self._ranked[role] = sorted((it for it in scores if it[0]), key=lambda it: -it[0])
         return self._ranked[role]
 
+    @cached_property
+    def amounts(self) -> dict[str, float]:
+        """The columns that may be welfare, with their scores, the likeliest first."""
+        scores = {name: welfare_score(name, label) for name, label in self.titles.items()}
+        best = sorted(filter(scores.get, scores), key=lambda it: -scores[it])[:_OF_A_ROLE]
+        return {name: scores[name] for name in best}
+
     def describe(self, column: str) -> str:
         label = self.titles[column]
         return f'{column} in {self.name} is labelled "{label[:80]}"' if label else ""
@@ -59,8 +67,9 @@ class Contents:
     def _table(self) -> Table | None:
         names = list(self.titles)
         if len(names) > _NARROW:
-            likely = {name for role in _ROLES for _, name in self.ranked(role)[:12]}
-            names = [it for it in names if it in likely or says(_TELLING, it)][: 4 * _NARROW]
+            likely = [name for role in _ROLES for _, name in self.ranked(role)[:_OF_A_ROLE]]
+            telling = [it for it in names if says(_TELLING, it)][:_NARROW]
+            names = list(dict.fromkeys([*likely, *self.amounts, *telling]))
         columns = {f"text {name}": Column(name, "any") for name in names}
         columns |= {f"value {name}": Column(name, "variable") for name in names}
         try:

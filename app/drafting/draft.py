@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from povertymap.drafting import population
+from povertymap.drafting.census import census_block, find_census, shared_places
+from povertymap.drafting.contents import Contents
 from povertymap.drafting.folder import Folder, read_folder
 from povertymap.drafting.layers import raster_groups, raster_guess, table_guesses, write_layers
 from povertymap.drafting.patterns import Group
 from povertymap.drafting.places import Plan, best_plan, survey_places, write_counted, write_levels
 from povertymap.drafting.population import People
 from povertymap.drafting.survey import Survey, find_surveys
-from povertymap.drafting.text import Block, comment, printable, toml_value
+from povertymap.drafting.text import Block, Entry, comment, printable, toml_value
 from povertymap.drafting.vocabulary import says
 from povertymap.geodata.subareas import SubAreas, load_subareas
 from povertymap.inputs.boundaries import Boundaries
@@ -62,33 +64,41 @@ def draft_project(root: Path) -> Draft | None:
     if not (folder.tables or folder.rasters or folder.unread):
         return None
     surveys = find_surveys(folder.tables)
-    year = surveys[0].year if surveys else None
+    first = surveys[0] if surveys else None
     rest = [it for it in folder.tables if all(it is not s.households.first for s in surveys)]
-    maps = [it for it in rest if it.geometry == "polygon" and not says(_NOT_A_MAP, it.name)]
-    counts = [people for it in rest if (people := population.people_in(it, year))]
     rasters = raster_groups(root, folder.rasters)
-    points = [it for it in counts if population.is_at_points(it)]
-    spread = population.best_raster(rasters, year) or max(
-        points, key=lambda it: it.score, default=None
-    )
-    tables = [it for it in counts if it not in points]
-    plan = best_plan(maps, tables, spread is not None, surveys[0] if surveys else None)
-    spread = None if plan and plan.people else spread
+    plan, people = _places_and_people(rest, rasters, first)
+    census = find_census(rest, first) if first and people is None else None
 
-    is_gridded = spread is not None and all(it.gps for it in surveys)
-    boundaries, subareas = _boundaries(root, plan, is_gridded)
-    rounds = [_round(it, plan) for it in surveys] or [_unknown_round()]
-    used = {plan.frame.path} if plan else set()
-    used |= _files_of(plan.people if plan and plan.people else spread)
+    is_spread = people is not None and not (plan and plan.people)
+    boundaries, subareas = _boundaries(root, plan, is_spread and all(it.gps for it in surveys))
+    blocks = [boundaries, _population(plan, people)]
+    if census and first:
+        blocks = [*[boundaries] * (plan is not None), census_block(census, first)]
+    rounds = [_round(it, plan, census) for it in surveys] or [_unknown_round()]
+
+    used = _files_of(people) | {it.path for it in (census, plan and plan.frame) if it}
     used |= {it.path for s in surveys for it in (s.households.first, *s.households.joins)}
     guesses = [raster_guess(it) for it in rasters if used.isdisjoint(it.files)]
     if plan:
-        left = [it for it in rest if it.path not in used and all(it is not p.table for p in points)]
-        guesses += table_guesses(root, left, plan)
+        guesses += table_guesses(root, [it for it in rest if it.path not in used], plan)
     used |= {path for it in guesses for path in it.files}
-    blocks = [boundaries, _population(plan, spread), write_layers(root, guesses, subareas), *rounds]
+    blocks += [write_layers(root, guesses, subareas), *rounds]
     name = printable(root.name).strip() or "My country"
     return Draft(name, [it for it in blocks if it.entries], _unused(folder, rasters, used))
+
+
+def _places_and_people(
+    tables: list[Contents], rasters: list[Group], survey: Survey | None
+) -> tuple[Plan | None, People | Group | None]:
+    """A table of counts that fits the map is preferred to a raster, and a raster to points."""
+    year = survey.year if survey else None
+    maps = [it for it in tables if it.geometry == "polygon" and not says(_NOT_A_MAP, it.name)]
+    counts = [people for it in tables if (people := population.people_in(it, year))]
+    points = sorted(filter(population.is_at_points, counts), key=lambda it: -it.score)
+    spread = population.best_raster(rasters, year) or next(iter(points), None)
+    plan = best_plan(maps, [it for it in counts if it not in points], spread is not None, survey)
+    return plan, plan.people if plan and plan.people else spread
 
 
 def _files_of(source: People | Group | None) -> set[str]:
@@ -139,8 +149,15 @@ def _population(plan: Plan | None, spread: People | Group | None) -> Block:
     return block
 
 
-def _round(survey: Survey, plan: Plan | None) -> Block:
-    block = survey.block(str(survey.year or "survey"), survey_places(survey, plan))
+def _round(survey: Survey, plan: Plan | None, census: Contents | None) -> Block:
+    if census and not plan:
+        shared = shared_places(census, survey).items()
+        places = Block(
+            "", [Entry(key, it, "The census has this column too.") for key, it in shared]
+        )
+    else:
+        places = survey_places(survey, plan)
+    block = survey.block(str(survey.year or "survey"), places)
     if survey.year:
         block.add("period", survey.year, "The survey's year, which picks dated imagery.")
     return block

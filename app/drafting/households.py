@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.drafting.contents import Contents
-from povertymap.drafting.joins import Join, find_join
+from povertymap.drafting.joins import Join, determines, find_join
 from povertymap.drafting.text import Block, sql_name
 from povertymap.drafting.vocabulary import (
     LEFT_HOUSEHOLD,
@@ -101,8 +101,24 @@ class Households:
             return []
         if (table, columns) not in self._tried:
             self._tried[table, columns] = find_join(self.first, table, columns)
-        join = self._tried[table, columns]
+        join = self._tried[table, columns] or self._through_another(table, columns)
         return [Found(table, it, join) for it in columns] if join else []
+
+    def _through_another(self, table: Contents, columns: tuple[str, ...]) -> Join | None:
+        """As when a cover sheet has each household's cluster, and a third file its GPS."""
+        own = {plain(it) for it in self.first.titles}
+        for middle, first_step in self.joins.items():
+            if table in self.joins and self.joins[table].is_direct:
+                break
+            step = None if middle is table else find_join(middle, table, columns)
+            if (
+                step
+                and own.isdisjoint(map(plain, step.own))
+                and determines(middle, first_step.other, step.own)
+            ):
+                row, copies = (it.gather(first_step.row) for it in (step.row, step.copies))
+                return Join(step.own, step.other, row, copies, is_direct=False)
+        return None
 
     def candidates(self, role: Role) -> Iterator[Found]:
         bonus = dict.fromkeys(self.joins, 0.005) | {self.first: 0.5}
@@ -173,7 +189,7 @@ class Households:
                 block.add(key, part)
             return
         joins = list(self.joins.values())
-        shared = next((it.own for it in joins if _is_renamed(it)), joins[0].own)
+        shared = next((it.own for it in joins if it.is_direct and _is_renamed(it)), joins[0].own)
         files: list[Any] = [{"path": self.first.path, **self.first.part}]
         for table, join in self.joins.items():
             files.append(self._entry(table, join, shared))

@@ -34,6 +34,7 @@ class Join:
     other: Key
     row: pl.Series  # for each row of the first table, its first match in the other
     copies: pl.Series  # and how many matches it has
+    is_direct: bool = True  # else `own` is in a file that was joined earlier
 
     @property
     def found(self) -> float:

@@ -20,6 +20,7 @@ from povertymap.geodata.layers import inspect_layer
 from povertymap.geodata.points import coordinate_columns
 from povertymap.geodata.raster_files import dataset_names, describe
 from povertymap.geodata.subareas import SubAreas
+from povertymap.inputs.archives import stored_file
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layers import Layer
 
@@ -35,6 +36,7 @@ _SUBJECTS = {
     "travel_time": "travel|accessib",
     "roads": "roads?(?![a-z])|highway",
 }
+_LARGEST_TABLE_BYTES = 30_000_000  # a longer one has a row for each household
 _BLACK_MARBLE = "NearNadir_Composite_Snow_Free"
 # As covariates, earlier results would be taken for evidence.
 _RESULTS = "truth|true|pover|poor|estimate|result|benchmark|headcount|expected"
@@ -147,6 +149,8 @@ def _values(table: Contents, *, measured: bool = False) -> list[str]:
 
 def _by_place(table: Contents, plan: Plan) -> Guess | None:
     if table.ranked(words.HOUSEHOLD_ID) or says(words.POPULATION_FILE, table.name):
+        return None
+    if stored_file(table.root / table.path).stat().st_size > _LARGEST_TABLE_BYTES:
         return None
     ids = [it for level in levels_of(table) for it in level.columns]
     for role in (it for it in ("subarea", "area") if it in plan.roles):

@@ -47,6 +47,7 @@ class Match:
     known: int  # how many of its values the level has
     values: int
     places: int
+    could_be_chance: bool  # counting numbers, under different names
 
     @property
     def quality(self) -> float:
@@ -57,7 +58,7 @@ class Match:
         return (
             f"{self.known:,} of the {self.values:,} values of {self.found.column} are among the "
             f"{self.places:,} of {self.target}."
-        )
+        ) + " Counting numbers can match by chance." * self.could_be_chance
 
 
 def depth_of(name: str) -> int | None:
@@ -134,7 +135,7 @@ def best_match(columns: Iterable[Found], level: Level) -> Match | None:
     matches = (
         it for found in columns for target in level.columns for it in _read(found, level, target)
     )
-    return max(matches, key=lambda it: it.quality, default=None)
+    return max(matches, key=lambda it: it.quality - it.could_be_chance / 2, default=None)
 
 
 def _read(found: Found, level: Level, target: str) -> Iterable[Match]:
@@ -149,7 +150,10 @@ def _read(found: Found, level: Level, target: str) -> Iterable[Match]:
             continue
         is_counting = all(it.isdigit() and int(it) <= 2 * len(theirs) for it in known)
         if not is_counting or _named_alike(found, level, target):
-            yield Match(found, target, len(known), len(ours), len(theirs))
+            is_renamed = plain(found.column) != plain(target)
+            yield Match(
+                found, target, len(known), len(ours), len(theirs), is_counting and is_renamed
+            )
 
 
 def _named_alike(found: Found, level: Level, target: str) -> bool:

@@ -141,7 +141,7 @@ def write_counted(block: Block, plan: Plan) -> None:
     """A population table's ids, against the map."""
     for role, level in reversed(plan.roles.items()):
         if match := plan.counted.get(level):
-            is_doubtful = match.known < match.places
+            is_doubtful = match.known < match.places or match.could_be_chance
             block.add(role, match.found.column, match.evidence, is_doubtful=is_doubtful)
     if level := _counted_regions(plan):
         evidence = f"The map has no regions, and this has {level.count:,}."
@@ -167,9 +167,11 @@ def survey_places(survey: Survey, plan: Plan | None) -> Block:
     roles = plan.roles | ({"region": it} if (it := _counted_regions(plan)) else {})
     matches, has_gps = _matches(columns, list(roles.values())), survey.gps and plan.frame.geometry
     matched = {role: matches[level] for role, level in roles.items() if level in matches}
+    if has_gps:
+        matched = {role: it for role, it in matched.items() if not it.could_be_chance}
     for role in ("subarea", "area", "region"):
         if match := matched.get(role):
-            is_doubtful = match.known < match.values
+            is_doubtful = match.known < match.values or match.could_be_chance
             block.add(role, households.use(match.found), match.evidence, is_doubtful=is_doubtful)
     if has_gps and "subarea" not in matched:
         write_gps(block, survey)

@@ -11,7 +11,7 @@ from povertymap.drafting.households import Found, Households
 from povertymap.drafting.joins import determines, ids
 from povertymap.drafting.text import Block, sql_name, sql_value
 from povertymap.drafting.vocabulary import plain, says, year_in
-from povertymap.drafting.welfare import Size, best_welfare, welfare_columns, write_welfare
+from povertymap.drafting.welfare import Size, best_welfare, unnamed_amounts, write_welfare
 
 _AGGREGATE_FILE = r"cons|agg|welfare|poverty|survey|expend|^[a-z]{2}hr\d"
 _MOST_READ = 15
@@ -37,7 +37,13 @@ class Survey:
         if derived := self.households.derived:
             evidence = " ".join(reason for _, reason in derived.values() if reason)
             block.add("derive", {key: it for key, (it, _) in derived.items()}, evidence)
-        block.entries += [*self.roles.entries, *places.entries]
+        villages = [it.value for it in places.entries if it.key == "subarea"]
+        for entry in (*self.roles.entries, *places.entries):
+            if entry.key == "cluster" and entry.is_off and villages:
+                evidence = "None is named so. The sub-areas are taken as the clusters."
+                block.add("cluster", villages[0], evidence, is_doubtful=True)
+            else:
+                block.entries.append(entry)
         return block
 
 
@@ -58,8 +64,9 @@ def find_surveys(tables: list[Contents]) -> list[Survey]:
         if not firsts or (is_alike and is_dated and merit(table) > merit(ranked[0]) - 4):
             firsts.setdefault(_year(table), table)
     if not firsts:
-        designed = [it for it in tables if it.ranked(words.WEIGHT) and it.rows >= _FEWEST_ROWS]
-        firsts = {_year(it): it for it in sorted(designed, key=_design_signs)[-1:]}
+        designed = sorted(filter(_design_signs, tables), key=_design_signs, reverse=True)
+        usable = [it for it in designed[:_MOST_READ] if unnamed_amounts(it)]
+        firsts = {_year(it): it for it in usable[:1]}
     surveys = []
     for year, first in firsts.items():
         others = [it for it in tables if _goes_with(it, first, firsts, welfare)]
@@ -75,7 +82,7 @@ def _design_signs(table: Contents) -> int:
 def _promise(table: Contents) -> float:
     """From its header alone. A table of places may have incomes too, but no design."""
     signs = _design_signs(table)
-    return found[0][0] + signs if signs and (found := welfare_columns(table)) else 0
+    return max(table.amounts.values()) + signs if signs and table.amounts else 0
 
 
 def _goes_with(
@@ -120,7 +127,8 @@ def _survey(households: Households, year: int | None, welfare: str) -> Survey:
     if welfare:
         write_welfare(survey.roles, households, welfare, size)
     else:
-        survey.roles.ask("welfare", "Consumption or income per person. No name or label told.")
+        columns = ", ".join(unnamed_amounts(first)[:8])
+        survey.roles.ask("welfare", f"Consumption or income per person. It could be: {columns}.")
         survey.roles.ask("poverty_line", "A number, a column, or { percentile = 20 }.")
     for key, role in ("cluster", words.CLUSTER), ("stratum", words.STRATUM):
         if found := households.find(role, lambda it: 1 < it.distinct <= first.rows / 2):

@@ -127,9 +127,9 @@ WELFARE = Role(
     r"cons(?!t|ent|ult)|exp(?!an|er|l|o|ec)|income|welfare|depense|gasto|ingres|renda|revenu"
     r"|^(dtot|pce|pcc|ipcf|gashog2d)$",
     "consumption|expenditure|income|welfare|consommation|depense|bien.etre|gasto|ingreso|consumo",
-    r"food|educ|health|(?<!cur)rent|hous(e|ing)(?!h)|transp|cloth|util|durab|alcohol|tobac|recreat"
-    r"|cat_?\d|quint|decile|share|poor|line|deflator|index|alim|item|unit|quantit|weight|wage|farm"
-    r"|rank|source|" + word("ln|log|n?fd|non"),
+    r"food|educ|health|(?<![a-z])rent(?!a)|housing|transp|cloth|utilit|durab|alcohol|tobac|recreat"
+    r"|cat_?\d|quint|decile|share|alim|item|quantit|wage|farm|rank"
+    r"|^\S*(poor|line|deflator|index|unit|weight|source|rent|util)|" + word("ln|log|n?fd|non"),
 )
 # A total can be described by its parts, as in "food and non-food".
 ALL_PARTS = r"\(?(of )?food ?(and|&|\+|plus) ?non.?food\)?|\(?(incl|excl).*"
@@ -184,6 +184,17 @@ NOT_A_PLACE = (
 )
 ROW_NUMBER = r"^(objectid|fid|ogc_fid|gid|index|no\.?|s/?n|unnamed.*)(_\d+)?$"
 IDENTIFIER = r"id$|^id|code|clust|key|" + word("id|no|num|number|ea|psu|hh|hv00[12]|grappe|menage")
+
+
+def welfare_score(name: str, label: str) -> float:
+    """A survey's own wealth score comes first, then the amount that needs least done to it."""
+    if score := WEALTH_SCORE.score(name, label):
+        return score + 20 * (score > 10)
+    label = re.sub(ALL_PARTS, "", plain(label))
+    if not (score := WELFARE.score(name, label)):
+        return 0
+    signs = {PER_HEAD: 3, REAL: 2, TOTAL: 2, "cons|exp|depense|gasto": 1}
+    return score + sum(it for sign, it in signs.items() if says(sign, name) or says(sign, label))
 
 
 def year_in(text: str) -> int | None:

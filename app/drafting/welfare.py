@@ -1,6 +1,5 @@
 """Which column is welfare, and what makes it real and per person."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +8,11 @@ from povertymap.drafting import vocabulary as words
 from povertymap.drafting.contents import Contents
 from povertymap.drafting.households import Found, Households
 from povertymap.drafting.text import Block, sql_name
-from povertymap.drafting.vocabulary import plain, says
+from povertymap.drafting.vocabulary import says
 from povertymap.geodata.projection import Floats
 
 # The slope of log welfare on log size is about 0.6 for totals, and -0.4 for amounts per person.
 _SLOPE_OF_TOTALS = 0.25
-_INDEX = 20  # the score of a wealth index, above that of any amount
 _FEWEST_VALUES = 12
 
 
@@ -24,28 +22,29 @@ class Size:
     values: Floats
 
 
-def welfare_columns(table: Contents) -> list[tuple[float, str]]:
-    """By names and labels alone, the likeliest first. The one that needs least done to it wins."""
-    scored = [(_INDEX * (score > 10) + score, it) for score, it in table.ranked(words.WEALTH_SCORE)]
-    for name, label in table.titles.items():
-        label = re.sub(words.ALL_PARTS, "", plain(label))
-        if score := words.WELFARE.score(name, label):
-            signs = {words.PER_HEAD: 3, words.REAL: 2, words.TOTAL: 2, "cons|exp|depense|gasto": 1}
-            score += sum(it for sign, it in signs.items() if says(sign, name) or says(sign, label))
-            scored.append((score, name))
-    return sorted(scored, key=lambda it: -it[0])
-
-
 def best_welfare(table: Contents) -> tuple[float, str] | None:
     """The likeliest column whose values could be amounts or scores."""
     usable = (
         (score, name)
-        for score, name in welfare_columns(table)
+        for name, score in table.amounts.items()
         if (values := table.numbers(name)) is not None
         and values.n_unique() >= _FEWEST_VALUES
         and values.null_count() < len(values) / 2
     )
     return next(usable, None)
+
+
+def unnamed_amounts(table: Contents) -> list[str]:
+    """Columns of many different numbers that have no other role."""
+    roles = words.WEIGHT, words.PERSON_WEIGHT, words.DEFLATOR, words.LONGITUDE, words.LATITUDE
+    taken = {name for role in (*roles, words.HOUSEHOLD_ID) for _, name in table.ranked(role)}
+    return [
+        it
+        for it in table.columns
+        if table.numbers(it) is not None
+        and table.distinct(it) > table.rows / 4
+        and not (it in taken or says(words.IDENTIFIER, it))
+    ]
 
 
 def write_welfare(block: Block, survey: Households, column: str, size: Size | None) -> None:
@@ -89,7 +88,7 @@ def write_welfare(block: Block, survey: Households, column: str, size: Size | No
     others = [it.column for it in deflators[1:] if not is_real and it.column != deflators[0].column]
     if others:
         reasons.append(f"Other price indexes, not applied: {', '.join(others[:4])}.")
-    if rivals := [it for _, it in welfare_columns(survey.first) if it != column][:4]:
+    if rivals := [it for it in survey.first.amounts if it != column][:4]:
         reasons.append(f"Other candidates: {', '.join(rivals)}.")
     if divisors:
         expression = " / ".join([sql_name(column), *divisors])
@@ -159,7 +158,7 @@ def _slope(welfare: Floats, size: Floats) -> float | None:
 
 def _is_real(found: Found, deflators: list[Found], size: Size | None) -> bool | None:
     """None if neither its name, its label nor its relation to another column tells."""
-    for _, name in welfare_columns(found.table)[:8]:
+    for name in found.table.amounts:
         other = Found(found.table, name).numbers
         for index in (it.numbers for it in deflators if it.distinct > 1):
             for heads in (1, size.values) if size else (1,):

@@ -20,7 +20,7 @@ from povertymap.inputs.sources import TableFormat
 from povertymap.inputs.tables import Column, read_table, table_headers
 
 _STATS = ("mean", "median", "min", "max", "std", "sum", "count")
-_NOT_VALUES = re.compile(r"(.*_)?(quadkey|f?id|objectid|index|error|se|std_?err)|unnamed.*", re.I)
+_NOT_VALUES = re.compile(r"(.*_)?(quadkey|f?id|objectid|error|se)|index|unnamed.*", re.I)
 _SPACING_SAMPLE = 10_000
 
 

@@ -204,6 +204,40 @@ def test_roles_from_labels_alone_and_ids_under_other_names(tmp_path):
     assert_same_survey(loaded(tmp_path)[1])
 
 
+def test_gps_by_cluster_is_reached_through_the_cover_sheet(tmp_path):
+    """The map's numbers would match the survey's too, but by chance, so GPS places households."""
+    table(tmp_path / "consumption.dta", y4_hhid=S["id"], expmR=S["welfare"] * S["size"])
+    design = {"y4_weights": S["weight"], "hhsize": S["size"], "district": 25 - S["district"]}
+    table(tmp_path / "hh_sec_a.dta", y4_hhid=S["id"], clusterid=S["cluster"], **design)
+    first = S.drop_duplicates("cluster")
+    at = {"lat_modified": first["latitude"], "lon_modified": first["longitude"]}
+    table(tmp_path / "ea.offset.dta", cluster_no=first["cluster"], **at)
+    fields = {"ID_2": PEOPLE["district"], "NAME_2": PEOPLE["name"]}
+    districts(
+        tmp_path / "adm2.shp", **fields, NAME_1=ZONES[PEOPLE["region"]], POP2012=PEOPLE["size"]
+    )
+    assert_same_survey(loaded(tmp_path)[1], least_placed=0.8)
+
+
+def test_a_census_stands_in_for_a_population(tmp_path):
+    everyone = COUNTRY.households
+    for name, rows in ("survey", S), ("census", everyone):
+        own = {"income": S["welfare"], "weight": S["weight"], "psu": S["cluster"]}
+        shared = {"district": rows["name"], "hhsize": rows["size"], "rooms": rows["pixel"] % 5}
+        table(tmp_path / f"{name}.csv", **shared, **own if name == "survey" else {})
+    settings, dataset = loaded(tmp_path)
+    assert settings["census"]["covariates"] == ["hhsize", "rooms"]
+    assert_same_survey(dataset, regions=1)
+
+
+def test_welfare_that_no_name_gives_away_is_asked_for(tmp_path):
+    table(tmp_path / "data.csv", y=S["welfare"], psu=S["cluster"], district=S["name"])
+    table(tmp_path / "pop.csv", district=PEOPLE["name"], people=PEOPLE["size"])
+    survey = drafted(tmp_path)["rounds"]["survey"]
+    assert (survey["path"], survey["area"], survey["cluster"]) == ("data.csv", "district", "psu")
+    assert survey["welfare"] == survey["weight"] == "FILL IN"
+
+
 def test_each_kind_of_layer_is_told_and_one_that_cannot_work_is_left_out(tmp_path):
     write_lsms(tmp_path, COUNTRY)
     for name in (
