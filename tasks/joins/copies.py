@@ -148,7 +148,10 @@ def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) ->
     fate = "is placed by its GPS" if "longitude" in table else "takes its area's mean covariates"
     notes.append(Note("households", f"{finding} Each is kept once, and {fate}."))
     is_kept = single.is_kept & (household == np.arange(len(table)))
-    return Single(is_kept, replace(placed, **agreed), is_split["subarea"] & ~is_split["area"])
+    placed = replace(
+        placed, subarea=agreed["subarea"], area=agreed["area"], region=agreed["region"]
+    )
+    return Single(is_kept, placed, is_split["subarea"] & ~is_split["area"])
 
 
 def _has_another_role(table: Table, column: str) -> bool:

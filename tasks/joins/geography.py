@@ -63,7 +63,8 @@ def place_names(table: Table, level: str, with_names: bool = True) -> pl.Expr:
         return pl.col(column).replace_strict(labels, default=None, return_dtype=pl.String)
 
     name = f"{level}_name"
-    return pl.coalesce(*([label(name), name] if with_names and name in table else []), label(level))
+    given = [label(name), pl.col(name)] if with_names and name in table else []
+    return pl.coalesce(*given, label(level))
 
 
 def _several_names(table: Table, frame: pl.DataFrame, level: str) -> list[Note]:

@@ -185,7 +185,7 @@ def _share_note(survey: Survey, population: Population, totals: Totals) -> Note 
 def _poverty_rates(survey: Survey, totals: Totals) -> Floats | None:
     """(R,) at the first line."""
     if survey.binary:
-        is_poor = survey.welfare
+        is_poor = survey.welfare == 1
     elif survey.lines:
         lines = survey.lines[0].by_area
         is_poor = survey.welfare < np.where(

@@ -105,7 +105,18 @@ def test_one_id_with_two_names_is_pointed_out(tmp_path):
     assert "1 (São Brás, Évora)" in told(dataset)
 
 
-def test_a_table_layer_and_a_joined_file_follow_labels(tmp_path):
+@pytest.mark.parametrize("key", ["district", "[province,district]"])
+def test_a_joined_file_follows_labels(tmp_path, key):
+    survey = SURVEY.with_columns(weight=pl.col("district").replace_strict(DISTRICTS, range(4, 10)))
+    weights = survey.select("province", "district", "weight").unique()
+    encode(survey.drop("weight"), tmp_path / "s.dta", "district")
+    encode(weights, tmp_path / "w.dta", "district", spell=str, reverse=True)
+    dataset = build(tmp_path, "rounds.one.path=[s.dta,w.dta]", f"rounds.one.join_on={key}")
+    assert arrays(dataset) == arrays(build(tmp_path, survey=survey))
+    assert "labels and codes disagree" in told(dataset)
+
+
+def test_a_table_layer_follows_labels(tmp_path):
     shapes = [shapely.box(at, 0, at + 1, 1) for at in range(6)]
     places = gpd.GeoDataFrame({"id": range(1, 7), "name": DISTRICTS}, geometry=shapes, crs=4326)
     places.to_parquet(tmp_path / "map.parquet")
