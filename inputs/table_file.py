@@ -147,9 +147,6 @@ def _read(
     single = {alias: found[alias][0] for alias in series if len(found[alias]) == 1}
     labels = {alias: raw.labels[at] for alias, at in single.items() if raw.labels.get(at)}
     for alias in series.keys() - single.keys():
-        parts = [(values[at, columns[alias].kind], raw.labels.get(at, {})) for at in found[alias]]
-        labels |= {alias: _joined_labels(parts)} if any(own for _, own in parts) else {}
-    for alias in series.keys() - single.keys():
         if any(parts := [raw.labels.get(at, {}) for at in found[alias]]):
             labels[alias] = _joined_labels(series[alias], parts)
     frame = pl.DataFrame(list(series.values()))
@@ -221,14 +218,6 @@ def _fill(
         with problems.gather():
             values[key] = reader.finish()
     return values, pl.concat(rows)
-
-
-def _joined_labels(parts: list[tuple[pl.Series, Mapping[str, str]]]) -> dict[str, str]:
-    """Labels for an id of several columns, as "North/Central" for "1/3"."""
-    frame = pl.DataFrame([codes.alias(str(at)) for at, (codes, _) in enumerate(parts)])
-    codes = frame.unique().drop_nulls().cast(pl.String).get_columns()
-    words = [it.replace(dict(own)) for it, (_, own) in zip(codes, parts, strict=True)]
-    return dict(zip(joined_ids(codes), joined_ids(words), strict=True))
 
 
 def _joined_labels(ids: pl.Series, parts: list[Mapping[str, str]]) -> dict[str, str]:

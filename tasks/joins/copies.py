@@ -32,6 +32,7 @@ class Single:
 def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Single:
     """Rows are left out only under a `household_id` that the user named, and that is one."""
     single = Single(np.ones(len(table), bool), placed, np.zeros(len(table), bool))
+    notes += _shared_out(table, placed)
     if "household_id" not in table:
         _review_usual_ids(table, placed, notes)
         return single
@@ -94,6 +95,24 @@ def _review_usual_ids(table: Table, placed: Placed, notes: list[Note]) -> None:
                 f"kept as households. {advice}"
             )
             notes.append(Note("households", message))
+
+
+def _shared_out(table: Table, placed: Placed) -> list[Note]:
+    """An overlay may part a household's weight among its places, which leaves no copies."""
+    if "weight" not in table or _values(table) == ["weight"]:
+        return []
+    bare = replace(table, frame=table.frame.drop("weight"))
+    return [
+        Note(
+            "households",
+            f"{_overlay_finding(table, column, household)} Their weights differ, so all were kept, "
+            "which makes errors too small. Keep one row for each, with its whole weight.",
+        )
+        for column in table.frame.columns
+        if (column == "household_id" or column.startswith("id:"))
+        and (household := _overlaid(bare, column, placed)) is not None
+        and _overlaid(table, column, placed) is None
+    ]
 
 
 def _overlaid(table: Table, column: str, placed: Placed) -> Ints | None:

@@ -26,12 +26,15 @@ def repeated_rows(survey: Survey, table: Table, source: Source) -> Note | None:
     groups = frame.group_by("group", *_VALUES).agg(pl.len(), pl.n_unique("place"))
     extra = len(frame) - len(groups)
     is_fine = _chance_repeats(groups) < 0.1 * extra
-    if _fill_their_sizes(groups) or (extra > 0.3 * len(frame) and is_fine):
-        spans = (groups["place"] - 1).sum() > extra / 2
-    elif is_fine and (groups["place"] - 1).sum() > max(4, 0.02 * len(frame), extra / 2):
-        spans = True
-    else:
+    spans = (groups["place"] - 1).sum() > extra / 2
+    is_sure = _fill_their_sizes(groups) or (is_fine and extra > 0.3 * len(frame))
+    if not (is_sure or (is_fine and extra > max(4, 0.02 * len(frame)))):
         return None
+    advice = _advice(frame, table, source)
+    # A few repeats, as in a file of women, could be twin households, unless an id repeats too.
+    if not (is_sure or spans or advice):
+        return None
+    advice = advice or "Give `household_id`, the columns that identify one, to keep each once."
     likeness = (
         "in another place, as after an overlay with a map"
         if spans
@@ -41,7 +44,7 @@ def repeated_rows(survey: Survey, table: Table, source: Source) -> Note | None:
         "households",
         f"{extra:,} of the survey's {len(frame):,} rows repeat another's welfare, weight, "
         f"size and cluster, {likeness}. All were kept as households, which counts some several "
-        f"times and makes errors too small. {_advice(frame, table, source)}",
+        f"times and makes errors too small. {advice}",
     )
 
 
@@ -74,9 +77,7 @@ def _advice(frame: pl.DataFrame, table: Table, source: Source) -> str:
         if is_id and (is_sized or _ID_NAME.search(name)):
             fits[name] = (is_sized, len(found))
     if not fits:
-        return (
-            "Give `household_id`, the columns that identify a household, to keep one row for each."
-        )
+        return ""
     best = max(fits, key=fits.__getitem__)
     within = table.headers.get("cluster") or table.headers.get("area")
     names = ", ".join(f'"{it}"' for it in [*(within.split(", ") if within else ()), best])

@@ -182,6 +182,18 @@ def test_an_overlay_across_areas_is_refused(tmp_path):
         build(tmp_path, WITH_ID, survey=overlaid("0900"))
 
 
+def test_an_overlay_that_parts_the_weights_is_pointed_out(tmp_path):
+    dataset = build(tmp_path, survey=edit(overlaid("0890"), "weight", range(75, 85), 1.0))
+    assert "85 rows are 75 households. Their weights differ" in told(dataset)
+
+
+def test_a_few_repeats_are_people_only_if_an_id_repeats_too(tmp_path):
+    survey = SURVEY.with_columns(v002=pl.col("id") % 5).drop("id")
+    assert '["cluster", "v002"]' in told(build(tmp_path, survey=pl.concat([survey, survey[::5]])))
+    twins = pl.concat([survey, survey[::5].with_columns(pl.col("v002") + 5)])
+    assert "repeat" not in told(build(tmp_path, survey=twins))
+
+
 def test_an_overlay_with_no_id_is_found_by_its_values(tmp_path):
     survey = overlaid("0890").rename({"hhid": "menage"})
     said = told(build(tmp_path, survey=survey))
