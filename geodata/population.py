@@ -50,10 +50,11 @@ def count_people(source: PopulationSource, zones: Zones, workshop: Workshop) -> 
 
 
 def _newest_tiles(source: PopulationSource) -> tuple[list[str], list[Note]]:
-    """`path` can be a pattern, as a layer's can."""
-    if not is_pattern(str(source.path)):
-        return [str(source.path)], []
-    pattern = Layer(path=(str(source.path),), kind="table")  # so that no file is opened
+    """`path` can be a pattern or a list, as a layer's can. A file with a key is joined instead."""
+    paths = [str(source.path), *(str(it.path) for it in source.files[1:] if not it.join_on)]
+    if not any(map(is_pattern, paths)):
+        return list(dict.fromkeys(paths)), []
+    pattern = Layer(path=tuple(paths), kind="table")  # so that no file is opened
     files = layer_files(pattern)
     newest = pick_files(pattern, files, None)
     message = f"{source.path.name} has several dates, and the newest, {newest[0].period}, is used."
@@ -120,7 +121,7 @@ def _between_tiles(raster: Raster, zones: Zones) -> int:
 
 
 def _all_points(source: PopulationSource, tiles: list[str], columns: dict[str, str]) -> Points:
-    first, *later = source.files
+    first, later = source.files[0], [it for it in source.files[1:] if it.join_on]
     paths = [{"path": Path(tile)} for tile in tiles]
     files = [source.with_files((first.model_copy(update=it), *later)) for it in paths]
     parts = [read_points(it, it.longitude, it.latitude, it.crs, columns) for it in files]

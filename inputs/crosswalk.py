@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from povertymap.inputs.errors import InputError, examples
-from povertymap.inputs.ids import sort_ids
+from povertymap.inputs.ids import fold, sort_ids
 from povertymap.inputs.sources import Crosswalk
 from povertymap.inputs.tables import Column, NamedFrame, Table, read_table
 
@@ -22,6 +22,9 @@ def read_crosswalk(source: Crosswalk | NamedFrame) -> Table:
     for key in ("old", "new"):
         if (is_blank := table.frame[key].is_null()).any():
             raise InputError(f"{table.where(key)} is blank in {table.rows_with(is_blank)}.")
+    spellings = {fold(it): it for it in sort_ids(table.frame["old"])}
+    old = pl.Series([spellings[fold(it)] for it in table.frame["old"]])
+    table = replace(table, frame=table.frame.with_columns(old=old))
     return _with_fractions(table) if "share" in table else table
 
 

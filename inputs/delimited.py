@@ -56,8 +56,7 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
     delimiter = form.delimiter or _delimiter(name, lines, expected, form)
     records = list(_lenient_records(lines, delimiter))
     rows = [row for _, row in records]
-    if not form.columns and (note := _row_names(name, lines, rows, delimiter)):
-        rows[0] = [ROW_NAMES, *rows[0]]
+    if not form.columns and (note := _add_row_names(name, lines, rows, delimiter)):
         notes.append(note)
     headers, above = column_names(name, rows, expected, form)
     first_line = records[above - 1][0] + 1 if above else 1
@@ -74,17 +73,27 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
     return RawTable(name, headers, batches, notes=notes, sample=sample, decimal=decimal)
 
 
-def _row_names(name: str, lines: list[str], rows: list[list[str]], delimiter: str) -> Note | None:
-    """R's write.table starts each row with its name, for which the header has no cell."""
-    body = [row for row in rows[1:] if row]
+def _add_row_names(
+    name: str, lines: list[str], rows: list[list[str]], delimiter: str
+) -> Note | None:
+    """R's write.table starts each row with its name, for which the header lacks a cell."""
+    body = [row for row in rows[1:] if any(cell.strip() for cell in row)]
     if not body or {len(row) for row in body} != {len(rows[0]) + 1}:
         return None
     names = {row[0] for row in body}
-    is_quoted = all(line.startswith('"') for line in lines if line) and lines[0].endswith('"')
+    is_quoted = all(line.startswith('"') for line in lines if line.strip(f"{delimiter} "))
+    is_quoted &= lines[0].endswith('"')
     # Without quotes, a comma too many is more likely a decimal comma.
     is_numbered = delimiter != "," and all(map(str.isdigit, names))
-    if len(names) < len(body) or not any(row[-1] for row in body) or not (is_quoted or is_numbered):
+    if len(names) < len(body) or not (is_quoted or is_numbered):
         return None
+    if not any(row[-1] for row in body):
+        message = (
+            f"{name} has an empty cell at the end of each row, beyond its header. If R wrote it "
+            "with row names, the columns are read one place off: write it with row.names = FALSE."
+        )
+        return Note("table", message) if is_quoted and all(map(str.isdigit, names)) else None
+    rows[0].insert(0, ROW_NAMES)
     message = (
         f"{name} has one more cell in each row than in its header. The first was taken as the "
         "row's name, as R writes it."

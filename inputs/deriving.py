@@ -9,6 +9,7 @@ import polars as pl
 from povertymap.inputs.columns import OPERAND, Column, as_text
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.expressions import Expression, Mention, parse
+from povertymap.inputs.ids import fold
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.numerals import MISSING_WORDS
 from povertymap.inputs.problems import count, suggestion
@@ -26,6 +27,7 @@ class Derivation:
             raise InputError("`derive` has names that differ only in case or spacing. Rename one.")
         self.derived = {name: parse(f"derive.{name}", text) for name, text in derive.items()}
         self.condition = None if where is None else parse("where", where)
+        self._see_through_renames()
         needs = {
             name: {self._origin(mention, it) for mention in it.mentions.values()} - {None}
             for name, it in self.derived.items()
@@ -36,6 +38,24 @@ class Derivation:
             circle = examples(error.args[1][1:])
             raise InputError(f"In `derive`, {circle} are made from each other.") from None
         self.needs = needs
+
+    def _see_through_renames(self) -> None:
+        """A mention of a column that is only renamed reads the stored one, with its labels."""
+        stored = {
+            header_key(name): it.copied
+            for name, it in self.derived.items()
+            if it.copied and header_key(it.copied) not in self.names
+        }
+
+        def direct(expression: Expression) -> Expression:
+            mentions = {
+                at: replace(it, column=stored.get(header_key(it.column), it.column))
+                for at, it in expression.mentions.items()
+            }
+            return replace(expression, mentions=mentions)
+
+        self.derived = {name: direct(it) for name, it in self.derived.items()}
+        self.condition = self.condition and direct(self.condition)
 
     def makes(self, column: Column) -> bool:
         return any(header_key(name) in self.names for name in column.names)
@@ -130,10 +150,18 @@ def _operand(values: pl.Series, labels: Mapping[str, str], mention: Mention) -> 
     if mention.reading != "value":
         text = as_text(values)
         text = text.set(text.str.to_lowercase().is_in(MISSING_WORDS).fill_null(False), None)
-        return text.replace(dict(labels)) if mention.reading == "labels" and labels else text
+        text = text.replace(dict(labels)) if mention.reading == "labels" and labels else text
+        return _respelled(text, mention.compared_with) if mention.compared_with else text
     if values.dtype.is_float():
         return values.set(~values.is_finite().fill_null(True), None)
     return values.cast(pl.String) if values.dtype == pl.Categorical else values
+
+
+def _respelled(text: pl.Series, wanted: Collection[str]) -> pl.Series:
+    """ "RURAL" is "rural" here, as it is among the categories of a covariate."""
+    spelling = {fold(it): it for it in wanted}
+    alike = [it for it in text.drop_nulls().unique() if fold(it) in spelling and it not in wanted]
+    return text.replace({it: spelling[fold(it)] for it in alike}) if alike else text
 
 
 def _never_equal(where: str, values: pl.Series, mention: Mention) -> list[Note]:

@@ -18,7 +18,7 @@ Reading = Literal["text", "labels", "value"]
 
 _TOKEN = re.compile(
     r"""\s*('(?:[^']|'')*'|"(?:[^"]|"")+"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"""
-    r"""|[^\W\d]\w*(?![\w'"])|<=|>=|<>|!=|==|\|\||::|//|(?!--|/\*)[-+*/%(),<>=~])"""
+    r"""|[^\W\d][\w.]*(?![\w.'"])|<=|>=|<>|!=|==|\|\||::|//|(?!--|/\*)[-+*/%(),<>=~])"""
 )
 _QUERY_WORDS = {"select", "from", "with", "table", "values"}
 _EQUALITIES = {"=", "==", "!=", "<>"}
@@ -98,7 +98,10 @@ def _tokens(key: str, text: str) -> tuple[str, ...]:
                 f"`{key}` cannot be read from {text[at:].strip()[:30]!r} on. Put a column's name "
                 "in double quotes if it starts with a digit or has punctuation."
             )
-        tokens.append(found[1])
+        is_dotted = (
+            "." in found[1] and found[1].partition(".")[0].isidentifier()
+        )  # as R's names are
+        tokens.append(f'"{found[1]}"' if is_dotted else found[1])
         at = found.end()
     words = ["", *(token.lower() for token in tokens), ""]
     for before, word, after in zip(words, words[1:], words[2:], strict=False):

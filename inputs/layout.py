@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import polars as pl
 
@@ -64,14 +65,22 @@ def column_names(
     if not form.columns or 2 * given.names_found > len(form.columns):
         at = find_header(name, rows, [*expected, *form.columns], form.header_row).index
         return rows[at], at + 1
-    body = [row for row in rows[form.header_row or 0 :] if any(cell.strip() for cell in row)]
+    titles = takewhile(lambda row: _is_title(row, len(form.columns)), rows)
+    above = form.header_row or len(list(titles)) % len(rows)
+    body = [row for row in rows[above:] if any(cell.strip() for cell in row)]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else len(form.columns)
     if width < len(form.columns) or any(any(row[len(form.columns) :]) for row in body):
         raise InputError(
             f"{name} has {count(width, 'column')}, but `columns` names {len(form.columns)}, and no "
             "row holds those names. For a file without a header, name every column, in order."
         )
-    return [*form.columns, *[""] * (width - len(form.columns))], form.header_row or 0
+    return [*form.columns, *[""] * (width - len(form.columns))], above
+
+
+def _is_title(row: Sequence[str], width: int) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    is_alone = len(cells) == 1 < width and (len(row) < width or " " in cells[0])
+    return not cells or is_alone or is_remark(cells[0]) or cells[0].lower().startswith("sep=")
 
 
 def best_part(
@@ -136,7 +145,8 @@ def _legend(row: Sequence[str]) -> str | None:
     is_numbering = len(cells) > 4 and cells == [str(at + 1) for at in range(len(cells))]
     if is_numbering or (len(row) > 1 and all(map(_UNIT.fullmatch, cells))):
         return "units or column numbers"
-    return "HXL hashtags" if all(map(_HXL_TAG.fullmatch, cells)) else None
+    tags = sum(bool(_HXL_TAG.fullmatch(cell)) for cell in cells)
+    return "HXL hashtags" if 2 * tags > len(cells) else None
 
 
 def _without_footer(

@@ -94,9 +94,12 @@ class TableFiles(TableFormat):
 
     @model_validator(mode="after")
     def _files_can_be_joined(self) -> Self:
-        if any(file.join_on is None for file in self.files[1:]):
+        if any(file.join_on is None for file in self.files[1:]) and not self._takes_tiles():
             raise ValueError("Several files need `join_on`: the column that they have in common.")
         return self
+
+    def _takes_tiles(self) -> bool:
+        return False
 
     def _listed(self) -> tuple[TableFile, ...]:
         return getattr(self, self.files_key)
@@ -300,6 +303,9 @@ class PopulationSource(PopulationColumns, LeadingFile):
         if self.kind != "table" and self.covariates:
             raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
         return self
+
+    def _takes_tiles(self) -> bool:
+        return self.kind != "table" and not any(file.join_on for file in self.files)
 
     @property
     def kind(self) -> Literal["table", "points", "raster"]:

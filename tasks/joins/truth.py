@@ -1,5 +1,6 @@
 """A census whose welfare is known, from which `evaluate` draws its surveys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,12 +10,13 @@ import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Geography, Ints, Population
 from povertymap.inputs.columns import as_text
+from povertymap.inputs.deriving import Derivation
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project import Project
-from povertymap.inputs.sources import TableSource
-from povertymap.inputs.tables import Column, Source, Table, read_table, table_headers
+from povertymap.inputs.sources import CensusSource, Round, TableSource
+from povertymap.inputs.tables import Column, Table, read_table, table_headers
 from povertymap.tasks.joins.assets import asset_index
 from povertymap.tasks.joins.census import canonical_rows
 from povertymap.tasks.joins.counts import or_ones, refuse_negatives, usable_households
@@ -125,7 +127,7 @@ def _with_subareas(
 
 def _read(project: Project, round_name: str, path: Path) -> Table:
     roles, census = project.round(round_name), project.census
-    source: Source = (
+    source: TableSource | CensusSource = (
         census if census and census.path.resolve() == path.resolve() else TableSource(path=path)
     )
     columns = line_columns(roles)
@@ -137,7 +139,10 @@ def _read(project: Project, round_name: str, path: Path) -> Table:
     if census:
         categorical = (*census.categorical, *roles.categorical)
         columns |= variable_columns("x:", census.covariates, categorical, "covariates")
-    headers = {header_key(it) for it in table_headers(source, columns)}
+    stored = table_headers(source, columns)
+    derive = _round_derive(roles, columns, stored) | source.derive
+    source = source.model_copy(update={"derive": derive})
+    headers = {header_key(it) for it in (*stored, *derive)}
     sections = (roles, census, project.population, project.boundaries)
     for level in LEVELS:
         choices = [*(getattr(it, level, None) for it in sections), (level,)]
@@ -155,3 +160,14 @@ def _read(project: Project, round_name: str, path: Path) -> Table:
         )
     problems.stop_if_any()
     return table
+
+
+def _round_derive(
+    roles: Round, columns: dict[str, Column], headers: Sequence[str]
+) -> dict[str, str]:
+    """The truth's welfare and places are derived as the survey's are, if it has what they need."""
+    derivation = Derivation(roles.derive, None)
+    places = [name for level in LEVELS for name in getattr(roles, level) or ()]
+    wanted = derivation.behind([*places, *(name for it in columns.values() for name in it.names)])
+    lacking = derivation.lacking(headers)
+    return {it: roles.derive[it] for it in sorted(wanted) if f"derive.{it}" not in lacking}

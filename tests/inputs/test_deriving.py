@@ -74,7 +74,7 @@ def test_where_counts_what_went_and_settles_doubts_about_those_rows(read):
 
 
 def test_a_misspelled_category_and_an_unknown_condition_are_warned_of(read):
-    table = read("size", where="\"Home type\" <> 'House'")
+    table = read("size", where="\"Home type\" <> 'hous'")
     assert "never holds. Did you mean 'house'?" in told(table)
     assert "For 1 of those left out" in told(table)
 
@@ -135,7 +135,14 @@ def test_arithmetic_and_filters_agree_with_python(rows):
 def test_labelled_codes_are_compared_by_code_or_by_label(tmp_path):
     frame, labels = pd.DataFrame({"u": [1, 2, 1], "y": [5, 6, 7]}), {1: "urban", 2: "rural"}
     pyreadstat.write_dta(frame, tmp_path / "t.dta", variable_value_labels={"u": labels})
-    for where in ("u = 1", "u = 'urban'", "u not in ('rural')", "u like 'urb%'", "u = '1'"):
+    for where in (
+        "u = 1",
+        "u = 'urban'",
+        "u not in ('rural')",
+        "u like 'urb%'",
+        "u = '1'",
+        "kind = 'URBAN'",
+    ):
         source = TableSource(path=tmp_path / "t.dta", where=where, derive={"kind": "u"})
         table = read_table(source, {"y": Column("y", "number"), "k": Column("kind", "place")})
         assert table.frame["y"].to_list() == [5, 7], where
@@ -187,3 +194,9 @@ def test_the_key_can_be_derived(tmp_path):
     path = ["homes.csv", {"path": "gps.csv", "join_on": "CLUST"}]
     keys = {"join_on": "psu", "derive": {"psu": "30 - psu"}}
     assert joined(tmp_path, path, "lon", **keys) == [33.5, 34.5, 34.5]
+
+
+def test_names_can_have_dots_and_texts_any_case():
+    frame = pl.DataFrame({"hh.size": [1, 2, 3], "kind": ["Rural", "rural.", "urban"]})
+    source = NamedFrame("t", frame, TableFormat(derive={"n": "hh.size*.5"}, where="kind='rural'"))
+    assert read_table(source, {"n": Column("n", "number")}).frame["n"].to_list() == [0.5, 1]

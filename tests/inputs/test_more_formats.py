@@ -78,6 +78,7 @@ def test_factors_labels_and_missing_values_of_r(tmp_path):
         '"id" "y"\n"1" 7 1.5\n"2" 8 2\n',
         '"id","y"\n"a",7,1.5\n"b",8,2\n',
         '"id";"y"\n"1";7;1,5\n"2";8;2\n',
+        '"id"\t"y"\n"1"\t7\t1.5\n \n\t\t\n"2"\t8\t2\n',
         "id\ty\n3\t7\t1.5\n1\t8\t2\n",
         '"","id","y"\n"1",7,1.5\n"2",8,2\n',
         "id\ty\n7\t1.5\t\n8\t2\t\n",
@@ -98,7 +99,14 @@ def test_decimal_commas_are_not_taken_for_row_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["7,1.5\n8,2\n", "7  1.5\n8 2\n", "7;1,5\n8;2", "y,id\n1.5,7\n2,8"]
+    "text",
+    [
+        "7,1.5\n8,2\n",
+        "7  1.5\n8 2\n",
+        "7;1,5\n8;2",
+        "sep=,\nA title\n7,1.5\n8,2",
+        "y,id\n1.5,7\n2,8",
+    ],
 )
 def test_columns_names_a_file_without_a_header(tmp_path, text):
     assert read(tmp_path / "t.dat", text, columns=["id", "y"]).frame.rows() == ROWS

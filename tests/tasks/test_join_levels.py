@@ -13,6 +13,7 @@ from povertymap.inputs.errors import InputError
 from povertymap.inputs.project import load_project
 from povertymap.tasks.joins.assemble import assemble
 from povertymap.tasks.joins.table_subareas import project_subareas
+from povertymap.tasks.joins.truth import read_truth
 from povertymap.tasks.planning import plan_round
 from povertymap.tasks.sources import table_sources
 from povertymap.tasks.workspace import open_workspace
@@ -241,3 +242,18 @@ def test_the_api_takes_expressions_a_crosswalk_and_listed_subareas():
     )
     rates = found.table.filter(level="area", indicator="headcount").sort("id")["estimate"]
     np.testing.assert_allclose(rates, [0.05, 0.05, 0.2, 0.3, 0.4, 0.5])
+
+
+def test_a_population_of_points_is_filtered_and_can_be_a_list_of_tiles(project, tmp_path):
+    points = boxes().set_geometry(boxes().representative_point())
+    points[:3].to_file(tmp_path / "west.gpkg")
+    points[3:].to_file(tmp_path / "east.gpkg")
+    keys = ('path=["west.gpkg", "east.gpkg"]', "area=", 'derive.people="code + 1"', "where=code<>4")
+    mapped = project_subareas(project(*(f"population.{it}" for it in keys)))
+    assert mapped.table["people"].tolist() == [1, 2, 3, 4, 0, 6]
+
+
+def test_the_truth_of_an_evaluation_is_derived_as_the_survey_is(project, tmp_path):
+    loaded = project('rounds.r.derive.y="y / 2"')
+    truth = read_truth(loaded, "r", tmp_path / "survey.csv", build(loaded).population)
+    assert sorted(truth.welfare) == sorted(survey()["y"] / 2)
