@@ -113,7 +113,7 @@ def test_a_joined_file_follows_labels(tmp_path, key):
     encode(weights, tmp_path / "w.dta", "district", spell=str, reverse=True)
     dataset = build(tmp_path, "rounds.one.path=[s.dta,w.dta]", f"rounds.one.join_on={key}")
     assert arrays(dataset) == arrays(build(tmp_path, survey=survey))
-    assert "labels and codes disagree" in told(dataset)
+    assert "was matched by its value labels" in told(dataset)
 
 
 def test_a_table_layer_follows_labels(tmp_path):
