@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from povertymap.estimators.direct.intervals import wilson
+from povertymap.estimators.direct.intervals import smoothed_interval, wilson
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
 from povertymap.estimators.mse.intervals import Z95, MseEstimate
 from povertymap.inputs.errors import InputError
@@ -19,7 +19,9 @@ class DirectEstimator(FittedMethod):
         rmse = direct.se.copy()
         lower, upper = direct.estimate - Z95 * rmse, direct.estimate + Z95 * rmse
         for i, indicator in enumerate(inputs.indicators):
-            if indicator.is_rate and inputs.spec.intervals == "bounded":
+            if not indicator.is_rate:
+                lower[i], upper[i] = smoothed_interval(inputs, i)
+            elif inputs.spec.intervals == "bounded":
                 rate, usable = direct.estimate[i], rmse[i] > 0
                 size = np.where(usable, rate * (1 - rate) / np.where(usable, rmse[i], 1) ** 2, 0)
                 if getattr(indicator, "is_headcount", False):

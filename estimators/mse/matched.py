@@ -8,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators.benchmarking.adjustment import Benchmark
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.direct.intervals import design_interval
+from povertymap.estimators.direct.intervals import design_interval, smoothed_interval
 from povertymap.estimators.mse.intervals import MseEstimate
 
 
@@ -25,7 +25,9 @@ def with_target_errors(
     is_direct &= ~targets.official[i].any()
     se = np.where(is_direct, direct.se[i, wider], se)
     degrees = np.where(is_direct, direct.degrees[wider], degrees)
-    ends = design_interval(inputs.indicators[i].is_rate, final[wider], se, degrees)
+    ends = np.array(design_interval(inputs.indicators[i].is_rate, final[wider], se, degrees))
+    if not inputs.indicators[i].is_rate:
+        ends = np.where(is_direct, np.array(smoothed_interval(inputs, i))[:, wider], ends)
     columns = np.array([found.rmse, found.lower, found.upper])
     columns[:, wider] = np.where(np.isnan(se), columns[:, wider], [se, *ends])
     return MseEstimate(*columns)
