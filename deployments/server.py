@@ -145,9 +145,9 @@ def connected(url: str, server: LocalServer | None) -> Iterator[None]:
 
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
-    from prefect.settings import temporary_settings
+    from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    with temporary_settings({"api.url": url}):
+    with temporary_settings({PREFECT_API_URL: url}):
         if server:
             server.wait()
         _greet(url)
