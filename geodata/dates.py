@@ -1,9 +1,10 @@
 """The dates of images, from their file names, their bands or a NetCDF time axis."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime, timedelta
-from itertools import accumulate, pairwise
+from datetime import date, timedelta
+from itertools import pairwise
 from statistics import median
 
 from povertymap.geodata.locations import month_number
@@ -11,11 +12,8 @@ from povertymap.inputs.period import Period
 
 YEARLESS = 4  # the year of a {month} pattern with no year: a leap year, before all imagery
 
-_UNITS = re.compile(r"(second|minute|hour|day|month|year)s? since (\d+)-(\d+)-(\d+)[ T]*([\d:.]*)")
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_UNITS = re.compile(r"(second|minute|hour|day|month|year)s? since (\d+)-(\d+)-(\d+)[ t]*([\d:.]*)")
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_CALENDARS = {"noleap": _COMMON_YEAR, "365_day": _COMMON_YEAR, "360_day": (30,) * 12}
 _IN_TEXT = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(\d\d)(?:[-_.]?(\d\d))?)?(?!\d)")
 
 
@@ -89,7 +87,10 @@ def axis_periods(values: Sequence[float], units: str, calendar: str) -> list[Per
     found = _UNITS.match(units.strip().lower())
     if not found:
         return None
-    days = [_decode(value, found, calendar.lower()) for value in values]
+    try:
+        days = [_decode(value, found, calendar.lower()) for value in values]
+    except ValueError:  # no calendar of CF's, or no date in it
+        return None
     apart = median([abs((b - a).days) for a, b in pairwise(days)] or [0])
     if 28 <= apart <= 31:
         return [span(day.replace(day=1), "month") for day in days]
@@ -102,13 +103,10 @@ def _decode(value: float, units: re.Match[str], calendar: str) -> date:
     unit, (year, month, day) = units[1], map(int, units.group(2, 3, 4))
     if unit in ("month", "year"):
         return add_months(date(year, month, 1), int(value * _MONTHS_IN[unit] // 1))
-    clock = zip(filter(None, units[5].split(":")), (3600, 60, 1), strict=False)
-    seconds = value * _SECONDS[unit] + sum(float(part) * size for part, size in clock)
-    if calendar not in _CALENDARS:
-        if calendar != "proleptic_gregorian" and (year, month, day) < (1582, 10, 15):
-            seconds += (year // 100 - year // 400 - 2) * 86400  # the origin is a Julian date
-        return (datetime(year, month, day) + timedelta(seconds=seconds)).date()
-    before = [0, *accumulate(_CALENDARS[calendar])]
-    years, day = divmod(before[month - 1] + day - 1 + int(seconds // 86400), before[12])
-    month = sum(first <= day for first in before)
-    return date(year + years, month, min(day - before[month - 1] + 1, _COMMON_YEAR[month - 1]))
+    import cftime  # it loads NumPy, which listing files does without
+
+    hour, minute, second = [*map(float, filter(None, units[5].split(":"))), 0, 0, 0][:3]
+    origin = f"{unit}s since {year}-{month}-{day} {hour:.0f}:{minute:.0f}:{second:f}"
+    found = cftime.num2date(value, origin, calendar + "_day" * calendar.isdigit())
+    last = monthrange(found.year, found.month)[1]  # a model's calendar can have a 30 February
+    return date(found.year, found.month, min(found.day, last))

@@ -157,6 +157,9 @@ def test_a_class_that_vanishes_keeps_its_column_in_a_projection(tmp_path):
         ([0.5, 1.5], "months since 1960-1-1", "360", ["1960-01", "1960-02"]),
         ([36500, 36865], "days since 1900-01-01", "noleap", ["2000", "2001"]),
         ([36045, 36075], "days since 1900-01-01", "360_day", ["2000-02", "2000-03"]),
+        ([59], "days since 2001-01-01", "360_day", ["2001-02-28"]),
+        ([3660, 3661], "days since 2000-01-01", "all_leap", ["2010-01-01", "2010-01-02"]),
+        ([12], "hours since 2019-12-31T12:00:00Z", "gregorian", ["2020-01-01"]),
         # The NCEP reanalysis, whose first value is documented as 1 January 1948.
         ([17067072], "hours since 1-1-1 00:00:0.0", "standard", ["1948-01-01"]),
     ],
