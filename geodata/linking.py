@@ -27,7 +27,8 @@ _FINDINGS = {
     "unbuffered": "have no `buffer_km`, and were linked as if their points had not been moved.",
     "swapped": "have longitude and latitude swapped, and were linked with the two exchanged.",
     "far": f"are too far from their stated area, or from any sub-area, to be linked. {_UNLINKED}",
-    "crossed": "fall just outside their stated area, and were linked to a sub-area inside it.",
+    "crossed": "fall just outside their stated area or region, and were linked inside it.",
+    "elsewhere": "are far from their stated region, and were linked by their coordinates alone.",
     "nearby": "fall just outside every sub-area, and were linked to the nearest.",
 }
 
@@ -45,12 +46,14 @@ def locate(
     stated_area: Sequence[str | None] | None = None,
     buffer_km: ArrayLike = 0,
     crs: str | None = None,
+    regions: tuple[Ints, Ints] | None = None,
 ) -> Located:
     """`stated_area` is spelled as in the table, and wins over a point that falls outside it.
 
     With a buffer, the sub-area is the likeliest origin of a cluster that was displaced by up to
     that distance, which is one for all or each household's own. With `crs`, the coordinates are x
-    and y in it.
+    and y in it. `regions` has each sub-area's region and each household's, or -1: a household
+    with no stated area stays in its region, if that is within reach.
     """
     table = subareas.table
     areas = pd.Index(table["area"].unique())
@@ -66,15 +69,19 @@ def locate(
             f"`buffer_km` is not from 0 to {MOST_BUFFER_KM} for {odd:,} households. "
             "Give it in kilometres."
         )
-    rows = np.column_stack([x, y, stated, 1000 * np.nan_to_num(buffer)])[usable]
+    of_subarea, region = regions or (np.full(len(table), NOWHERE), np.full(len(x), NOWHERE))
+    region = np.where(stated == NOWHERE, region, NOWHERE)
+    rows = np.column_stack([x, y, stated, region, 1000 * np.nan_to_num(buffer)])[usable]
     places, place = np.unique(rows, axis=0, return_inverse=True)
 
     system = settle_crs(LONLAT, crs, "The survey")
-    linker = _Linker(subareas, areas.get_indexer(table["area"]), system)
+    linker = _Linker(subareas, areas.get_indexer(table["area"]), of_subarea, system)
     found, outcome = linker.link(*places.T)
-    lost = np.flatnonzero(found == NOWHERE)
-    found[lost], _ = linker.link(*places[lost][:, [1, 0, 2, 3]].T)
-    outcome[lost[found[lost] != NOWHERE]] = "swapped"
+    anywhere = np.column_stack([places[:, :3], np.full(len(places), NOWHERE), places[:, 4]])
+    for finding, reading in ("elsewhere", anywhere), ("swapped", anywhere[:, [1, 0, 2, 3, 4]]):
+        lost = np.flatnonzero(found == NOWHERE)
+        found[lost], _ = linker.link(*reading[lost].T)
+        outcome[lost[found[lost] != NOWHERE]] = finding
     if len(places) and (found == NOWHERE).all():
         raise InputError(
             "No household's coordinates are near its area. `longitude` and `latitude` must be "
@@ -102,16 +109,20 @@ def locate(
 class _Linker:
     subareas: SubAreas
     area: Ints  # of each sub-area
+    region: Ints
     crs: str
 
-    def link(self, x: Floats, y: Floats, stated: Floats, buffer: Floats) -> tuple[Ints, np.ndarray]:
-        """`buffer` is in metres."""
+    def link(
+        self, x: Floats, y: Floats, area: Floats, region: Floats, buffer: Floats
+    ) -> tuple[Ints, np.ndarray]:
+        """`area` and `region` are those stated, and `buffer` is in metres."""
+        stated = np.array([area, region])
         zones = self.subareas.zones
         longitude, latitude = move_points(x, y, self.crs, LONLAT)
         possible = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
         longitude = np.where(possible, longitude, np.nan)
         inside = zones.containing(longitude, latitude, LONLAT)
-        agrees = (inside != NOWHERE) & ((stated == NOWHERE) | (self.area[inside] == stated))
+        agrees = (inside != NOWHERE) & self._allows(stated, inside)
         found = np.where(agrees, inside, NOWHERE)
 
         x, y = move_points(longitude, latitude, LONLAT, zones.plane)
@@ -132,9 +143,13 @@ class _Linker:
         outcome[agrees], outcome[found == NOWHERE] = "inside", "far"
         return found, outcome
 
+    def _allows(self, stated: Floats, zone: Ints) -> np.ndarray:
+        own = np.array([self.area[zone], self.region[zone]])
+        return ((stated == NOWHERE) | (stated == own)).all(axis=0)
+
     def _candidates(self, points: np.ndarray, stated: Floats, metres: Floats) -> tuple[Ints, Ints]:
         point, zone = self.subareas.zones.tree.query(points, predicate="dwithin", distance=metres)
-        allowed = (stated[point] == NOWHERE) | (self.area[zone] == stated[point])
+        allowed = self._allows(stated[:, point], zone)
         return point[allowed], zone[allowed]
 
     def _odds_of_origin(

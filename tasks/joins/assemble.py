@@ -53,13 +53,16 @@ def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None)
     drawn, within = subareas.drawn or (subareas, np.arange(len(table)))
     found = number[np.unique(within, return_index=True)[1]]
 
-    def locator(households: pl.DataFrame, area: Ints) -> tuple[Ints, Sequence[Note]]:
+    def locator(
+        households: pl.DataFrame, area: Ints, regions: tuple[Ints, Ints] | None
+    ) -> tuple[Ints, Sequence[Note]]:
         from povertymap.geodata.linking import locate
 
         stated = [None if at == UNKNOWN else geography.areas.ids[at] for at in area]
         buffer = households["buffer_km"] if isinstance(buffer_km, str) else buffer_km
         longitude, latitude = households["longitude"], households["latitude"]
-        located = locate(drawn, longitude, latitude, stated, buffer, crs)
+        regions = (regions[0][found], regions[1]) if regions else None
+        located = locate(drawn, longitude, latitude, stated, buffer, crs, regions)
         return lookup(found, located.subarea), located.notes
 
     people, households = (

@@ -42,7 +42,7 @@ def _areas(table: Table, whole: Geography, locator: Locator | None) -> Ints:
     if locator and "longitude" in table:
         rows = np.flatnonzero(area == UNKNOWN)
         if len(rows):
-            area[rows] = lookup(whole.subarea_area, locator(table.frame[rows], area[rows])[0])
+            area[rows] = lookup(whole.subarea_area, locator(table.frame[rows], area[rows], None)[0])
     return area
 
 
@@ -73,7 +73,8 @@ def _regrouped(
         pairs = (f"{whole.areas.names[at]} in {regions.names[area_region[at]]}" for at in guessed)
         message += f", so each was put in that of the nearest area: {examples(pairs, 20)}."
         notes.append(Note("places", f"{message} {advice}"))
-    if divided:
+    # Households that only GPS places are then linked inside their own region.
+    if divided and ("area" in table or "subarea" in table):
         message = (
             f"{where} puts {examples(divided)} in several regions. Each was given that of most of "
             f"its households, which moves {count(astray, 'household')}. {advice}"

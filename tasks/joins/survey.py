@@ -20,7 +20,8 @@ from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
 from povertymap.tasks.joins.variables import variable_columns
 
 # From households' coordinates and buffers, and their stated areas, to sub-areas, with notes.
-Locator = Callable[[pl.DataFrame, Ints], tuple[Ints, Sequence[Note]]]
+# The third argument has the regions of the sub-areas and of the households.
+Locator = Callable[[pl.DataFrame, Ints, tuple[Ints, Ints] | None], tuple[Ints, Sequence[Note]]]
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def settle_households(
     table = replace(table, frame=table.frame.with_columns(**design))
     subarea, area, region = placed.subarea[rows], placed.area[rows], placed.region[rows]
     if locator and "longitude" in table:
-        subarea, area = _by_gps(table, subarea, area, whole, locator, notes)
+        subarea, area = _by_gps(table, subarea, area, region, whole, locator, notes)
     finest = subarea if "subarea" in table or "longitude" in table else area
     is_astray = (finest == UNKNOWN) & ~single.is_torn[rows]
     has_strange_area = placed.is_stranger[rows] & ("area" in table)
@@ -129,13 +130,20 @@ def settle_households(
 
 
 def _by_gps(
-    table: Table, subarea: Ints, area: Ints, whole: Geography, locator: Locator, notes: list[Note]
+    table: Table,
+    subarea: Ints,
+    area: Ints,
+    region: Ints,
+    whole: Geography,
+    locator: Locator,
+    notes: list[Note],
 ) -> tuple[Ints, Ints]:
     """GPS places the households that no sub-area id has placed."""
     rows = np.flatnonzero((subarea == UNKNOWN) | ("subarea" not in table))
     subarea = subarea.copy()
     if len(rows):
-        subarea[rows], found = locator(table.frame[rows], area[rows])
+        regions = whole.area_region[whole.subarea_area], region[rows]
+        subarea[rows], found = locator(table.frame[rows], area[rows], regions)
         notes += found
     return subarea, np.where(subarea == UNKNOWN, area, lookup(whole.subarea_area, subarea))
 

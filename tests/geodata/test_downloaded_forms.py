@@ -154,6 +154,14 @@ def test_each_household_has_its_own_buffer(hamlet_and_town):
         locate(hamlet_and_town, x, y, buffer_km=[2000] * 4, crs=UTM)
 
 
+def test_a_household_stays_in_its_stated_region_if_that_is_within_reach(hamlet_and_town):
+    x, y = METRES @ np.array([[5, 5, 5, -80], [1, 1, 1, 1]])
+    regions = np.array([0, 1]), np.array([0, 1, -1, 1])
+    found = locate(hamlet_and_town, x, y, crs=UTM, regions=regions)
+    assert found.subarea.tolist() == [0, 1, 0, 0]
+    assert "1 of 4 households are far from their stated region" in said(found)
+
+
 def test_the_buffer_is_read_from_a_column(tmp_path):
     """The points are in the large district, 1 km from a small one that a wide buffer prefers."""
     shapes = [shapely.box(30, -11, 31, -10), shapely.box(31, -10.51, 31.02, -10.49)]

@@ -36,21 +36,20 @@ def test_a_download_is_published_with_the_right_rates(tmp_path, write, answer):
     done = povertymap("run", tmp_path, "--set", "model.bootstrap=20", "--set", "compute.workers=1")
     assert done.exit_code == 0, done.stderr
 
+    assert re.findall(r"Warning \((\w+)\)", done.stderr) == ["model"]  # of the few replicates
+
     everyone, sample = country.households, country.sample
     line = LSMS_LINE
     if write is write_dhs:
-        line = np.quantile(np.repeat(sample["welfare"], sample["size"]), 0.4)
+        line = np.quantile(np.repeat(sample["welfare"], sample["size"]), 0.4, method="higher")
     table = pl.read_csv(Path(done.stdout.strip()) / "estimates.csv").to_pandas()
     areas, regions = (table[table["level"] == it].set_index("name") for it in ("area", "region"))
     truth = rates(everyone, line, "name")
     error = areas["estimate"] - truth
     # A district's 120 households alone would miss by about 0.05, and the truth spreads over 0.6.
     assert len(error.dropna()) == 24 and np.sqrt((error**2).mean()) < 0.05
-    assert len(regions) == 3
-    national = np.average(sample["welfare"] < line, weights=sample["size"])
-    assert table["estimate"][table["level"].str.startswith("nat")].to_list() == pytest.approx(
-        [national] * (table["level"].str.startswith("nat").sum()), abs=0.01
-    )
+    own = rates(sample, line, "region").set_axis(["western", "central", "eastern"])
+    assert regions["estimate"].rename(str.lower).to_dict() == pytest.approx(own.to_dict(), abs=2e-3)
     if write is write_dhs:
         shown = re.search(r"```toml\n(# dhs/project.toml.*?)```", TUTORIAL.read_text("utf-8"), re.S)
         assert tomllib.loads(shown[1]) == tomllib.loads(file.read_text("utf-8")) | {"name": "dhs"}
