@@ -13,6 +13,7 @@ from povertymap.drafting.vocabulary import (
     CLUSTER,
     HOUSEHOLD_ID,
     IDENTIFIER,
+    LEVELS,
     PLACE,
     STRATUM,
     URBAN,
@@ -42,11 +43,11 @@ class Join:
 
 
 @lru_cache(maxsize=512)
-def ids(table: Contents, key: Key) -> pl.Series:
+def ids(table: Contents, key: Key, by_label: bool = False) -> pl.Series:
     """The key of each row, without differences of spelling."""
     parts = []
     for at, column in enumerate(key):
-        text = table.text(column)
+        text = table.labelled(column) if by_label else table.text(column)
         tidy = {it: id_key(it) for it in text.drop_nulls().unique()}
         parts.append(text.replace_strict(tidy, default=None, return_dtype=pl.String).alias(str(at)))
     return pl.DataFrame(parts).select(id=pl.concat_str(pl.all(), separator=SEPARATOR))["id"]
@@ -68,7 +69,7 @@ def find_join(
     """
     best, best_score = None, 0.0
     for own, theirs in _pairs(first, other, wanted):
-        mine, known = ids(first, own), ids(other, theirs)
+        mine, known = _both(first, own, other, theirs)
         found = mine.is_in(known.implode()).sum() / len(mine)
         if found < _LEAST_FOUND or (by_household and mine.n_unique() < 0.98 * len(mine)):
             continue
@@ -83,10 +84,18 @@ def find_join(
             best, best_score = (own, theirs), score
     if best is None:
         return None
-    mine, known = ids(first, best[0]), ids(other, best[1])
+    mine, known = _both(first, best[0], other, best[1])
     rows = known.to_frame().with_row_index().group_by("id").agg(pl.col("index").min(), pl.len())
     matched = mine.to_frame().join(rows, on="id", how="left", maintain_order="left")
     return Join(*best, matched["index"], matched["len"])
+
+
+def _both(first: Contents, own: Key, other: Contents, theirs: Key) -> tuple[pl.Series, pl.Series]:
+    """The two keys as codes or, if no code is shared, as value labels."""
+    mine, known = ids(first, own), ids(other, theirs)
+    if mine.is_in(known.implode()).any():
+        return mine, known
+    return ids(first, own, True), ids(other, theirs, True)
 
 
 def _likeness(own: Key, theirs: Key) -> float:
@@ -117,17 +126,15 @@ def _same_roles(first: Contents, other: Contents) -> Iterator[tuple[str, str]]:
 
 
 def _may_pair(first: Contents, a: str, other: Contents, b: str) -> bool:
-    """Counting numbers overlap by chance, so under different names they must both be ids."""
+    """Counting numbers overlap by chance, so under different names they must be ids of one kind."""
     numbers = first.numbers(a)
     if numbers is None or (numbers > 3 * first.distinct(a) + 100).all():
         return first.distinct(a) > 2
-    is_household = [
-        any(name == column for _, name in table.ranked(HOUSEHOLD_ID))
-        for table, column in ((first, a), (other, b))
-    ]
-    if is_household[0] != is_household[1] and first.distinct(a) < first.rows:
-        return False
-    return _is_named_as_id(first, a) and _is_named_as_id(other, b)
+    if first.distinct(a) == first.rows:
+        return _is_named_as_id(first, a) and _is_named_as_id(other, b)
+    ours, theirs = (a, first.titles[a]), (b, other.titles[b])
+    has_role = any(it.score(*ours) and it.score(*theirs) for it in (CLUSTER, HOUSEHOLD_ID, STRATUM))
+    return has_role or any(says(it, " ".join(ours)) and says(it, " ".join(theirs)) for it in LEVELS)
 
 
 def _keys(table: Contents) -> list[str]:

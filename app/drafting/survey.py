@@ -207,6 +207,9 @@ def _find_gps(households: Households) -> list[Found]:
         x, y = table.ranked(words.LONGITUDE), table.ranked(words.LATITUDE)
         if not (x and y and (found := households.reach(table, x[0][1], y[0][1]))):
             continue
+        key = " ".join(found[0].join.own) if found[0].join else ""
+        if says("|".join(words.LEVELS[:2]), key) and not says(words.IDENTIFIER, key):
+            continue  # the middles of districts
         if all(np.mean(np.abs(it.numbers) <= 180) > 0.5 for it in found):
             return found
     return []

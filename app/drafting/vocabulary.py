@@ -81,7 +81,8 @@ SIZE = Role(
 )
 ADULTS = Role("adulteq adult_?eq(uiv)? aeq? equiv eqadu1?", in_label="^(number of )?adult.equiv")
 CLUSTER = Role(
-    r"hv021 hv001 psu(_?id)? cluster(_?(id|no))? ea_?id ea ea_?code grappe upm conglome(rado)? hh1",
+    r"hv021 hv001 psu(_?id)? cluster(_?(id|no))? ea_?id ea ea_?code grappe upm "
+    "conglome(rado)? hh1 dhsclust",
     word("psu|cluster|clusterid|clust|ea|grappe|upm"),
     "primary sampling|cluster|enumeration area|grappe|unidad primaria|" + word("ea|psu"),
     word("lat|lon|latitude|longitude|dist|distance|altitude|size|weight"),

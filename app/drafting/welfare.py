@@ -86,6 +86,14 @@ def write_welfare(block: Block, survey: Households, column: str, size: Size | No
     elif deflators:
         reasons.append(f"It is already deflated, so {deflators[0].column} is not applied.")
     others = [it.column for it in deflators[1:] if not is_real and it.column != deflators[0].column]
+    unjoined = [it.name for it in survey.others if it.ranked(words.DEFLATOR)]
+    is_undeflated = not (deflators or is_real) and bool(unjoined or is_real is False)
+    if is_undeflated:
+        reasons.append(
+            f"It is not deflated: no price index in {unjoined[0]} could be joined to households."
+            if unjoined
+            else "It is nominal, and no price index was found."
+        )
     if others:
         reasons.append(f"Other price indexes, not applied: {', '.join(others[:4])}.")
     if rivals := [it for it in survey.first.amounts if it != column][:4]:
@@ -94,7 +102,7 @@ def write_welfare(block: Block, survey: Households, column: str, size: Size | No
         expression = " / ".join([sql_name(column), *divisors])
         column = survey.derive("welfare_per_person", expression, "")
         reasons.append(f"That gives {expression}.")
-    is_doubtful = bool(others or (deflators and is_real is None))
+    is_doubtful = bool(others or is_undeflated or (deflators and is_real is None))
     block.add("welfare", column, " ".join(reasons), is_doubtful=is_doubtful)
     _write_line(block, survey, line, values)
 

@@ -219,6 +219,20 @@ def test_gps_by_cluster_is_reached_through_the_cover_sheet(tmp_path):
     assert_same_survey(loaded(tmp_path)[1], least_placed=0.8)
 
 
+def test_prices_by_named_stratum_join_by_labels_and_numbered_markets_are_no_gps(tmp_path):
+    names = {at: f"Domain {'ABCDEF'[at - 1]}" for at in range(1, 7)}
+    design = {"psu": S["cluster"], "strata": S["stratum"], "hhsize": S["size"], "wgt": S["weight"]}
+    total = S["welfare"] * S["size"] * S["prices"]
+    table(tmp_path / "s.dta", None, {"strata": names}, **design, hh_cons=total, district=S["name"])
+    table(tmp_path / "cpi.csv", stratum=list(names.values()), cpi=0.7 + np.arange(1, 7) / 10)
+    table(tmp_path / "markets.csv", id=range(1, 241), lon=[33.5] * 240, lat=[-13.5] * 240)
+    districts(tmp_path / "map.geojson", district=PEOPLE["name"], region=PEOPLE["region"])
+    raster(tmp_path / "pop.tif", COUNTRY.people)
+    settings, dataset = loaded(tmp_path)
+    assert "longitude" not in settings["rounds"]["survey"]
+    assert_same_survey(dataset)
+
+
 def test_a_census_stands_in_for_a_population(tmp_path):
     everyone = COUNTRY.households
     for name, rows in ("survey", S), ("census", everyone):
