@@ -18,7 +18,7 @@ def catalogue_labels(content: Content, formats: Mapping[str, str]) -> dict[str, 
     """By column, for the columns' `formats`. A catalogue named like the table outranks others."""
     paths, stem = _catalogues(content), Path(content.member or content.name).stem.lower()
     found = {path: _read(path) for path in paths if formats}
-    labels = {}
+    labels: dict[str, Labels] = {}
     for column, name in formats.items():
         holders = {path: it[key] for path, it in found.items() if (key := _key(name)) in it}
         meant = [it for path, it in holders.items() if path.stem.lower() == stem]
@@ -44,9 +44,10 @@ def _catalogues(content: Content) -> list[Path]:
 
 
 def _read(path: Path) -> dict[str, Labels]:
+    read: Any = pyreadstat.read_sas7bcat  # its stubs take fewer kinds of file than it does
     try:
         with open_content(path).seekable() as file:
-            meta = pyreadstat.read_sas7bcat(file, output_format="dict")[1]
+            meta = read(file, output_format="dict")[1]
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         raise InputError(
             f"{path.name} cannot be read ({error}). Copy it again, or move it away to do without "

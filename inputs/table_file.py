@@ -22,7 +22,8 @@ from povertymap.inputs.sources import TableFiles, TableFormat, TableSource
 # What Earth Engine, R and pandas add to an export.
 _BOOKKEEPING = re.compile(
     r"system[:._](index|time_start|time_end)|[._]geo|row\.?names|\.\.\.1|Unnamed: \d+"
-    r"|__index_level_\d+__"
+    r"|__index_level_\d+__",
+    re.IGNORECASE,
 )
 
 

@@ -98,7 +98,7 @@ class _Reader:
         if not form.derive and form.where is None:
             return self._stored(source, columns)
         derivation = Derivation(form.derive, form.where)
-        wanted, stored, made = dict(columns), {}, {}
+        wanted, stored, made = dict(columns), {}, dict[str, Column]()
         for alias, column in columns.items():
             if (copied := derivation.uncopied(column)) != column or not derivation.makes(column):
                 stored[alias] = copied

@@ -84,8 +84,9 @@ def count_people(
     is_survey_coarser = "survey" in tables and "subarea" not in tables["survey"]
     if mapped and mapped.has_listed_subareas and is_survey_coarser and not by_area:
         reason, by_area, finer = "The round has no `subarea`", True, people
-        people = np.bincount(whole.subarea_area, people)
-        households = None if households is None else np.bincount(whole.subarea_area, households)
+        people = np.bincount(whole.subarea_area, people).astype(float)
+        if households is not None:
+            households = np.bincount(whole.subarea_area, households).astype(float)
     is_peopled = (people if by_area else np.bincount(whole.subarea_area, people)) > 0
     if not is_peopled.any():
         raise InputError("The population is zero everywhere. Check `people`.")

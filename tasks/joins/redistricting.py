@@ -16,6 +16,7 @@ from povertymap.tasks.joins.places import only_subarea, place_rows
 from povertymap.tasks.joins.survey import Sampled
 
 _SPLIT = "split area"  # the survey's column of old ids, for households that are to be shared out
+IS_COPY = "is copy"  # true where a household stands again, in a further part
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,10 @@ class Redistricting:
         subarea = np.where(is_part, lookup(only_subarea(geography), part), sampled.subarea[row])
         weight = or_ones(table, "weight")[row] * rows["share"].fill_null(1).to_numpy()
         order = np.lexsort((subarea, area, region))
-        table = table.take(row[order])
+        table, is_copy = table.take(row[order]), ~rows["row"][order].is_first_distinct()
         table = replace(
             table,
-            frame=table.frame.with_columns(weight=weight[order]),
+            frame=table.frame.with_columns(is_copy.alias(IS_COPY), weight=weight[order]),
             headers={"weight": "weight", **table.headers},
         )
         names = rows["name"].drop_nulls().unique().sort()

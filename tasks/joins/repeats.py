@@ -9,6 +9,7 @@ import polars as pl
 from povertymap.estimators.data import Survey
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.tables import Column, Source, Table, read_table
+from povertymap.tasks.joins.redistricting import IS_COPY
 
 _VALUES = ("welfare", "weight", "size")
 _ID_NAME = re.compile(
@@ -23,6 +24,9 @@ def repeated_rows(survey: Survey, table: Table, source: Source) -> Note | None:
     frame = pl.DataFrame({key: getattr(survey, key) for key in _VALUES}).with_columns(
         group=survey.cluster if "cluster" in table else survey.area, place=survey.subarea
     )
+    if IS_COPY in table:  # a crosswalk made these, so each is a group of its own
+        own = pl.when(table.frame[IS_COPY]).then(-2 - pl.int_range(pl.len()))
+        frame = frame.with_columns(group=own.otherwise("group"))
     groups = frame.group_by("group", *_VALUES).agg(pl.len(), pl.n_unique("place"))
     extra = len(frame) - len(groups)
     is_fine = _chance_repeats(groups) < 0.1 * extra

@@ -194,6 +194,7 @@ def test_a_crosswalk_merges_areas_and_shares_out_those_that_were_split(project, 
     np.testing.assert_allclose(poor / weight, [0.05, 0.05, 0.2, 0.3, 0.4, 0.5])
     assert len(set(found.cluster)) == 12
     assert "cannot tell apart the parts of 'AB'" in told(dataset)
+    assert "repeat another" not in told(dataset)
 
 
 def test_gps_settles_a_split_without_shares(project):
