@@ -111,8 +111,8 @@ def _dependencies(path: Path) -> Iterator[str]:
     names += [f"{path.stem}{e}" for ending in endings for e in (ending, ending.upper())]
     yield from (str(path.with_name(name)) for name in names if path.with_name(name).is_file())
     if {".sas7bdat", ".xpt"} & {it.lower() for it in path.suffixes} and path.is_file():
-        beside = path.parent.iterdir()
-        yield from sorted(str(it) for it in beside if it.suffix.lower() == ".sas7bcat")
+        entries = path.parent.iterdir()
+        yield from sorted(str(it) for it in entries if it.suffix.lower() == ".sas7bcat")
     if path.suffix.lower() == ".vrt" and path.is_file():
         for attributes, written in _VRT_SOURCE.findall(path.read_text("utf-8", errors="replace")):
             source = re.sub(r"^(/vsi(curl|gzip|zip)/)+", "", html.unescape(written).strip())

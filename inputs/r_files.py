@@ -128,7 +128,8 @@ def _column(vector: RObject, texts: _Texts) -> pl.Series | None:
     if "na_values" in own and (codes := _column(own["na_values"], texts)) is not None:
         values = values.set(values.is_in(codes.cast(values.dtype).implode()).fill_null(False), None)
     if "na_range" in own:
-        values = values.set(values.is_between(*map(float, own["na_range"].value)), None)
+        least, most = map(float, own["na_range"].value)
+        values = values.set(values.is_between(least, most).fill_null(False), None)
     return values
 
 
