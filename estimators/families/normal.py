@@ -65,8 +65,8 @@ class NormalModel(HouseholdModel):
         self, fixed: Fixed, effect: Floats, variance: Floats | float, weight: float = 1.0
     ) -> Component:
         on_rows, scale = self.design.on_rows, np.sqrt(variance + self.effects.unshared_variance)
-        scale = on_rows(scale) if np.ndim(scale) else float(scale)
-        return Component(fixed.by_row + on_rows(effect), scale, weight=weight)
+        sd = on_rows(scale) if np.ndim(scale) else float(scale)
+        return Component(fixed.by_row + on_rows(effect), sd, weight=weight)
 
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         effect, posterior_variance = self.effects.for_subareas()

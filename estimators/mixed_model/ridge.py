@@ -146,8 +146,8 @@ def _update(
         root = linalg.lapack.dtrtri(factor, lower=True)[0]
         beta, posterior_variance = root.T @ (root @ xy), (root**2).sum(axis=0)
         degrees = np.bincount(priors.block, 1 - penalty * posterior_variance, len(BLOCKS))
-        squares = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS))
-        squares = squares / fit.residual_variance + variances * (counts >= SMALLEST_BLOCK)
+        sums = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS))
+        squares = sums / fit.residual_variance + variances * (counts >= SMALLEST_BLOCK)
         updated = np.clip(squares / np.maximum(degrees, 1e-9), *LIMITS)
         variances = np.where(counts > 0, updated, variances)
     return variances
