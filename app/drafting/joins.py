@@ -75,7 +75,8 @@ def find_join(
             continue
         used = known.drop_nulls().unique().is_in(mine.implode())
         likeness = _likeness(own, theirs)
-        if likeness < 1 and used.sum() < _LEAST_USED * len(used):
+        are_clusters = all(CLUSTER.score(" ".join(it)) > 10 for it in (own, theirs))
+        if likeness < 1 and not are_clusters and used.sum() < _LEAST_USED * len(used):
             continue
         # An id of households is surer than one of their clusters, and one column than several.
         score = 4 * found + used.sum() / len(used) + likeness + used.sum() / len(mine) / 2

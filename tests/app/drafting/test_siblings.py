@@ -136,6 +136,13 @@ def test_two_dhs_rounds_each_get_their_own_gps(tmp_path):
     assert settings["population"]["density"] is True
 
 
+def test_part_of_a_dhs_still_finds_its_gps(tmp_path):
+    table(tmp_path / "XXHR7AFL.dta", **{name: it[:150] for name, it in recode().items()})
+    gps(tmp_path / "XXGE7AFL.shp")
+    districts(tmp_path / "map.gpkg", name=PEOPLE["name"])
+    assert drafted(tmp_path)["rounds"]["survey"]["join_on"] == "hv001"
+
+
 def test_an_unlabelled_lsms_in_one_zip_with_no_map(tmp_path):
     folder, total = tmp_path / "NGA", S["welfare"] * S["size"] * S["prices"]
     table(folder / "totcons.csv", hhid=S["id"], totcons=total, food_cons=total / 2, ea=S["cluster"])
