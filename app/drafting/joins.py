@@ -70,10 +70,10 @@ def find_join(
     best, best_score = None, 0.0
     for own, theirs in _pairs(first, other, wanted):
         mine, known = _both(first, own, other, theirs)
-        found = mine.is_in(known.implode()).sum() / len(mine)
+        found = int(mine.is_in(known.implode()).sum()) / len(mine)
         if found < _LEAST_FOUND or (by_household and mine.n_unique() < 0.98 * len(mine)):
             continue
-        used = known.drop_nulls().unique().is_in(mine.implode())
+        used = known.drop_nulls().unique().is_in(mine.implode()).to_numpy()
         likeness = _likeness(own, theirs)
         are_clusters = all(CLUSTER.score(" ".join(it)) > 10 for it in (own, theirs))
         if likeness < 1 and not are_clusters and used.sum() < _LEAST_USED * len(used):

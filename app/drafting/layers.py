@@ -110,7 +110,7 @@ def table_guesses(root: Path, tables: list[Contents], plan: Plan) -> Iterator[Gu
         and (it.geometry == "polygon" or "geometry" in it.titles)
     ]
     for group in grouped(root, dict.fromkeys(buildings), lambda path: path):
-        keys = {"path": group.path, "kind": "footprints"}
+        keys: dict[str, Any] = {"path": group.path, "kind": "footprints"}
         yield Guess(keys, f"Named like building outlines. {group.evidence}", group.files)
     for table in tables:
         if table.path in buildings or table.geometry == "polygon":

@@ -143,10 +143,10 @@ def write_counted(block: Block, plan: Plan) -> None:
         if match := plan.counted.get(level):
             is_doubtful = match.known < match.places or match.could_be_chance
             block.add(role, match.found.column, match.evidence, is_doubtful=is_doubtful)
-    if level := _counted_regions(plan):
-        evidence = f"The map has no regions, and this has {level.count:,}."
-        block.add("region", level.columns[0], evidence)
-        if names := [it for it in level.names if it != level.columns[0]]:
+    if regions := _counted_regions(plan):
+        evidence = f"The map has no regions, and this has {regions.count:,}."
+        block.add("region", regions.columns[0], evidence)
+        if names := [it for it in regions.names if it != regions.columns[0]]:
             block.add("region_name", names[0])
 
 
