@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
@@ -60,6 +61,7 @@ def estimate(
     layers: Frame | None = None,
     boundaries: Any = None,
     crosswalk: Frame | None = None,
+    benchmarks: Frame | str | Path | None = None,
     welfare: str | None = None,
     assets: Sequence[str] | None = None,
     assets_rise_with: str | None = None,
@@ -79,6 +81,10 @@ def estimate(
     household_id: Names | None = None,
     cluster: Names | None = None,
     stratum: Names | None = None,
+    replicate_weights: Names = (),
+    replicate_method: str | None = None,
+    fay: float | None = None,
+    replicate_scale: float | Sequence[float] = (),
     people: str | None = None,
     rescale_population: bool = False,
     households: str | None = None,
@@ -100,6 +106,7 @@ def estimate(
         layers: Covariates by sub-area, such as `povertymap covariates` writes. All are used.
         boundaries: A GeoDataFrame of sub-areas, for GPS linking, neighbours and densities.
         crosswalk: The columns `old`, `new` and `share`, for areas that changed since the survey.
+        benchmarks: Official figures to benchmark to, as a frame or a file.
         covariates: Columns of `population`, or of both `census` and `survey`.
         census_weight: The column of weights, if `census` is a survey.
         derive: New columns from SQL expressions. Each is made in those of `survey`, `population`

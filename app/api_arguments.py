@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -11,17 +12,24 @@ from povertymap.inputs.deriving import Derivation
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.layout import header_key
 from povertymap.inputs.problems import InputProblems
-from povertymap.inputs.sources import CensusColumns, PopulationColumns, SurveyColumns, TableFormat
-from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table
+from povertymap.inputs.sources import (
+    Benchmarks,
+    CensusColumns,
+    PopulationColumns,
+    SurveyColumns,
+    TableFormat,
+)
+from povertymap.inputs.tables import Column, NamedFrame, no_such_column, read_table, table_headers
 from povertymap.inputs.validation import validated
 from povertymap.tasks.joins.assemble import as_map
 from povertymap.tasks.joins.copies import USUAL_IDS
 from povertymap.tasks.joins.dataset import Inputs
+from povertymap.tasks.joins.replicate_weights import replicate_names
 from povertymap.tasks.joins.table_subareas import with_listed_subareas
 
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
-_FRAMES = ("survey", "population", "census", "layers", "boundaries", "crosswalk")
+_FRAMES = ("survey", "population", "census", "layers", "boundaries", "crosswalk", "benchmarks")
 _FORMAT = ("missing", "decimal", "derive", "where")
 
 
@@ -31,6 +39,15 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     form = validated(TableFormat, arguments)
     derivation = Derivation(form.derive, form.where)
     wanted += [it.names[0] for it in derivation.operands().values()]
+    of_survey = arguments["survey"]
+    of_survey = (
+        of_survey.collect_schema()
+        if isinstance(of_survey, pl.LazyFrame)
+        else getattr(of_survey, "columns", ())
+    )
+    wanted += replicate_names(_names(keys["replicate_weights"]), [str(it) for it in of_survey])
+    if benchmarks := _benchmarks(arguments["benchmarks"]):
+        wanted += table_headers(benchmarks, {})
     frames = {
         name: named_frame(name, arguments[name], wanted)
         for name in ("survey", "population", "census")
@@ -78,8 +95,20 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     if arguments["layers"] is not None:
         layers = _layers(named_frame("layers", arguments["layers"]), keys)
     return Inputs(
-        (frames["survey"], survey), population, census, mapped, layers, crosswalk=crosswalk
+        (frames["survey"], survey),
+        population,
+        census,
+        mapped,
+        layers,
+        crosswalk=crosswalk,
+        benchmarks=benchmarks,
     )
+
+
+def _benchmarks(given: Any) -> Benchmarks | NamedFrame | None:
+    if isinstance(given, str | Path):
+        return Benchmarks.model_construct(path=Path(given).absolute())
+    return None if given is None else named_frame("benchmarks", given)
 
 
 def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:
@@ -123,7 +152,7 @@ def _plain(name: str, value: Any) -> Any:
         )
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
         return value
-    if not all(isinstance(it, str) for it in value):
+    if name != "replicate_scale" and not all(isinstance(it, str) for it in value):
         raise InputError(f"`{name}` takes names of columns, not values. Put those in the frame.")
     return list(value)
 

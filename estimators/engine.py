@@ -108,7 +108,7 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
     spec, axis, direct = inputs.spec, inputs.axis, inputs.direct
     with threadpool_limits(1):
         before = benchmark.unbenchmarked(fitted.estimate[-1])
-        cells = benchmark.apply(fitted.estimate, benchmark.targets.figure)
+        cells = benchmark.final_cells()
         final, subareas = benchmark.places(before, cells), benchmark.spread(cells)
         draws = Draws.of(replicates, fitted, benchmark, final) if replicates else None
         errors = published_errors(fitted, benchmark, draws, final)

@@ -25,6 +25,7 @@ def _crs_as_text(given: Any) -> Any:
 
 # Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
 CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
 
 
@@ -196,6 +197,12 @@ class SurveyColumns(PlaceColumns):
     household_id: IdColumns | None = None
     cluster: IdColumns | None = None
     stratum: IdColumns | None = None
+    replicate_weights: Names = ()
+    replicate_method: Literal["brr", "fay", "jackknife", "paired_jackknife", "bootstrap"] | None = (
+        None
+    )
+    fay: float | None = Field(default=None, ge=0, lt=1)
+    replicate_scale: Annotated[tuple[Positive, ...], BeforeValidator(listed)] = ()
     longitude: str | None = None
     latitude: str | None = None
     buffer_km: Annotated[float | str, BeforeValidator(_buffer)] = 0
@@ -215,6 +222,15 @@ class SurveyColumns(PlaceColumns):
             "Say where households live: give `subarea`, `area`, or `longitude` and `latitude`.": (
                 not (self.subarea or self.area or self.longitude or self.latitude)
             ),
+            "Give `replicate_weights` with `weight`, and one of `replicate_method` and "
+            "`replicate_scale`.": (
+                bool(self.replicate_method) + bool(self.replicate_scale)
+                != bool(self.replicate_weights)
+                or (bool(self.replicate_weights) and not self.weight)
+            ),
+            '`fay` is the coefficient of replicate_method = "fay".': (
+                self.fay is not None and self.replicate_method != "fay"
+            ),
             "`other_lines` needs a `poverty_line` to come first.": (
                 bool(self.other_lines) and self.poverty_line is None
             ),
@@ -232,12 +248,8 @@ class SurveyColumns(PlaceColumns):
         return {} if self.poverty_line is None else {"": self.poverty_line, **self.other_lines}
 
 
-class Crosswalk(TableSource):
-    """A row for each pair of an area in the survey and a present one."""
-
-    old: IdColumns = ("old",)
-    new: IdColumns = ("new",)
-    share: str | None = None
+class SideTable(TableSource):
+    """A small table of a round, which can be given by its path alone."""
 
     @model_validator(mode="before")
     @classmethod
@@ -245,11 +257,32 @@ class Crosswalk(TableSource):
         return {"path": given} if isinstance(given, str) else given
 
 
+class Crosswalk(SideTable):
+    """A row for each pair of an area in the survey and a present one."""
+
+    old: IdColumns = ("old",)
+    new: IdColumns = ("new",)
+    share: str | None = None
+
+
+class Benchmarks(SideTable):
+    """Official figures for regions, or for their parts `by` a class of sub-areas."""
+
+    region: IdColumns | None = None
+    by: str | None = None
+
+
 class Round(SurveyColumns, TableFiles):
     path: Annotated[Files, Field(min_length=1)]
     crosswalk: Crosswalk | None = None
+    benchmarks: Benchmarks | None = None
     period: Period | None = None
     crs: CrsName | None = None
+
+    @property
+    def side_tables(self) -> dict[str, SideTable]:
+        given = {"crosswalk": self.crosswalk, "benchmarks": self.benchmarks}
+        return {role: table for role, table in given.items() if table}
 
     @model_validator(mode="after")
     def _keys_have_their_columns(self) -> Self:

@@ -83,7 +83,7 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
         choices(project.report),
         [(Path(it.path).name, it.sha256) for it in tables],
         [file.path.name for it in sections if it for file in it.files],  # or in an archive
-        survey.crosswalk and survey.crosswalk.path.name,
+        [it.path.name for it in survey.side_tables.values()],
         [layer.fingerprint for layer in imagery.layers.values()],
     )
     made: dict[Kind, str] = {"estimate": fit}

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from povertymap.estimators.benchmarking.blend import survey_weights
+from povertymap.estimators.benchmarking.blend import missed_variance, survey_weights
 from povertymap.estimators.benchmarking.coherence import Ordering
 from povertymap.estimators.benchmarking.scales import RATE_SCALES, Difference, Groups, Ratio, Scale
 from povertymap.estimators.benchmarking.targets import Targets, usable
@@ -31,7 +31,8 @@ class Benchmark:
     targets: Targets
     scales: Sequence[Scale | None]
     ordering: Ordering  # of areas
-    subareas: Floats | None  # (I, S) the model's
+    estimate: Floats  # (T, I, P) the model's
+    subareas: Floats | None  # (I, S)
 
     @classmethod
     def of(cls, inputs: EstimationInputs, fitted: FittedMethod) -> "Benchmark":
@@ -47,9 +48,8 @@ class Benchmark:
             else:
                 scales.append(Ratio() if is_positive else Difference())
         ordering = Ordering.of(inputs.indicators, official.figures if official else ())
-        found = cls(
-            inputs, spec.benchmark_to, Targets.of(inputs), scales, ordering, fitted.subareas
-        )
+        modelled = (fitted.estimate, fitted.subareas)
+        found = cls(inputs, spec.benchmark_to, Targets.of(inputs), scales, ordering, *modelled)
         if found._divides_areas and fitted.subareas is None:
             raise InputError(
                 f'The benchmarks divide areas, but model.method = "{spec.method}" has no estimates '
@@ -148,12 +148,16 @@ class Benchmark:
         shifts += self._shift_together(i, scale, cells, figure, known)
         return np.where(known, shifts, np.nan)
 
-    def apply(self, estimate: Floats, figure: Floats) -> Floats:
-        """(..., T, I, P) estimates and (..., I, D) figures to the last epoch's (..., I, C) cells.
+    def final_cells(self) -> Floats:
+        """(I, C) the real estimates in the last epoch, benchmarked."""
+        return self._apply(self.cells(self.unbenchmarked(self.estimate)), self.targets.figure)
+
+    def _apply(self, epochs: Floats, figure: Floats) -> Floats:
+        """(..., T, I, C) estimates and (..., I, D) figures to the last epoch's (..., I, C) cells.
 
         The shifts are those of the first epoch, which is the survey's.
         """
-        domains, epochs = self.targets.domains, self.cells(self.unbenchmarked(estimate))
+        domains = self.targets.domains
         shifts, cells = np.full_like(figure, np.nan), epochs[..., -1, :, :].copy()
         for i, scale in self._shifted():
             shifts[..., i, :] = self._shifts(i, scale, epochs[..., 0, i, :], figure[..., i, :])
@@ -175,13 +179,32 @@ class Benchmark:
     def repeated(self, replicates: Replicates) -> Floats:
         """(B, I, P) each replicate's estimates, benchmarked to figures of its own."""
         truth = self.targets.domains.means(self.cells(replicates.truth))
+        epochs = self.cells(self.unbenchmarked(replicates.estimate))
         # Indicators share their noise, as they share a sample: more poverty, less welfare.
-        normal = self.inputs.random(TARGET_STREAM).standard_normal(truth[:, 0].shape)
+        normal = self.inputs.random(TARGET_STREAM).standard_normal((2, *truth[:, 0].shape))
         figure = np.full_like(truth, np.nan)
         for i, scale in self._shifted():
-            noise = normal if self.inputs.indicators[i].is_rate else -normal
+            noise, miss = normal if self.inputs.indicators[i].is_rate else -normal
             figure[:, i] = self.targets.drawn(i, scale, truth[:, i], replicates.direct[:, i], noise)
-        return self.places(replicates.estimate[:, -1], self.apply(replicates.estimate, figure))
+            epochs[:, :, i] = self._with_misses(i, scale, epochs[:, :, i], miss[:, None])
+        return self.places(replicates.estimate[:, -1], self._apply(epochs, figure))
+
+    def _with_misses(self, i: int, scale: Scale, cells: Floats, normal: Floats) -> Floats:
+        """(..., C) replicates' estimates, off by as much as the real model misses about domains.
+
+        The model is right in its own replicates. That is harmless only in a matched domain.
+        """
+        targets, stable = self.targets, scale.stable
+        unmatched = targets.thin[i] | (self.to != "region")
+        variance = targets.sampling_variance(i, scale)
+        known = np.isfinite(targets.figure[i] + variance)
+        if not unmatched.any() or known.sum() < 2:
+            return cells
+        model = targets.domains.means(self.cells(self.estimate[0])[i])
+        departures = stable.forward(targets.figure[i]) - stable.forward(model)
+        sd = unmatched * missed_variance(departures[known], variance[known]) ** 0.5
+        missed = stable.back(stable.forward(targets.domains.means(cells)) + sd * normal)
+        return scale.onto(cells, missed, targets.domains)
 
     def spread(self, cells: Floats) -> Floats | None:
         """(I, S) the sub-areas' estimates, moved so that they average to their (I, C) `cells`."""

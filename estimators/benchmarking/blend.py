@@ -18,18 +18,34 @@ NODES = 40
 PRIOR_DEGREES = 10  # what the pooled sampling variance counts for, beside a region's own
 
 
-def survey_weights(departures: Floats, sampling_variance: Floats) -> Floats:
-    """(..., D) weights from (..., D) departures and their (D,) sampling variances."""
-    if not (positive := sampling_variance > 0).any():
-        return np.ones_like(departures)
+def _posterior(departures: Floats, sampling_variance: Floats) -> tuple[Floats, Floats]:
+    """(..., NODES) the posterior probabilities of (NODES, 1) values of t."""
     shrinkage = (np.arange(NODES)[:, None] + 0.5) / NODES
-    missed = np.median(sampling_variance[positive]) * (1 - shrinkage) / shrinkage
+    missed = np.median(sampling_variance[sampling_variance > 0]) * (1 - shrinkage) / shrinkage
     precision = 1 / (missed + sampling_variance)
     total = precision.sum(axis=1)
     centred = departures - departures.mean(axis=-1, keepdims=True)
     squares = centred**2 @ precision.T - (centred @ precision.T) ** 2 / total
     likelihood = (np.log(precision).sum(axis=1) - np.log(total) - squares) / 2
-    return softmax(likelihood, axis=-1) @ (missed * precision)
+    return softmax(likelihood, axis=-1), missed
+
+
+def survey_weights(departures: Floats, sampling_variance: Floats) -> Floats:
+    """(..., D) weights from (..., D) departures and their (D,) sampling variances."""
+    if not sampling_variance.any():
+        return np.ones_like(departures)
+    probability, missed = _posterior(departures, sampling_variance)
+    return probability @ (missed / (missed + sampling_variance))
+
+
+def missed_variance(departures: Floats, sampling_variance: Floats) -> float:
+    """The t that gives a region of median sampling variance its weight, from (D,) arrays."""
+    if not sampling_variance.any():
+        return float(departures.var())
+    probability, missed = _posterior(departures, sampling_variance)
+    typical = np.median(sampling_variance[sampling_variance > 0])
+    weight = probability @ (missed / (missed + typical))[:, 0]
+    return float(typical * weight / (1 - weight))
 
 
 def smoothed_variances(own: Floats, clusters: Floats, households: Floats) -> Floats:

@@ -41,6 +41,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
         population=(population, population) if population and population.kind == "table" else None,
         census=(census, census) if census else None,
         crosswalk=survey.crosswalk,
+        benchmarks=survey.benchmarks,
         layer_names=list(project.layers),
     )
 

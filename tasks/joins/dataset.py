@@ -16,7 +16,13 @@ from povertymap.estimators.data import (
 from povertymap.inputs.crosswalk import read_crosswalk
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.sources import CensusColumns, Crosswalk, PopulationColumns, SurveyColumns
+from povertymap.inputs.sources import (
+    Benchmarks,
+    CensusColumns,
+    Crosswalk,
+    PopulationColumns,
+    SurveyColumns,
+)
 from povertymap.inputs.tables import NamedFrame, Source, Table, no_such_column
 from povertymap.tasks.joins.assets import asset_index
 from povertymap.tasks.joins.census import join_census, read_census
@@ -27,11 +33,13 @@ from povertymap.tasks.joins.covariates import CovariateJoin
 from povertymap.tasks.joins.design import clusters, strata
 from povertymap.tasks.joins.geography import from_table
 from povertymap.tasks.joins.lines import Households, poverty_lines
+from povertymap.tasks.joins.official import official_figures
 from povertymap.tasks.joins.places import Placed, place_columns, place_rows
 from povertymap.tasks.joins.population import population_items, read_population, without_totals
 from povertymap.tasks.joins.redistricting import Redistricting
 from povertymap.tasks.joins.regions import with_regions
 from povertymap.tasks.joins.repeats import repeated_rows
+from povertymap.tasks.joins.replicate_weights import with_replicates
 from povertymap.tasks.joins.review import sample_notes, welfare_notes
 from povertymap.tasks.joins.survey import (
     Sampled,
@@ -52,6 +60,7 @@ class Inputs:
     layers: pl.DataFrame | None = None
     layer_names: Sequence[str] = ()
     crosswalk: Crosswalk | NamedFrame | None = None
+    benchmarks: Benchmarks | NamedFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +120,12 @@ def join(inputs: Inputs) -> Dataset:
             subarea = np.where(link == UNKNOWN, survey.subarea, census.subarea[link])
             survey = replace(survey, subarea=subarea)
     population = _cross_checked(inputs, survey, sampled.table, population, notes)
+    if inputs.benchmarks:
+        covering = [it for it in (inputs.population, inputs.census) if it]
+        official = official_figures(
+            inputs.benchmarks, inputs.survey[1], covering, country, population, notes
+        )
+        survey = replace(survey, official=official)
     return Dataset(
         survey, population, tuple(dict.fromkeys(notes)), sampled.linked_share, loadings, joiner
     )
@@ -235,7 +250,7 @@ def _survey(
         binary=is_zero_or_one,
         weighted="weight" in table,
     )
-    return survey, loadings
+    return with_replicates(survey, table, roles, notes), loadings
 
 
 def _cross_checked(

@@ -10,6 +10,7 @@ from povertymap.inputs.numerals import MISSING_WORDS
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables import Table
 from povertymap.tasks.joins.geography import WORDS
+from povertymap.tasks.joins.replicate_weights import replicate_keys
 
 
 def numbered(table: Table, column: str) -> Ints:
@@ -70,7 +71,7 @@ def clusters(table: Table, cluster: Ints, places: dict[str, Ints], notes: list[N
     is_blank = cluster == UNKNOWN
     if "cluster" not in table:
         message = "No `cluster` is given, so direct standard errors take households as independent."
-        notes.append(Note("design", message, "info"))
+        notes += [] if replicate_keys(table) else [Note("design", message, "info")]
     elif is_blank.any():
         message = f"{table.where('cluster')} is blank for {count(is_blank.sum(), 'household')}"
         notes.append(Note("design", f"{message}, each taken as a cluster of its own."))

@@ -11,12 +11,13 @@ from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.sources import CensusColumns, SurveyColumns
-from povertymap.inputs.tables import Column, Source, Table, read_table
+from povertymap.inputs.tables import Column, Source, Table, read_table, table_headers
 from povertymap.tasks.joins.copies import USUAL_IDS, one_row_each
 from povertymap.tasks.joins.counts import refuse_negatives, usable_households
 from povertymap.tasks.joins.design import combined, numbered, shared_by_group
 from povertymap.tasks.joins.geography import Regrouping, lookup
 from povertymap.tasks.joins.places import Placed, only_subarea, place_columns
+from povertymap.tasks.joins.replicate_weights import as_factors, replicate_columns
 from povertymap.tasks.joins.variables import variable_columns
 
 # From households' coordinates and buffers, and their stated areas, to sub-areas, with notes.
@@ -64,9 +65,11 @@ def read_survey(
             columns["household_id"] = Column(census.household_id, "text", "household_id")
     if "household_id" not in columns:
         columns |= {f"id:{name}": Column(name, "any", required=False) for name in USUAL_IDS}
+    if roles.replicate_weights:
+        columns |= replicate_columns(roles, table_headers(source, columns))
     table = read_table(source, columns, problems=problems)
     refuse_negatives(table, problems)
-    return table
+    return as_factors(table)
 
 
 def refuse_strangers(placed: Placed, roles: SurveyColumns, problems: Problems) -> None:
