@@ -5,14 +5,16 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.section import Names
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 # Joins the parts of an id that is made of several columns.
 SEPARATOR = "/"
@@ -34,7 +36,7 @@ _NUMBERING = re.compile(r"^\d+ ?(?:[.):] ?|- )(?=[^\W\d])")
 
 Fits = list[Sequence[int]]
 # From a value's position and the several that fit it, to those of them that it can mean.
-Narrow = Callable[[int, NDArray[np.intp]], Sequence[int]]
+Narrow = Callable[[int, "NDArray[np.intp]"], Sequence[int]]
 
 
 # One column's name, or several. Always a tuple once validated.
@@ -126,7 +128,9 @@ def fitting(
             if text is not None:
                 for key in _endings(key_of(text)) if is_ending else [key_of(text)]:
                     index[key].append(position)
-        several = {key: np.array(fit) for key, fit in index.items() if narrow and len(fit) > 1}
+        from numpy import array  # not above, since reading a project file does without NumPy
+
+        several = {key: array(fit) for key, fit in index.items() if narrow and len(fit) > 1}
         for at, value in list(pending.items()):
             if (key := key_of(value)) in index:
                 chosen = narrow(at, several[key]) if narrow and key in several else ()
