@@ -19,6 +19,12 @@ def show_scores(scores: pl.DataFrame) -> None:
             console.print(_table(some))
 
 
+def show_verdict(paragraphs: list[str]) -> None:
+    console.print(Text("Verdict", style="bold"))
+    for paragraph in paragraphs:
+        console.print(Text(paragraph), end="\n\n")
+
+
 def _table(scores: pl.DataFrame) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(Text(scores["indicator"][0]), no_wrap=True)

@@ -15,6 +15,7 @@ from povertymap.estimators.evaluation.scores import Trials, score
 from povertymap.inputs.errors import Note
 from povertymap.report.evaluation_plots import draw_accuracy, draw_coverage, draw_held_out
 from povertymap.report.plain_tables import write_csv
+from povertymap.report.verdict import verdict
 
 Key = tuple[str, str]  # method, indicator
 SHARES = ("coverage", "share_", "agreement", "relative_bias", "mean_cv")
@@ -27,7 +28,12 @@ class Evaluation:
     description: Mapping[str, Any]
     notes: Sequence[Note] = ()
 
+    @property
+    def verdict(self) -> list[str]:
+        return verdict(self.scores, self.description["methods"])
+
     def write(self, folder: Path) -> None:
+        (folder / "verdict.txt").write_text("\n\n".join(self.verdict) + "\n", encoding="utf-8")
         write_csv(self.scores, folder / "scores.csv")
         write_csv(self.areas, folder / "areas.csv")
         text = json.dumps(self.description, indent=2, ensure_ascii=False)

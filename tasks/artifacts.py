@@ -71,6 +71,7 @@ def attach_scores(evaluation: "Evaluation") -> None:
         rows = [[it.name, *(shown_score(it.name, value) for value in it)] for it in scores]
         parts.append(_table([own["indicator"][0], *own["method"]], rows))
     parts += [as_markdown_text(note.message) for note in evaluation.notes]
+    parts += map(as_markdown_text, evaluation.verdict)
     project, name = evaluation.description["project"], evaluation.description["round"]
     key, about = f"scores-{slug(project)}-{distinct_slug(name)}", f"{project}, round {name}."
     artifacts.create_markdown_artifact("\n\n".join(parts), key, as_markdown_text(about))

@@ -59,10 +59,10 @@ def command(
     """Score methods against a census, or against held-out areas.
 
     With --census, draws surveys from it and reruns each method on each. Without, leaves whole
-    areas out of the round's survey. Prints the folder that holds the tables and plots.
+    areas out of the round's survey. Ends with a verdict, and the folder of tables and plots.
     """
     from povertymap.inputs.errors import InputError
-    from povertymap.score_views import show_scores
+    from povertymap.score_views import show_scores, show_verdict
     from povertymap.tasks.evaluation import Sampling, Study
     from povertymap.terminal import progress_bars, show_notes
 
@@ -75,4 +75,5 @@ def command(
         evaluation, folder = study.run(sampling, progress)
     show_notes(evaluation.notes)
     show_scores(evaluation.scores)
+    show_verdict(evaluation.verdict)
     click.echo(folder)

@@ -66,6 +66,8 @@ def test_scores_without_a_census_and_keeps_earlier_folders(project):
     runs = [evaluate(project, "--round", 2018, "--folds", 2, "--method", "default") for _ in "12"]
     first, second = (Path(it.stdout.strip()) for it in runs)
     assert first != second
+    assert "Verdict" in runs[0].stderr
+    assert (first / "verdict.txt").read_text().startswith("default, headcount: Its ")
     assert (first / "scores.csv").read_text() == (second / "scores.csv").read_text()
     assert pl.read_csv(first / "scores.csv")["held_out_correlation"].min() > 0
     assert (first / "held_out.png").is_file()
