@@ -56,6 +56,13 @@ def _unmatched_notes(
     for i, indicator in enumerate(inputs.indicators):
         figure = targets.figure[i]
         extreme = np.isfinite(figure) & ~usable(indicator, figure) & ~targets.thin[i]
+        if (published := extreme & targets.official[i]).any():
+            yield Note(
+                "benchmark",
+                f"The official {indicator.name} is exactly 0 or 1 in {_named(targets, published)}, "
+                "which no model can match. Their estimates are not benchmarked.",
+            )
+        extreme &= ~published
         if isinstance(indicator, Average) and indicator.is_headcount and extreme.any():
             yield Note(
                 "benchmark",
