@@ -63,8 +63,8 @@ def write_files(folder: Path, rows: int) -> None:
 def load(path: Path, reader: str) -> tuple[float, float]:
     import pandas
 
-    from povertymap.inputs.project import load_project
-    from povertymap.tasks.joins.assemble import assemble
+    from povertymap.dataset.assemble import assemble
+    from povertymap.inputs.project.file import load_project
 
     start = time.process_time()
     if reader == "povertymap":

@@ -26,11 +26,11 @@ import shapely
 from rasterio.transform import Affine
 
 from benchmarks.measuring import alone
-from povertymap.geodata.imagery import layer_files
-from povertymap.geodata.layers import compute_layer
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.boundaries import Boundaries
-from povertymap.inputs.layers import Layer
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.compute import compute_layer
+from povertymap.geodata.layers.imagery import layer_files
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.layers import Layer
 
 WEST, SOUTH, DEGREES = 30.0, -10.0, 8.0
 POLYGONS = 15_000

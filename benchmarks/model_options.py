@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from povertymap.dataset.assemble import assemble
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.file import load_project
 from povertymap.inputs.work import silent
-from povertymap.tasks.covariates import round_covariates
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.workspace import open_workspace
+from povertymap.releases.layers import round_covariates
+from povertymap.releases.workspace import open_workspace
 
 SETTINGS = (
     "method=eb",

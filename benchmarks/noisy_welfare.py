@@ -15,10 +15,10 @@ from povertymap.estimators.data import Line
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import SurveyDesign
 from povertymap.estimators.indicators.measures import Quantile
-from povertymap.inputs.contenders import read_contenders
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.method_specs import read_method_specs
 from povertymap.inputs.work import silent
-from povertymap.tasks.evaluation import Study
+from povertymap.releases.evaluation import Study
 
 METHODS = ("direct", "fay_herriot", "masaki2020", "default")
 
@@ -35,7 +35,7 @@ def main() -> None:
 
     overrides = [f"model.bootstrap={given.bootstrap}"]
     project = load_project(given.project, overrides)
-    methods = read_contenders(project, overrides, METHODS)
+    methods = read_method_specs(project, overrides, METHODS)
     study = Study(project, given.round, given.out, methods, silent)
     dataset, mapped = study.inputs()
     census, survey = study.census(given.census, dataset, mapped)[0], dataset.survey

@@ -18,7 +18,7 @@ from povertymap.estimators.data import (
     Survey,
 )
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 
 # As in the papers: log welfare on the given covariates, one effect, and no benchmarking.
 PLAIN: dict[str, Any] = {

@@ -23,8 +23,8 @@ import psutil
 import rasterio
 
 from povertymap.deployments.server import PRIVATE, LocalServer
-from povertymap.inputs.project import load_project
-from povertymap.tasks.stamps import QUIET_SECONDS
+from povertymap.inputs.project.file import load_project
+from povertymap.releases.stamps import QUIET_SECONDS
 
 TIMED_RUN = """
 import atexit, sys, time

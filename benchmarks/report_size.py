@@ -22,16 +22,16 @@ import plotly.express as px
 import shapely
 from threadpoolctl import threadpool_limits
 
+from povertymap.dataset.assemble import assemble
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.model import ModelSettings
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.model import ModelSettings
+from povertymap.releases.layers import round_covariates
+from povertymap.releases.workspace import open_workspace
 from povertymap.report.files import write_release_files
-from povertymap.report.outlines import DETAIL, area_shapes, outlines
-from povertymap.report.page import write_page
+from povertymap.report.html.page import write_page
+from povertymap.report.maps.outlines import DETAIL, area_shapes, outlines
 from povertymap.report.publication import Publication
-from povertymap.tasks.covariates import round_covariates
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.workspace import open_workspace
 
 
 def estimated(project_file: Path, round_name: str, out: Path) -> Publication:

@@ -10,7 +10,7 @@ from povertymap.estimators.data import Floats, Population, Survey
 from povertymap.estimators.engine import estimate
 from povertymap.estimators.evaluation.repeated import stack
 from povertymap.estimators.evaluation.scores import Trials, score
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 
 World = Callable[[np.random.Generator], tuple[Survey, Population, Floats]]
 

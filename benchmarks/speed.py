@@ -25,7 +25,7 @@ import numpy as np
 from benchmarks.large_country import AREAS, country
 from benchmarks.measuring import alone, print_row
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 
 PEER = "svy-sae==0.4.1"
 TANZANIA, A_TENTH = 8_900_000, 890_000

@@ -20,10 +20,10 @@ import rasterio
 from exactextract import exact_extract
 from rasterstats import zonal_stats
 
-from povertymap.geodata.imagery import layer_files
-from povertymap.geodata.layers import compute_layer
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.project import load_project
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.compute import compute_layer
+from povertymap.geodata.layers.imagery import layer_files
+from povertymap.inputs.project.file import load_project
 
 NEW_IMAGE = "travel_time"
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from povertymap.deployments.server import prefect_session, running_server
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.project import Project, load_project
+from povertymap.inputs.project.file import Project, load_project
 from povertymap.inputs.work import Progress
-from povertymap.tasks.planning import RoundPlan, chosen_rounds, plan_round
-from povertymap.tasks.releases import Outcome, Releases
-from povertymap.tasks.workspace import open_workspace, output_folder
+from povertymap.releases.planning import RoundPlan, chosen_rounds, plan_round
+from povertymap.releases.store import Outcome, Releases
+from povertymap.releases.workspace import open_workspace, output_folder
 
 
 def run_once(
@@ -34,7 +34,7 @@ def run_once(
 
     with prefect_session(folder, meanwhile=lambda: _inspect(project, folder, plans)):
         from povertymap.flows.refresh import refresh
-        from povertymap.tasks.monitoring import ReleaseHeld, listening
+        from povertymap.tasks.monitoring.steps import ReleaseHeld, listening
 
         try:
             with listening(progress):
@@ -55,7 +55,7 @@ def _plan(project: Project, out: Path, names: Sequence[str], rebuild: bool) -> l
 
 def _inspect(project: Project, out: Path, plans: Sequence[RoundPlan]) -> None:
     if any(plan.due for plan in plans):
-        from povertymap.tasks.preflight import preflight
+        from povertymap.releases.preflight import preflight
 
         with open_workspace(project, out) as workspace, suppress(ConnectionError, TimeoutError):
             preflight(workspace, plans)

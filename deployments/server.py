@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from povertymap.inputs.errors import InputError
-from povertymap.tasks.workspace import state_folder
+from povertymap.releases.workspace import state_folder
 
 log = logging.getLogger(__name__)
 

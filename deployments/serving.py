@@ -20,9 +20,9 @@ from povertymap.flows.evaluate import evaluate
 from povertymap.flows.refresh import refresh
 from povertymap.flows.round import estimate_round
 from povertymap.flows.watch import watch
-from povertymap.inputs.project import Project
-from povertymap.tasks.names import short_hash, slug
-from povertymap.tasks.releases import Releases
+from povertymap.inputs.project.file import Project
+from povertymap.releases.store import Releases
+from povertymap.tasks.monitoring.names import short_hash, slug
 
 POLL_SECONDS = 3
 

@@ -22,7 +22,7 @@ from povertymap.estimators.places import PlaceAxis
 from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
 from povertymap.estimators.settings.resolve import resolve
 from povertymap.inputs.errors import Note
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
 
 

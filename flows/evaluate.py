@@ -42,8 +42,8 @@ def evaluate(
 ) -> Path:
     """Score methods against a census or held-out areas. Nothing is published."""
     # These take seconds to import, which `serve` should not spend.
+    from povertymap.releases.evaluation import Sampling, Study
     from povertymap.tasks.evaluate import score_methods
-    from povertymap.tasks.evaluation import Sampling, Study
 
     study = Study.of(project, round, census, methods, settings, out)
     return score_methods(study, Sampling(surveys, clusters, households, order, folds))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from povertymap.inputs.model import MOST_REPLICATES, ModelSettings
+from povertymap.inputs.project.model import MOST_REPLICATES, ModelSettings
 
 if TYPE_CHECKING:
     _Method = str

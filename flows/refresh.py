@@ -7,10 +7,10 @@ from prefect import flow
 from povertymap.flows.parameters import Out, ProjectFile, PublishAnyway, Rebuild, Settings
 from povertymap.flows.round import estimate_round
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.project import load_project
-from povertymap.tasks.monitoring import ReleaseHeld, run_name
-from povertymap.tasks.planning import chosen_rounds
-from povertymap.tasks.releases import Outcome
+from povertymap.inputs.project.file import load_project
+from povertymap.releases.planning import chosen_rounds
+from povertymap.releases.store import Outcome
+from povertymap.tasks.monitoring.steps import ReleaseHeld, run_name
 
 
 @flow(name="povertymap-refresh", flow_run_name=run_name("refresh"), persist_result=False)

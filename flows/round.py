@@ -13,12 +13,12 @@ from povertymap.flows.parameters import (
     Seed,
     Settings,
 )
-from povertymap.inputs.project import load_project
-from povertymap.tasks.changes import find_changes
-from povertymap.tasks.monitoring import ReleaseHeld
-from povertymap.tasks.planning import RoundPlan
-from povertymap.tasks.releases import Outcome, Release
-from povertymap.tasks.workspace import Workspace, open_workspace
+from povertymap.inputs.project.file import load_project
+from povertymap.releases.planning import RoundPlan
+from povertymap.releases.store import Outcome, Release
+from povertymap.releases.workspace import Workspace, open_workspace
+from povertymap.tasks.monitoring.steps import ReleaseHeld
+from povertymap.tasks.plan import find_changes
 
 
 @flow(name="povertymap-round", flow_run_name="round {round}", persist_result=False)
@@ -49,10 +49,16 @@ def _make_releases(
     workspace: Workspace, plan: RoundPlan, rebuild: bool, publish_anyway: bool
 ) -> list[Release]:
     # These take seconds to import, which a run with nothing to do should not spend.
-    from povertymap.tasks import estimation
-    from povertymap.tasks.candidate import Candidate
-    from povertymap.tasks.ingest import gather_layers, join_round, read_boundaries
-    from povertymap.tasks.publishing import check_quality, publish_or_hold
+    from povertymap.releases.draft import DraftRelease
+    from povertymap.tasks.benchmark import benchmark_estimates
+    from povertymap.tasks.bootstrap import bootstrap_mse
+    from povertymap.tasks.check import check_quality
+    from povertymap.tasks.compare import fit_comparison
+    from povertymap.tasks.fit import fit_model
+    from povertymap.tasks.ingest import gather_layers, read_boundaries
+    from povertymap.tasks.join import join_round
+    from povertymap.tasks.publish import publish_or_hold
+    from povertymap.tasks.select import newer_covariates, select_covariates
 
     subareas = read_boundaries(workspace, plan)
     layers = gather_layers(workspace, plan.imagery.layers, subareas, rebuild=rebuild)
@@ -61,15 +67,15 @@ def _make_releases(
     for kind in plan.due:
         newer = plan.imagery.later if kind == "projection" else {}
         later = gather_layers(workspace, newer, subareas, rebuild=rebuild)
-        covariates = estimation.newer_covariates(dataset, layers, later)
-        selection = estimation.select_covariates(workspace, plan, dataset, covariates)
-        fit = estimation.fit_model(plan, selection)
-        replicates = estimation.bootstrap_mse(workspace, plan, fit)
-        result = estimation.benchmark_estimates(plan, fit, replicates)
-        comparison = estimation.fit_comparison(workspace, plan, dataset, covariates)
-        candidate = Candidate(plan, subareas, layers, later, dataset, result, comparison)
-        checks = check_quality(workspace, candidate)
-        made.append(publish_or_hold(workspace, candidate, checks, publish_anyway=publish_anyway))
+        covariates = newer_covariates(dataset, layers, later)
+        selection = select_covariates(workspace, plan, dataset, covariates)
+        fit = fit_model(plan, selection)
+        replicates = bootstrap_mse(workspace, plan, fit)
+        result = benchmark_estimates(plan, fit, replicates)
+        comparison = fit_comparison(workspace, plan, dataset, covariates)
+        draft = DraftRelease(plan, subareas, layers, later, dataset, result, comparison)
+        checks = check_quality(workspace, draft)
+        made.append(publish_or_hold(workspace, draft, checks, publish_anyway=publish_anyway))
         if made[-1].manifest.failed_checks and not publish_anyway:
             break  # a model that was held back is not projected
     return made

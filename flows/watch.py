@@ -8,10 +8,10 @@ from prefect.states import Completed, State
 
 from povertymap.flows.parameters import Out, ProjectFile, Settings
 from povertymap.inputs.errors import InputError, examples
-from povertymap.inputs.project import load_project
-from povertymap.tasks.monitoring import ReleaseHeld, run_name
-from povertymap.tasks.watching import look
-from povertymap.tasks.workspace import output_folder, state_folder
+from povertymap.inputs.project.file import load_project
+from povertymap.releases.workspace import output_folder, state_folder
+from povertymap.tasks.monitoring.steps import ReleaseHeld, run_name
+from povertymap.tasks.watch import look
 
 
 @flow(name="povertymap-watch", flow_run_name=run_name("watch"), persist_result=False)

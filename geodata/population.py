@@ -8,22 +8,23 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from povertymap.geodata import archives, vectors
-from povertymap.geodata.coverage import Workshop
-from povertymap.geodata.fractions import totals
-from povertymap.geodata.grid import Window
-from povertymap.geodata.imagery import layer_files, pick_files
-from povertymap.geodata.locations import is_pattern
-from povertymap.geodata.points import Points, read_points
-from povertymap.geodata.projection import Floats, move_points
-from povertymap.geodata.rasters import Pixels, Raster, open_raster
-from povertymap.geodata.summaries import Request
-from povertymap.geodata.zonal import Columns, PeoplePoints, Surface, sweep
-from povertymap.geodata.zones import NOWHERE, Zones
+from povertymap.geodata.files import archives
+from povertymap.geodata.files.locations import is_pattern
+from povertymap.geodata.layers.imagery import layer_files, pick_files
+from povertymap.geodata.rasters.grid import Window
+from povertymap.geodata.rasters.read import Pixels, Raster, open_raster
+from povertymap.geodata.vectors import read as vectors
+from povertymap.geodata.vectors.points import Points, read_points
+from povertymap.geodata.vectors.projection import Floats, move_points
+from povertymap.geodata.zonal.coverage import Workshop
+from povertymap.geodata.zonal.fractions import totals
+from povertymap.geodata.zonal.statistics import Columns, PeoplePoints, Surface, sweep
+from povertymap.geodata.zonal.summaries import Request
+from povertymap.geodata.zonal.zones import NOWHERE, Zones
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.layers import Layer
 from povertymap.inputs.problems import count
-from povertymap.inputs.sources import PopulationSource
+from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.table_sections import PopulationSource
 
 _SHORE_METRES = 2000
 # WorldPop's densities are named as mwi_pd_2020_1km.tif is.

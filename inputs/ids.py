@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.section import Names
+from povertymap.inputs.project.section import Names
 
 if TYPE_CHECKING:
     import numpy as np

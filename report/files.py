@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from povertymap.report.border_cache import borders_of
-from povertymap.report.geopackage import write_geopackage
-from povertymap.report.outlines import subarea_shapes
-from povertymap.report.page import write_page
-from povertymap.report.plain_tables import write_tables
-from povertymap.report.print_map import write_maps
+from povertymap.report.exports.geopackage import write_geopackage
+from povertymap.report.exports.plain_tables import write_tables
+from povertymap.report.exports.workbook import write_workbook
+from povertymap.report.html.page import write_page
+from povertymap.report.maps.border_cache import borders_of
+from povertymap.report.maps.outlines import subarea_shapes
+from povertymap.report.maps.print_map import write_maps
 from povertymap.report.publication import Publication
-from povertymap.report.workbook import write_workbook
 
 TAKEN = ("subareas", "layer_styles")
 RESERVED_BY_GEOPACKAGE = ("gpkg", "rtree", "sqlite")

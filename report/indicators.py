@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from povertymap.estimators.results import Result
-from povertymap.report.exhibit import Number
+from povertymap.report.exhibits.exhibit import Number
 
 AT_A_LINE = {"headcount": "Poverty rate", "gap": "Poverty gap", "severity": "Poverty severity"}
 WELFARE = {"mean": "Mean welfare", "median": "Median welfare"}

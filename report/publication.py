@@ -11,13 +11,13 @@ from povertymap.estimators.data import Geography
 from povertymap.estimators.diagnostics.summary import Diagnostics, diagnose
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
-from povertymap.inputs.publication import ReportSettings
+from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
 from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
 from povertymap.report.withholding import thin_places, withhold
 
 if TYPE_CHECKING:
-    from povertymap.geodata.subareas import SubAreas
+    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 @dataclass(frozen=True)

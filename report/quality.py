@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.results import Result
-from povertymap.inputs.publication import ReportSettings
+from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import split_line
 
 GRADES = ("reliable", "caution", "unreliable")

@@ -5,7 +5,7 @@ import polars as pl
 
 from povertymap.estimators.data import Geography
 from povertymap.estimators.results import LEVELS, Level, Result
-from povertymap.inputs.publication import ReportSettings
+from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.quality import coefficient_of_variation, grade, low_value
 from povertymap.report.withholding import withhold
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from povertymap.estimators.data import Flags
 from povertymap.estimators.results import Estimates, Level, Result
-from povertymap.inputs.publication import ReportSettings
+from povertymap.inputs.project.publication import ReportSettings
 
 DIRECT_FIELDS = ("direct", "direct_se", "direct_se_ht")
 

@@ -1,1 +1,1 @@
-"""The steps: load, call a library, store, attach artifacts."""
+"""Thin Prefect tasks, a file for each step that the UI shows."""

@@ -3,9 +3,9 @@
 import logging
 from pathlib import Path
 
-from povertymap.tasks.artifacts import attach_scores
-from povertymap.tasks.evaluation import Sampling, Study
-from povertymap.tasks.monitoring import RunProgress, step
+from povertymap.releases.evaluation import Sampling, Study
+from povertymap.tasks.monitoring.artifacts import attach_scores
+from povertymap.tasks.monitoring.steps import RunProgress, step
 
 log = logging.getLogger(__name__)
 

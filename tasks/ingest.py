@@ -1,31 +1,26 @@
-"""The tasks that go from a project's files to one round's arrays."""
+"""The tasks that read the map and the layers."""
 
-import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from povertymap.releases.layers import ingest, subareas_of
+from povertymap.releases.planning import LayerPlan, RoundPlan
+from povertymap.releases.workspace import Workspace
 from povertymap.sql.warehouse import StoredLayer
-from povertymap.tasks import covariates
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.joins.dataset import Dataset
-from povertymap.tasks.monitoring import RunProgress, step
-from povertymap.tasks.planning import LayerPlan, RoundPlan
-from povertymap.tasks.workspace import Workspace
+from povertymap.tasks.monitoring.steps import RunProgress, step
 
 if TYPE_CHECKING:
-    from povertymap.geodata.subareas import SubAreas
-
-log = logging.getLogger(__name__)
+    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 @step("read-boundaries", "read boundaries")
 def read_boundaries(workspace: Workspace, plan: RoundPlan) -> "SubAreas | None":
-    return covariates.subareas_of(workspace, plan.imagery)
+    return subareas_of(workspace, plan.imagery)
 
 
 @step("ingest-layer", "ingest {layer.name}")
 def ingest_layer(workspace: Workspace, layer: LayerPlan, subareas: "SubAreas") -> StoredLayer:
-    return covariates.ingest(workspace, layer, subareas, RunProgress())
+    return ingest(workspace, layer, subareas, RunProgress())
 
 
 def gather_layers(
@@ -44,14 +39,3 @@ def gather_layers(
         gathered[layer.name] = ingest_layer(workspace, layer, subareas)
     progress("Ingesting layers", len(due), len(due))
     return {k: gathered.get(k) or warehouse.layer(it.fingerprint) for k, it in layers.items()}
-
-
-@step("join", "join {plan.round}")
-def join_round(
-    workspace: Workspace,
-    plan: RoundPlan,
-    subareas: "SubAreas | None",
-    layers: Mapping[str, StoredLayer],
-) -> Dataset:
-    log.info("Joining the survey of round %s to the population", plan.round)
-    return assemble(workspace.project, plan.round, subareas, covariates.side_by_side(layers))

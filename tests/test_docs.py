@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from povertymap.cli import main
-from povertymap.demo_country import write_country
-from povertymap.inputs.project import Project
+from povertymap.demo.country import write_country
+from povertymap.inputs.project.file import Project
 from tests.flows.harness import povertymap
 
 ROOT = Path(__file__).parents[1]

@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from povertymap.dataset.assemble import assemble
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.model import ModelSettings
-from povertymap.inputs.project import load_project
-from povertymap.tasks.covariates import round_covariates
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.workspace import open_workspace
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.model import ModelSettings
+from povertymap.releases.layers import round_covariates
+from povertymap.releases.workspace import open_workspace
 
 
 @pytest.fixture(scope="module")

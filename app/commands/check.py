@@ -16,9 +16,9 @@ from povertymap.commands.options import project_argument, set_option
 )
 def command(project: Path, round_name: str | None, overrides: tuple[str, ...]) -> None:
     """Report every problem in the inputs at once."""
+    from povertymap.dataset.project_check import check_project
     from povertymap.inputs.problems import count
-    from povertymap.tasks.project_check import check_project
-    from povertymap.terminal import say, show_notes
+    from povertymap.views.terminal import say, show_notes
 
     findings = check_project(project, overrides, round_name)
     for subject in findings.subjects:

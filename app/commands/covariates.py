@@ -35,11 +35,11 @@ def command(
     """
     from povertymap.inputs.errors import InputError
     from povertymap.inputs.problems import count
-    from povertymap.inputs.project import load_project
-    from povertymap.tasks.covariates import side_by_side, stored_layers
-    from povertymap.tasks.planning import plan_imagery
-    from povertymap.tasks.workspace import open_workspace
-    from povertymap.terminal import progress_bars, say, show_notes
+    from povertymap.inputs.project.file import load_project
+    from povertymap.releases.layers import side_by_side, stored_layers
+    from povertymap.releases.planning import plan_imagery
+    from povertymap.releases.workspace import open_workspace
+    from povertymap.views.terminal import progress_bars, say, show_notes
 
     loaded = load_project(project, overrides)
     if not loaded.layers:

@@ -27,8 +27,8 @@ def command(
     own country. If it already holds the demo, that is run as it stands.
     """
     from povertymap.commands.run import run_project
-    from povertymap.demo_score import accuracy_table, against_truth, district_table
-    from povertymap.terminal import console
+    from povertymap.demo.score import accuracy_table, against_truth, district_table
+    from povertymap.views.terminal import console
 
     if download:
         _write_download(folder, download)
@@ -45,7 +45,7 @@ def command(
 
 
 def _write_download(folder: Path, survey: str) -> None:
-    from povertymap.demo_downloads import simulate, write_dhs, write_lsms
+    from povertymap.demo.downloads import simulate, write_dhs, write_lsms
     from povertymap.inputs.errors import InputError
 
     if folder.is_dir() and any(folder.iterdir()):
@@ -62,9 +62,9 @@ def _prepare(folder: Path) -> Path:
     import shutil
     import tempfile
 
-    from povertymap.demo_country import FIRST_LINE, write_country
+    from povertymap.demo.country import FIRST_LINE, write_country
     from povertymap.inputs.errors import InputError, examples
-    from povertymap.terminal import console
+    from povertymap.views.terminal import console
 
     project = folder / "project.toml"
     if project.is_file() and FIRST_LINE in project.read_text("utf-8", errors="replace"):

@@ -62,9 +62,9 @@ def command(
     areas out of the round's survey. Ends with a verdict, and the folder of tables and plots.
     """
     from povertymap.inputs.errors import InputError
-    from povertymap.score_views import show_scores, show_verdict
-    from povertymap.tasks.evaluation import Sampling, Study
-    from povertymap.terminal import progress_bars, show_notes
+    from povertymap.releases.evaluation import Sampling, Study
+    from povertymap.views.scores import show_scores, show_verdict
+    from povertymap.views.terminal import progress_bars, show_notes
 
     for name in ("folds",) if census else NEED_A_CENSUS:
         if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:

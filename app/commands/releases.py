@@ -11,7 +11,7 @@ from povertymap.commands.options import out_option, project_argument, set_option
 from povertymap.inputs.errors import InputError, examples
 
 if TYPE_CHECKING:
-    from povertymap.tasks.releases import Release, Releases
+    from povertymap.releases.store import Release, Releases
 
 
 @click.command("releases")
@@ -41,11 +41,11 @@ def command(
     A release is given by its name or its number, as in 0002_2026-03-01 or 2. Where there are
     several rounds, add --round, or write ROUND/2.
     """
-    from povertymap.inputs.project import load_project
-    from povertymap.release_views import show_comparison, show_list
-    from povertymap.tasks.differences import differences
-    from povertymap.tasks.releases import Releases
-    from povertymap.tasks.workspace import output_folder, sole_writer
+    from povertymap.inputs.project.file import load_project
+    from povertymap.releases.differences import differences
+    from povertymap.releases.store import Releases
+    from povertymap.releases.workspace import output_folder, sole_writer
+    from povertymap.views.releases import show_comparison, show_list
 
     if compare and make_current:
         raise click.UsageError("Give --compare or --make-current, not both.")

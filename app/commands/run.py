@@ -9,7 +9,7 @@ import click
 from povertymap.commands.options import out_option, project_argument, set_option
 
 if TYPE_CHECKING:
-    from povertymap.tasks.releases import Outcome
+    from povertymap.releases.store import Outcome
 
 HELD = 3
 
@@ -64,8 +64,8 @@ def _run(
     publish_anyway: bool = False,
 ) -> Sequence["Outcome"]:
     from povertymap.deployments.once import run_once
-    from povertymap.summary import show_summary
-    from povertymap.terminal import progress_bars
+    from povertymap.views.summary import show_summary
+    from povertymap.views.terminal import progress_bars
 
     with progress_bars() as progress:
         outcomes = run_once(

@@ -28,10 +28,10 @@ def command(project: Path, port: int, out: Path | None, overrides: tuple[str, ..
     from contextlib import ExitStack
 
     from povertymap.deployments.server import LocalServer, connected, sole_server
-    from povertymap.inputs.project import load_project
-    from povertymap.tasks.planning import chosen_rounds
-    from povertymap.tasks.workspace import output_folder
-    from povertymap.terminal import say
+    from povertymap.inputs.project.file import load_project
+    from povertymap.releases.planning import chosen_rounds
+    from povertymap.releases.workspace import output_folder
+    from povertymap.views.terminal import say
 
     loaded = load_project(project, overrides)
     chosen_rounds(loaded, ())

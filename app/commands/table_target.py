@@ -25,7 +25,7 @@ def prepare(target: Path) -> None:
 
 def write(table: "pl.DataFrame", target: Path) -> None:
     """An earlier file of that name stays as it was until the new one is whole."""
-    from povertymap.report.plain_tables import write_csv
+    from povertymap.report.exports.plain_tables import write_csv
 
     draft = _draft(target)
     try:

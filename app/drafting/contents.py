@@ -9,12 +9,12 @@ import polars as pl
 
 from povertymap.drafting import vocabulary
 from povertymap.drafting.vocabulary import Role, says, welfare_score
-from povertymap.geodata import vectors
+from povertymap.geodata.vectors import read as vectors
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.formats import open_table
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.sources import TableSource
-from povertymap.inputs.tables import Column, NamedFrame, Source, Table, read_table
+from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.tables.formats.detect import open_table
+from povertymap.inputs.tables.read import Column, NamedFrame, Source, Table, read_table
 
 # Of a wider table, only the columns whose names or labels suggest a role are read.
 _NARROW = 60

@@ -15,10 +15,10 @@ from povertymap.drafting.population import People
 from povertymap.drafting.survey import Survey, find_surveys
 from povertymap.drafting.text import Block, Entry, comment, printable, toml_value
 from povertymap.drafting.vocabulary import says
-from povertymap.geodata.subareas import SubAreas, load_subareas
-from povertymap.inputs.boundaries import Boundaries
+from povertymap.geodata.boundaries.subareas import SubAreas, load_subareas
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.section import UNFILLED
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.section import UNFILLED
 
 _HEADING = (
     "Drafted by `povertymap init` from the files in this folder. Each guess has its evidence above "

@@ -14,7 +14,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from povertymap.drafting.contents import Contents
 from povertymap.drafting.vocabulary import says, word
-from povertymap.geodata import archives, raster_files, vectors
+from povertymap.geodata.files import archives
+from povertymap.geodata.rasters import opening as raster_files
+from povertymap.geodata.vectors import read as vectors
 from povertymap.inputs.archives import DAMAGE, open_content
 from povertymap.inputs.errors import InputError
 

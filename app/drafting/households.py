@@ -19,7 +19,7 @@ from povertymap.drafting.vocabulary import (
     plain,
     says,
 )
-from povertymap.geodata.projection import Floats
+from povertymap.geodata.vectors.projection import Floats
 
 _MOST_TRIED = 12  # columns or files, for one role
 

@@ -11,7 +11,7 @@ from povertymap.drafting.contents import Contents
 from povertymap.drafting.households import Found
 from povertymap.drafting.vocabulary import plain, says
 from povertymap.inputs.ids import name_key
-from povertymap.inputs.layout import is_total
+from povertymap.inputs.tables.layout import is_total
 
 _NAME = r"name|nom|_(en|fr|es|pt)$"
 _LEAST_FOUND = 0.6

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from povertymap.drafting.vocabulary import year_in
-from povertymap.geodata.locations import matches
+from povertymap.geodata.files.locations import matches
 from povertymap.inputs.errors import InputError
 
 # A number, or the compass point of a tile such as S12E033.

@@ -9,8 +9,8 @@ from povertymap.drafting.levels import levels_of
 from povertymap.drafting.patterns import Group
 from povertymap.drafting.text import Block, sql_name
 from povertymap.drafting.vocabulary import says, word, year_in
-from povertymap.geodata.points import coordinate_columns
 from povertymap.geodata.population import DENSITY_NAME
+from povertymap.geodata.vectors.points import coordinate_columns
 
 _PEOPLE_RASTER = r"pop|poblacion|_general_|hrsl|landscan|gpw|people|" + word("ppp|pd")
 _NOT_EVERYONE = (

@@ -6,7 +6,7 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
-from povertymap.inputs.section import UNFILLED
+from povertymap.inputs.project.section import UNFILLED
 
 _WIDTH = 100
 

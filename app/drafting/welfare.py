@@ -9,7 +9,7 @@ from povertymap.drafting.contents import Contents
 from povertymap.drafting.households import Found, Households
 from povertymap.drafting.text import Block, sql_name
 from povertymap.drafting.vocabulary import says
-from povertymap.geodata.projection import Floats
+from povertymap.geodata.vectors.projection import Floats
 
 # The slope of log welfare on log size is about 0.6 for totals, and -0.4 for amounts per person.
 _SLOPE_OF_TOTALS = 0.25

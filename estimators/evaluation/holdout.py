@@ -11,7 +11,7 @@ from povertymap.estimators.evaluation.repeated import stack
 from povertymap.estimators.mse.intervals import Z95
 from povertymap.estimators.results import Estimates, Result
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
 
 

@@ -12,7 +12,7 @@ from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign, 
 from povertymap.estimators.indicators.definitions import Average, Indicator
 from povertymap.estimators.results import Estimates
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
 
 # By method: which areas were sampled, and the areas' estimates by indicator.

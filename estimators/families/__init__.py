@@ -13,7 +13,7 @@ from povertymap.estimators.families.skew_normal import SkewNormalModel
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.fitters import choose_fitter
 from povertymap.estimators.settings.model_spec import Rule
-from povertymap.inputs.model import MOST_COMPONENTS
+from povertymap.inputs.project.model import MOST_COMPONENTS
 
 Family = Callable[[EstimationInputs, Design, Floats], HouseholdModel]
 

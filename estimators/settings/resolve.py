@@ -12,8 +12,8 @@ from povertymap.estimators.mixed_model import fitters
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.settings.model_spec import ModelSpec
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import Context, ModelSettings
 from povertymap.inputs.problems import Problems
+from povertymap.inputs.project.model import Context, ModelSettings
 
 DEFAULTS: dict[str, Any] = {
     "preset": None,

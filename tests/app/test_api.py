@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 import povertymap
 from povertymap import InputError
 from povertymap.estimators import engine
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.inputs.small_country import build, edit, frames
 from tests.inputs.survey_oddities import ODDITIES
 

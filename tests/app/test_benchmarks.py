@@ -6,11 +6,11 @@ import pytest
 from scipy.linalg import hadamard
 
 import povertymap
+from povertymap.dataset.assemble import assemble
 from povertymap.estimators import engine
-from povertymap.inputs.model import ModelSettings
-from povertymap.inputs.project import load_project
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.sources import table_sources
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.model import ModelSettings
+from povertymap.releases.input_files import table_sources
 from tests.estimators.simulated import country
 
 RNG = np.random.default_rng(1)

@@ -10,8 +10,8 @@ import click
 import pytest
 from rich.console import Console
 
-from povertymap import terminal
 from povertymap.cli import COMMANDS, main
+from povertymap.views import terminal
 
 MANUAL = Path(__file__).parents[2] / "docs" / "commands.md"
 

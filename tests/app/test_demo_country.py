@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from rich.console import Console
 
 from povertymap.cli import main
-from povertymap.demo_country import TINY, write_country
-from povertymap.demo_people import POVERTY_LINE, survey
-from povertymap.demo_score import accuracy_table, against_truth, district_table
-from povertymap.geodata.imagery import layer_files, pick_files
-from povertymap.geodata.layers import compute_layer
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.project import load_project
+from povertymap.demo.country import TINY, write_country
+from povertymap.demo.people import POVERTY_LINE, survey
+from povertymap.demo.score import accuracy_table, against_truth, district_table
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.compute import compute_layer
+from povertymap.geodata.layers.imagery import layer_files, pick_files
+from povertymap.inputs.project.file import load_project
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def test_a_seed_gives_one_country(country, tmp_path):
 
 
 def test_the_demo_never_writes_over_a_users_files(tmp_path, monkeypatch):
-    monkeypatch.setattr("povertymap.demo_country.FULL", TINY)
+    monkeypatch.setattr("povertymap.demo.country.FULL", TINY)
     (tmp_path / "project.toml").write_text('name = "Mine"')
     result = CliRunner().invoke(main, ["demo", str(tmp_path)])
     assert result.exit_code == 2

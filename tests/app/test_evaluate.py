@@ -10,9 +10,9 @@ from click.testing import CliRunner
 from PIL import Image
 
 from povertymap.cli import main
-from povertymap.demo_country import write_country
-from povertymap.inputs.contenders import read_contenders
-from povertymap.inputs.project import load_project
+from povertymap.demo.country import write_country
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.method_specs import read_method_specs
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,7 @@ def test_a_named_method_leaves_the_projects_own_choices_behind(project, tmp_path
     path.write_text(project.read_text("utf-8") + 'effects = "subarea"\n', "utf-8")
     overrides = ["model.benchmark=none"]
     written = ["masaki2020", 'context=["regions","spatial"],fit=ml', "ell,effects=area"]
-    paper, changed, ell = read_contenders(
+    paper, changed, ell = read_method_specs(
         load_project(path, overrides), overrides, written
     ).values()
 

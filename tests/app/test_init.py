@@ -3,7 +3,7 @@ import re
 from click.testing import CliRunner
 
 from povertymap.cli import main
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.file import load_project
 
 
 def init(path):

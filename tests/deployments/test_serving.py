@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from povertymap.deployments.server import connected
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.file import load_project
 from tests.flows.harness import Country, api_url, ask, until
 
 

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import povertymap
+from povertymap.dataset.assemble import assemble
 from povertymap.estimators import engine
-from povertymap.inputs.project import load_project
-from povertymap.tasks.joins.assemble import assemble
+from povertymap.inputs.project.file import load_project
 
 CASES = {
     "log": [],

@@ -25,7 +25,7 @@ from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.mixed_model.variance_multiplier import score_and_information
 from povertymap.estimators.transforms.plain import Identity
 from povertymap.estimators.transforms.sinh_arcsinh import symmetrised
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 AREA = np.repeat(np.arange(12), 3)

@@ -11,7 +11,7 @@ from scipy.special import logit
 from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 WORLD = country(np.random.default_rng(1))

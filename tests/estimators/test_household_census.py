@@ -11,7 +11,7 @@ from povertymap.estimators.engine import estimate, review
 from povertymap.estimators.prediction.rows import Rows
 from povertymap.estimators.prediction.second_survey import SecondSurvey
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.monte_carlo import FORMULAS
 from tests.estimators.simulated import country, named
 

@@ -21,10 +21,10 @@ import rasterio
 from click.testing import CliRunner
 
 from povertymap.cli import main
-from povertymap.demo_country import write_country
+from povertymap.demo.country import write_country
 from povertymap.deployments.server import PRIVATE, LocalServer
-from povertymap.tasks import stamps
-from povertymap.tasks.releases import sha256
+from povertymap.releases import stamps
+from povertymap.releases.store import sha256
 
 PATIENCE = 300  # seconds; only a failing test waits this long
 

@@ -44,7 +44,7 @@ def read_until(running, line):
 
 
 def test_sigkill_at_each_stage_in_turn(tmp_path, undisturbed):
-    """tests/tasks/test_releases.py kills at each step of the publication that comes last."""
+    """tests/releases/test_store.py kills at each step of the publication that comes last."""
     country = corrected(tmp_path / "country")
 
     for stage in ("Ingesting", "Joining", "Estimating", "Writing"):

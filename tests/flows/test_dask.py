@@ -13,14 +13,14 @@ from types import SimpleNamespace
 import pytest
 from polars.testing import assert_frame_equal
 
-from povertymap.geodata import footprint_files
-from povertymap.geodata.imagery import layer_files
-from povertymap.geodata.layers import compute_layer
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.operations import Compute
-from povertymap.inputs.project import load_project
-from povertymap.tasks.cluster import DaskCluster
-from povertymap.tasks.compute import open_mapper
+from povertymap.compute.dask_cluster import DaskCluster
+from povertymap.compute.mapper import open_mapper
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.compute import compute_layer
+from povertymap.geodata.layers.imagery import layer_files
+from povertymap.geodata.vectors import footprint_files
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.operations import Compute
 from tests.flows.harness import (
     PATIENCE,
     Country,

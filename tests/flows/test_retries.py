@@ -24,11 +24,11 @@ def test_only_a_passing_fault_is_tried_again(fault, attempts, monkeypatch):
     with connected(api_url(), None):
         from prefect import flow
 
-        from povertymap.tasks import monitoring
+        from povertymap.tasks.monitoring import steps
 
-        monkeypatch.setattr(monitoring, "RETRY_SECONDS", [0, 0])
+        monkeypatch.setattr(steps, "RETRY_SECONDS", [0, 0])
 
-        @monitoring.step("read", "read")
+        @steps.step("read", "read")
         def read():
             calls.append(1)
             if len(calls) == 1:

@@ -7,13 +7,13 @@ import shapely
 from exactextract import exact_extract
 from rasterio.transform import Affine
 
-from povertymap.geodata.imagery import layer_files, pick_files
-from povertymap.geodata.layers import compute_layer
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.boundaries import Boundaries
-from povertymap.inputs.layers import Layer
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.compute import compute_layer
+from povertymap.geodata.layers.imagery import layer_files, pick_files
 from povertymap.inputs.period import Period
-from povertymap.inputs.sources import PopulationSource
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.table_sections import PopulationSource
 
 UTM = "EPSG:32736"
 EAST, NORTH = 500_000, 9_000_000

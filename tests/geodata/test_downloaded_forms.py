@@ -11,12 +11,12 @@ from pyproj import Geod
 from rasterio.transform import Affine
 
 import povertymap
-from povertymap.geodata.imagery import layer_files
-from povertymap.geodata.linking import locate
+from povertymap.geodata.boundaries.linking import locate
+from povertymap.geodata.layers.imagery import layer_files
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.layers import Layer
-from povertymap.inputs.sources import PopulationSource
-from povertymap.tasks.sources import files_of
+from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.releases.input_files import files_of
 from tests.geodata.maps import METRES, UTM, block, ingest, places, said, write_map, write_raster
 
 HALVES = [block(0, 0, 2, 2), block(2, 0, 4, 2)]

@@ -12,15 +12,16 @@ import pytest
 import rasterio
 from rasterio.transform import Affine
 
-from povertymap.geodata import archives, summaries
-from povertymap.geodata.kinds import footprints
+from povertymap.geodata.files import archives
+from povertymap.geodata.layers.kinds import footprints
+from povertymap.geodata.zonal import summaries
 from povertymap.inputs.errors import InputError
 from tests.geodata.maps import METRES, UTM, block, ingest, places, write_map, write_raster
 
 CAPPED = """
 import json, resource, sys
 from pathlib import Path
-from povertymap.geodata.kinds import footprints
+from povertymap.geodata.layers.kinds import footprints
 from tests.geodata.maps import *
 from povertymap.inputs.errors import InputError
 

@@ -11,12 +11,12 @@ import shapely
 from exactextract import exact_extract
 from numpy.testing import assert_allclose
 
-from povertymap.geodata.imagery import layer_files
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.boundaries import Boundaries
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.layers.imagery import layer_files
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.layers import Layer
-from povertymap.inputs.project import load_project
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.layers import Layer
 from tests.geodata.maps import column, exactly, ingest, places, said, write_raster
 
 # exactextract keeps its fractions in single precision.

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from povertymap.inputs.project import load_project
-from povertymap.tasks.joins.assemble import assemble
+from povertymap.dataset.assemble import assemble
+from povertymap.inputs.project.file import load_project
 
 DISTRICTS = ["Évora", "São Brás", "Leiria", "Almodôvar", "Beja", "Nisa"]
 

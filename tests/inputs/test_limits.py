@@ -7,9 +7,10 @@ import openpyxl
 import polars as pl
 import pytest
 
-from povertymap.inputs import limits, raw
+from povertymap.inputs import limits
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.tables import NamedFrame, read_table
+from povertymap.inputs.tables import raw
+from povertymap.inputs.tables.read import NamedFrame, read_table
 from tests.inputs.small_country import CENSUS, ROUND, build, frames
 
 # The cap is on memory that is written to, and comes after the imports have reserved theirs.
@@ -17,8 +18,8 @@ CAPPED = """
 import re, resource, sys
 from pathlib import Path
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.sources import TableSource
-from povertymap.inputs.tables import read_table
+from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.tables.read import read_table
 
 read_table(TableSource(path=sys.argv[1]), {}, others="number")
 used = int(re.search(r"VmData:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]) * 1024

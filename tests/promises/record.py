@@ -15,8 +15,8 @@ from pathlib import Path
 import surface
 
 import povertymap
-from povertymap.demo_country import write_country
-from povertymap.inputs.project import Project
+from povertymap.demo.country import write_country
+from povertymap.inputs.project.file import Project
 
 RECORDS = Path(__file__).absolute().with_name("0.1.0")
 INPUTS = ("villages.gpkg", "population.csv", "survey_2018.csv", "imagery/lights_2018.tif")

@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from povertymap.demo_country import write_country
+from povertymap.demo.country import write_country
 from povertymap.sql.warehouse import open_warehouse
 from tests.flows.harness import Country, contents, estimates, manifest, povertymap
 from tests.promises.surface import outputs

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from povertymap.inputs.project import Project
+from povertymap.inputs.project.file import Project
 from tests.flows import harness  # noqa: F401 (sets Prefect's environment before it is imported)
 from tests.promises import surface
 

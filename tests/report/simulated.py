@@ -14,8 +14,8 @@ from povertymap.estimators.results import (
     SampleSizes,
     Term,
 )
-from povertymap.geodata.subareas import SubAreas
-from povertymap.geodata.zones import Zones
+from povertymap.geodata.boundaries.subareas import SubAreas
+from povertymap.geodata.zonal.zones import Zones
 from povertymap.report.publication import Publication
 
 UNSAMPLED, THIN = 1, 2  # the numbers of an area with no household and of one with three

@@ -5,13 +5,13 @@ import polars as pl
 import pytest
 
 from povertymap.estimators.results import Estimates, Term
-from povertymap.report import record
-from povertymap.report.comparisons import comparisons
-from povertymap.report.definitions import definitions
-from povertymap.report.findings import findings
-from povertymap.report.model_tables import model_exhibits
-from povertymap.report.precision import gain, share_told_apart
-from povertymap.report.summary import grade_counts, summary
+from povertymap.report.exhibits import record
+from povertymap.report.exhibits.comparisons import comparisons
+from povertymap.report.exhibits.definitions import definitions
+from povertymap.report.exhibits.findings import findings
+from povertymap.report.exhibits.model_tables import model_exhibits
+from povertymap.report.exhibits.precision import gain, share_told_apart
+from povertymap.report.html.summary import grade_counts, summary
 from tests.report import simulated
 
 

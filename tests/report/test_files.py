@@ -16,14 +16,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from povertymap.inputs.errors import Note
-from povertymap.inputs.publication import ReportSettings
-from povertymap.report import workbook
+from povertymap.inputs.project.publication import ReportSettings
+from povertymap.report.exports import workbook
 from povertymap.report.files import safe_names, write_release_files
-from povertymap.report.fonts import families_for
-from povertymap.report.map_labels import name_regions
-from povertymap.report.outlines import Outlines
-from povertymap.report.page_data import page_data
-from povertymap.report.scale import WARM
+from povertymap.report.html.page_data import page_data
+from povertymap.report.maps.fonts import families_for
+from povertymap.report.maps.labels import name_regions
+from povertymap.report.maps.outlines import Outlines
+from povertymap.report.maps.scale import WARM
 from tests.report import simulated
 
 NAMES = ["=1+1", "<r>&</r>", "http://example.invalid", "කොළඹ", "007", "{=A1}", "_x0041_"]

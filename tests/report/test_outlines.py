@@ -7,10 +7,10 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from povertymap.report.border_cache import borders_of
-from povertymap.report.dissolve import dissolve
-from povertymap.report.outlines import area_shapes, label_points, outlines
-from povertymap.report.scale import round_breaks
+from povertymap.report.maps.border_cache import borders_of
+from povertymap.report.maps.dissolve import dissolve
+from povertymap.report.maps.outlines import area_shapes, label_points, outlines
+from povertymap.report.maps.scale import round_breaks
 from tests.report import simulated
 
 PLANE = "EPSG:32736"

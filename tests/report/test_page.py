@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from povertymap.inputs.errors import Note
-from povertymap.inputs.publication import ReportSettings
-from povertymap.report.outlines import area_shapes, outlines
-from povertymap.report.page import write_page
+from povertymap.inputs.project.publication import ReportSettings
+from povertymap.report.html.page import write_page
+from povertymap.report.maps.outlines import area_shapes, outlines
 from povertymap.report.publication import CheckOutcome
 from tests.report import simulated
 

@@ -7,17 +7,17 @@ import shapely
 from scipy import stats
 
 from benchmarks.report_size import gaps_km2
+from povertymap.dataset.assemble import assemble
+from povertymap.dataset.places.geography import from_boundaries
 from povertymap.estimators.diagnostics.summary import diagnose
 from povertymap.estimators.engine import estimate
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.model import ModelSettings
-from povertymap.inputs.project import load_project
-from povertymap.report.border_cache import borders_of
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.inputs.project.file import load_project
+from povertymap.inputs.project.model import ModelSettings
 from povertymap.report.files import write_release_files
-from povertymap.report.page import write_page
+from povertymap.report.html.page import write_page
+from povertymap.report.maps.border_cache import borders_of
 from povertymap.report.publication import Publication
-from povertymap.tasks.joins.assemble import assemble
-from povertymap.tasks.joins.geography import from_boundaries
 from tests.estimators import simulated as surveys
 from tests.report import simulated
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from povertymap.inputs.publication import ReportSettings
-from povertymap.report.plain_tables import write_csv
+from povertymap.inputs.project.publication import ReportSettings
+from povertymap.report.exports.plain_tables import write_csv
 from povertymap.report.quality import GRADES, grade, low_value
 from povertymap.report.table import estimates_table
 from tests.report import simulated

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from povertymap.report.verdict import verdict
+from povertymap.report.evaluation.verdict import verdict
 
 HELD_OUT = {"areas": 150.0, "held_out_bias": 0.0, "held_out_rmse": 0.1, "stated_rmse": 0.08}
 HELD_OUT |= {"direct_noise": 0.08, "variance_ratio": 1.56, "held_out_coverage": 0.9}

@@ -6,8 +6,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from povertymap.inputs.errors import Note
+from povertymap.releases.manifest import Manifest
 from povertymap.sql.release_database import write_release_database
-from povertymap.tasks.manifest import Manifest
 
 NAME = "Côte d'Ivoire\"; DROP TABLE estimates; --"
 ESTIMATES = pl.DataFrame({"id": ["007", "8"], "name": [NAME, None], "estimate": [0.1, None]})

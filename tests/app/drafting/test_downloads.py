@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from povertymap.demo_downloads import LSMS_LINE, simulate, write_dhs, write_lsms
+from povertymap.demo.downloads import LSMS_LINE, simulate, write_dhs, write_lsms
 from tests.flows.harness import povertymap
 
 TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"

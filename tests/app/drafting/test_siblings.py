@@ -14,11 +14,11 @@ import shapely
 from numpy.testing import assert_allclose
 from rasterio.transform import Affine
 
-from povertymap.demo_downloads import simulate, write_dhs, write_lsms
+from povertymap.dataset.assemble import assemble
+from povertymap.demo.downloads import simulate, write_dhs, write_lsms
 from povertymap.drafting.draft import draft_project
-from povertymap.geodata.subareas import load_subareas
-from povertymap.inputs.project import load_project
-from povertymap.tasks.joins.assemble import assemble
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.inputs.project.file import load_project
 from tests.geodata.maps import write_raster
 
 COUNTRY = simulate(seed=5)

@@ -7,7 +7,7 @@ from povertymap.estimators.area_level.place_design import by_area
 from povertymap.estimators.data import Line
 from povertymap.estimators.engine import build_inputs
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.methods.trials import PLAIN, areas, run, sampled, score
 from tests.estimators.simulated import named
 

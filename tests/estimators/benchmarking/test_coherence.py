@@ -12,7 +12,7 @@ from povertymap.estimators.benchmarking.scales import RATE_SCALES, Groups
 from povertymap.estimators.data import Line
 from povertymap.estimators.engine import estimate
 from povertymap.estimators.indicators.definitions import build_indicators
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 WORLD = country(np.random.default_rng(1), regions=8, poor=0.05)

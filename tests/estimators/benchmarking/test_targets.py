@@ -10,7 +10,7 @@ from scipy.special import logit
 from povertymap.estimators import engine
 from povertymap.estimators.benchmarking.blend import survey_weights
 from povertymap.estimators.data import UNKNOWN
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 WORLD = country(np.random.default_rng(1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from povertymap.estimators.engine import estimate
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 

@@ -18,7 +18,7 @@ from povertymap.estimators.evaluation.surveys import (
 )
 from povertymap.estimators.results import Estimates
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 RNG = np.random.default_rng(8)

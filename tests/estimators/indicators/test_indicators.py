@@ -13,7 +13,7 @@ from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.indicators import measures
 from povertymap.estimators.indicators.definitions import INEQUALITY, build_indicators
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.monte_carlo import FORMULAS
 from tests.estimators.simulated import country
 

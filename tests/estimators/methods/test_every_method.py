@@ -11,7 +11,7 @@ from povertymap.estimators.data import UNKNOWN, Line, Population
 from povertymap.estimators.engine import estimate, review
 from povertymap.estimators.mixed_model import reml
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.methods.trials import PLAIN, areas, as_binary, run, sampled
 from tests.estimators.simulated import geography, named
 

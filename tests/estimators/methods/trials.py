@@ -6,7 +6,7 @@ import numpy as np
 
 from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.mixed_model.preparation import prepare
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 PLAIN = {"selection": "none", "context": (), "benchmark": "none"}

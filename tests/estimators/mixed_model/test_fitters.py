@@ -9,7 +9,7 @@ from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.mixed_model.fitters import choose_fitter
 from povertymap.estimators.mixed_model.preparation import prepare
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 PLAIN = {"variance": "constant", "selection": "none", "context": (), "benchmark": "none"}

@@ -16,7 +16,7 @@ from povertymap.estimators.prediction.predictor import Predictor
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
 from povertymap.estimators.transforms.plain import Identity, Log
 from povertymap.estimators.transforms.power import BoxCox
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.monte_carlo import FORMULAS, simulated_censuses
 from tests.estimators.simulated import country
 

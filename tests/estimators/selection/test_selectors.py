@@ -9,7 +9,7 @@ from povertymap.estimators.selection.base import Regression, Response
 from povertymap.estimators.selection.cv_lasso import PENALTIES, CrossValidatedLasso
 from povertymap.estimators.selection.stepwise import Stepwise
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 SELECTIONS = ["plugin_lasso", "cv_lasso", "stepwise", "none"]

@@ -10,7 +10,7 @@ from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.mixed_model.preparation import prepare
 from povertymap.estimators.transforms.power import BoxCox
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.model import ModelSettings
+from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
 
 PLAIN = {"variance": "constant", "selection": "none", "context": (), "bootstrap": 0}

@@ -1,0 +1,233 @@
+"""The arguments of `povertymap.estimate`, shared out among the frames that they describe."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from povertymap.api.frames import named_frame, subareas_of
+from povertymap.dataset.assemble import as_map
+from povertymap.dataset.build import Inputs
+from povertymap.dataset.places.table_subareas import with_listed_subareas
+from povertymap.dataset.survey.copies import USUAL_IDS
+from povertymap.dataset.survey.replicate_weights import replicate_names
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.problems import InputProblems
+from povertymap.inputs.project.table_sections import (
+    Benchmarks,
+    CensusColumns,
+    PopulationColumns,
+    SurveyColumns,
+    TableFormat,
+)
+from povertymap.inputs.project.validation import validated
+from povertymap.inputs.tables.deriving import Derivation
+from povertymap.inputs.tables.layout import header_key
+from povertymap.inputs.tables.read import (
+    Column,
+    NamedFrame,
+    no_such_column,
+    read_table,
+    table_headers,
+)
+
+_LEVELS = ("subarea", "area", "region")
+_PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
+_FRAMES = ("survey", "population", "census", "layers", "boundaries", "crosswalk", "benchmarks")
+_FORMAT = ("missing", "decimal", "derive", "where")
+
+
+def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
+    keys = {key: _plain(key, it) for key, it in arguments.items() if key not in _FRAMES + _FORMAT}
+    wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
+    form = validated(TableFormat, arguments)
+    derivation = Derivation(form.derive, form.where)
+    wanted += [it.names[0] for it in derivation.operands().values()]
+    of_survey = arguments["survey"]
+    of_survey = (
+        of_survey.collect_schema()
+        if isinstance(of_survey, pl.LazyFrame)
+        else getattr(of_survey, "columns", ())
+    )
+    wanted += replicate_names(_names(keys["replicate_weights"]), [str(it) for it in of_survey])
+    if benchmarks := _benchmarks(arguments["benchmarks"]):
+        wanted += table_headers(benchmarks, {})
+    frames = {
+        name: named_frame(name, arguments[name], wanted)
+        for name in ("survey", "population", "census")
+        if name == "survey" or arguments[name] is not None
+    }
+    frames = _with_expressions(_with_format(frames, form), derivation)
+    headers = {name: [*frame.frame.columns, *frame.form.derive] for name, frame in frames.items()}
+    if (boundaries := arguments["boundaries"]) is not None:
+        headers["boundaries"] = [str(it) for it in getattr(boundaries, "columns", [])]
+        headers["boundaries"] += [
+            str(it) for it in getattr(getattr(boundaries, "index", None), "names", []) if it
+        ]
+    _refuse_what_no_frame_has(keys, headers)
+    own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
+    survey = validated(SurveyColumns, own["survey"])
+    population = census = mapped = layers = None
+    covariates = _names(keys["covariates"])
+    if "census" in frames:
+        of_households = [it for it in covariates if _has(headers["census"], it)]
+        covariates = [it for it in covariates if it not in of_households]
+        given = (
+            own["census"] | _covariate_keys(keys, of_households) | {"weight": keys["census_weight"]}
+        )
+        given |= {
+            it: None
+            for it in ("household_size", "household_id", "cluster")
+            if not _has(headers["census"], keys[it])
+        }
+        given |= {} if keys["census_weight"] else {"cluster": None}
+        census = frames["census"], validated(CensusColumns, given)
+    if "population" in frames:
+        given = own["population"] | _covariate_keys(keys, covariates)
+        population = frames["population"], validated(PopulationColumns, given)
+    if boundaries is not None:
+        places = {key: own["boundaries"][key] for key in _PLACE_KEYS}
+        subareas = subareas_of(boundaries, places)
+        listings = [it for it in (population, census) if it and it[1].subarea and it[1].area]
+        if listings and not places["subarea"]:
+            subareas = with_listed_subareas(subareas, *listings[0])
+        mapped = as_map(subareas, survey.buffer_km)
+    if (crosswalk := arguments["crosswalk"]) is not None:
+        if not survey.area:
+            raise InputError("`crosswalk` needs `area`, the survey's column of old ids.")
+        crosswalk = named_frame("crosswalk", crosswalk)
+    if arguments["layers"] is not None:
+        layers = _layers(named_frame("layers", arguments["layers"]), keys)
+    return Inputs(
+        (frames["survey"], survey),
+        population,
+        census,
+        mapped,
+        layers,
+        crosswalk=crosswalk,
+        benchmarks=benchmarks,
+    )
+
+
+def _benchmarks(given: Any) -> Benchmarks | NamedFrame | None:
+    if isinstance(given, str | Path):
+        return Benchmarks.model_construct(path=Path(given).absolute())
+    return None if given is None else named_frame("benchmarks", given)
+
+
+def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:
+    """Codes that are given by column go to the frames that have the column."""
+    if not isinstance(missing := form.missing, dict):
+        return {name: replace(it, form=form) for name, it in frames.items()}
+    columns = [column for it in frames.values() for column in it.frame.columns] + list(form.derive)
+    whose = " and ".join(it.name for it in frames.values())
+    if strays := [name for name in missing if not _has(columns, name)]:
+        raise InputProblems(*(no_such_column(whose, columns, it, "missing") for it in strays))
+
+    def own(source: NamedFrame) -> NamedFrame:
+        held = [*source.frame.columns, *form.derive]
+        codes = {name: it for name, it in missing.items() if _has(held, name)}
+        return replace(source, form=form.model_copy(update={"missing": codes}))
+
+    return {name: own(it) for name, it in frames.items()}
+
+
+def _with_expressions(
+    frames: dict[str, NamedFrame], derivation: Derivation
+) -> dict[str, NamedFrame]:
+    """Each expression goes to the frames that have its columns, or to the survey if none has."""
+    lacks = {name: derivation.lacking(it.frame.columns) for name, it in frames.items()}
+    homeless = set.intersection(*lacks.values())
+
+    def own(name: str, form: TableFormat) -> TableFormat:
+        spared = lacks[name] - homeless if name == "survey" else lacks[name]
+        derive = {key: it for key, it in form.derive.items() if f"derive.{key}" not in spared}
+        where = None if "where" in spared else form.where
+        return form.model_copy(update={"derive": derive, "where": where})
+
+    return {name: replace(it, form=own(name, it.form)) for name, it in frames.items()}
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Lists of names come as tuples, arrays and pandas indexes too."""
+    if hasattr(value, "columns"):
+        raise InputError(
+            f"`{name}` takes names of columns. Pass a frame of covariates as `layers`."
+        )
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        return value
+    if name != "replicate_scale" and not all(isinstance(it, str) for it in value):
+        raise InputError(f"`{name}` takes names of columns, not values. Put those in the frame.")
+    return list(value)
+
+
+def _names(value: Any) -> list[str]:
+    values = (
+        value.values()
+        if isinstance(value, Mapping)
+        else value
+        if isinstance(value, list)
+        else [value]
+    )
+    return [it for it in values if isinstance(it, str)]
+
+
+def _has(headers: Sequence[str], names: Any) -> bool:
+    return set(map(header_key, _names(names))) <= set(map(header_key, headers))
+
+
+def _own_keys(keys: Mapping[str, Any], headers: Sequence[str]) -> dict[str, Any]:
+    """The keys without the places that this frame lacks, unless it lacks them all."""
+    lacking = [key for key in _PLACE_KEYS if not _has(headers, keys[key])]
+    is_lost = not any(keys[it] and it not in lacking for it in ("subarea", "area"))
+    if is_lost and not (keys["longitude"] and _has(headers, keys["longitude"])):
+        lacking = [key for key in lacking if key not in ("subarea", "area")]
+    return {**keys, **dict.fromkeys(lacking)}
+
+
+def _covariate_keys(keys: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    return {
+        "covariates": names,
+        "categorical": [it for it in _names(keys["categorical"]) if it in names],
+    }
+
+
+def _refuse_what_no_frame_has(
+    keys: Mapping[str, Any], headers: Mapping[str, Sequence[str]]
+) -> None:
+    covering = [name for name in headers if name != "survey"]
+    if not {"population", "census"} & set(covering):
+        raise InputError("Give `population` or `census`: estimates need to know where people live.")
+    columns = [column for name in covering for column in headers[name]]
+    whose = " and ".join(f"`{name}`" for name in covering)
+    problems = [
+        no_such_column(whose, columns, name, key)
+        for key in (*_PLACE_KEYS, "covariates")
+        for name in _names(keys[key])
+        if not _has([*columns, *headers["survey"]] if key == "region" else columns, name)
+    ]
+    listed = _names(keys["covariates"]) + _names(keys["assets"])
+    needs = {
+        "`longitude` and `latitude` need `boundaries`.": keys["longitude"]
+        and "boundaries" not in headers,
+        "`census_weight` needs `census`.": keys["census_weight"] and "census" not in headers,
+        "Give `people`, the column of counts in `population`, or `households`.": (
+            "census" not in headers and not (keys["people"] or keys["households"])
+        ),
+        "Each of `categorical` must be in `covariates` or `assets` too.": (
+            set(_names(keys["categorical"])) - set(listed)
+        ),
+    }
+    if problems := problems + [message for message, is_unmet in needs.items() if is_unmet]:
+        raise InputProblems(*problems)
+
+
+def _layers(source: NamedFrame, keys: Mapping[str, Any]) -> pl.DataFrame:
+    """The frame with its ids in a column `subarea`, and without other columns of places."""
+    finest = _names(keys["subarea"] or keys["area"])
+    names = tuple(finest) if finest and _has(source.frame.columns, finest) else ("subarea",)
+    ids = read_table(source, {"subarea": Column(names, "text", "subarea")}).frame
+    places = {header_key(name) for key in _PLACE_KEYS for name in _names(keys[key])} | {"subarea"}
+    return ids.hstack([it for it in source.frame if header_key(it.name) not in places])

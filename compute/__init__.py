@@ -1,0 +1,1 @@
+"""Who does the heavy work: this process, the machine's other cores, or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""The three levels of places, and matching tables to them."""

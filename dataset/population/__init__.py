@@ -1,0 +1,1 @@
+"""Who lives where, from a population table or a census."""

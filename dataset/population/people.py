@@ -1,0 +1,181 @@
+"""Counts of people by sub-area, from a population table or a census."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from povertymap.dataset.counts import refuse_negatives
+from povertymap.dataset.covariates import Item, spread
+from povertymap.dataset.places.geography import lookup
+from povertymap.dataset.places.matching import place_columns, place_rows
+from povertymap.dataset.variables import own_variable, variable_columns
+from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
+from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.problems import Problems, count
+from povertymap.inputs.project.table_sections import FrameColumns, PopulationColumns
+from povertymap.inputs.tables.layout import is_total
+from povertymap.inputs.tables.read import Column, Source, Table, read_table
+
+
+@dataclass(frozen=True)
+class Located:
+    """A table that covers the country, with each row's place, or UNKNOWN if it is left out."""
+
+    table: Table
+    place: Ints  # a sub-area, or an area if `by_area`
+    by_area: bool
+
+    def area(self, geography: Geography) -> Ints:
+        return self.place if self.by_area else lookup(geography.subarea_area, self.place)
+
+
+def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Column]:
+    names = {key: getattr(roles, key) for key in ("area_name", "region_name")}
+    named = {key: Column(name, "place", key) for key, name in names.items() if name}
+    return place_columns(roles) | named | lines
+
+
+def read_population(
+    source: Source, roles: PopulationColumns, lines: dict[str, Column], problems: Problems
+) -> Table:
+    counts = {"people": roles.people, "households": roles.households}
+    columns = frame_columns(roles, lines)
+    columns |= {key: Column(name, "number", key) for key, name in counts.items() if name}
+    columns |= variable_columns("x:", roles.covariates, roles.categorical, "covariates")
+    table = read_table(source, columns, problems=problems)
+    refuse_negatives(table, problems)
+    return table
+
+
+def without_totals(table: Table, notes: list[Note]) -> Table:
+    return _without_sum(_without_named_totals(table, notes), notes)
+
+
+def _without_named_totals(table: Table, notes: list[Note]) -> Table:
+    finest = next((it for it in ("subarea", "area") if it in table), None)
+    if finest is None:
+        return table
+    ids = table.frame[finest].cast(pl.String)
+    if not (names := sorted(filter(is_total, ids.drop_nulls().unique()))):
+        return table
+    is_named = ids.is_in(names).fill_null(False)
+    message = f"{table.name} has {count(is_named.sum(), 'row')} of totals ({examples(names)})"
+    notes.append(Note("population", f"{message}: left out."))
+    return table.take(np.flatnonzero(~is_named.to_numpy()))
+
+
+def _without_sum(table: Table, notes: list[Note]) -> Table:
+    """Drop a row that adds up all the others, whatever it is called and wherever it stands."""
+    counts = [table.frame[it].to_numpy() for it in ("people", "households") if it in table]
+    if not counts or (counts[0] > 0).sum() < 10:
+        return table
+    is_sum = np.all(
+        [np.isclose(2 * it, np.nansum(it), rtol=1e-9) & (it > 0) for it in counts], axis=0
+    )
+    if is_sum.sum() != 1:
+        return table
+    message = f"{table.name}, {table.rows_with(pl.Series(is_sum))}, is the sum of all other rows"
+    notes.append(Note("population", f"{message}: taken as a total and left out."))
+    return table.take(np.flatnonzero(~is_sum))
+
+
+def locate_rows(table: Table, geography: Geography, source: str, notes: list[Note]) -> Located:
+    """Rows from outside the geography are left out, since a map may show part of a country."""
+    placed = place_rows(table, geography, source)
+    by_area = "subarea" not in table and geography.has_subareas
+    place = placed.area if by_area else placed.subarea
+    if (place == UNKNOWN).all():
+        raise InputError(" ".join(placed.strangers) or f"{table.name} has no place ids.")
+    notes += placed.notes
+    notes += [
+        Note("population", f"{sentence} Those rows were left out.") for sentence in placed.strangers
+    ]
+    if blank := ((place == UNKNOWN) & ~placed.is_stranger).sum():
+        notes.append(
+            Note("population", f"{table.name} has {count(blank, 'row')} with no place: left out.")
+        )
+    return Located(table, place, by_area)
+
+
+def population_counts(
+    located: Located, geography: Geography, mean_size: float, notes: list[Note]
+) -> tuple[Floats, Floats | None]:
+    """People and households in each place of the table's level."""
+    table, is_placed = located.table, located.place != UNKNOWN
+    places = geography.areas if located.by_area else geography.subareas
+    rows_of = np.bincount(located.place[is_placed], minlength=len(places))
+    if (repeated := np.flatnonzero(rows_of > 1)).size:
+        which = examples(places.ids[at] for at in repeated)
+        if "subarea" in table or any(it.startswith("x:") for it in table.frame.columns):
+            raise InputError(
+                f"{table.name} has more than one row for {which}. Give each place one row, or "
+                "list in `subarea` all the columns that identify it."
+            )
+        notes.append(
+            Note("population", f"{table.name} has several rows for {which}, which were added up.")
+        )
+    people, households = (
+        table.frame[key].to_numpy()[is_placed] if key in table else np.full(is_placed.sum(), np.nan)
+        for key in ("people", "households")
+    )
+    both = ~np.isnan(people + households)
+    if households[both].sum() > people[both].sum():
+        raise InputError(f"{table.name} has more `households` than `people`. Are the two swapped?")
+    if households[both].any():
+        mean_size = np.sort(people[both]).sum() / np.sort(households[both]).sum()
+    notes += _gap_notes(table, np.isnan(people), np.isnan(households), mean_size)
+    people = np.nan_to_num(np.where(np.isnan(people), households * mean_size, people))
+    households = np.where(households > 0, households, people / mean_size)
+
+    def total(values: Floats) -> Floats:
+        order = np.argsort(values)  # so that sums do not depend on the order of the rows
+        return np.bincount(located.place[is_placed][order], values[order], len(places)).astype(
+            float
+        )
+
+    if (absent := np.flatnonzero(rows_of == 0)).size:
+        word = "area" if located.by_area or not geography.has_subareas else "sub-area"
+        message = (
+            f"{table.name} has no row for {count(len(absent), word)}, taken as empty: "
+            f"{examples(places.ids[at] for at in absent)}."
+        )
+        notes.append(Note("population", message))
+    return total(people), total(households) if "households" in table else None
+
+
+def _gap_notes(table: Table, no_people: Flags, no_households: Flags, size: float) -> list[Note]:
+    notes = []
+    if neither := (no_people & no_households).sum():
+        notes.append(
+            Note(
+                "population",
+                f"{table.name} has {count(neither, 'row')} with no count, taken as empty.",
+            )
+        )
+    lacking = (no_people & ~no_households) | (~no_people & no_households & ("households" in table))
+    if lacking.any():
+        message = (
+            f"{table.name} gives only one of people and households in "
+            f"{count(lacking.sum(), 'row')}. "
+            f"The other was worked out at {size:.2f} people a household."
+        )
+        notes.append(Note("population", message, "info"))
+    return notes
+
+
+def population_items(
+    located: Located, names: tuple[str, ...], geography: Geography
+) -> dict[str, Item]:
+    """The population table's own covariates, for each sub-area."""
+    rows = np.flatnonzero(located.place != UNKNOWN)
+    items = {}
+    for name in names:
+        variable = own_variable(located.table, f"x:{name}", name).take(rows)
+        for column, item in spread(variable, name).items():
+            values = np.full(len(geography.subareas), np.nan)
+            values[located.place[rows]] = item.values
+            items[column] = replace(
+                item, values=values[geography.subarea_area] if located.by_area else values
+            )
+    return items

@@ -1,0 +1,1 @@
+"""A survey's households, design, welfare and lines."""

@@ -1,0 +1,1 @@
+"""The map: its polygons, levels and sub-areas."""

@@ -1,0 +1,115 @@
+"""The sub-areas of a project: villages, grid cells, or the areas themselves."""
+
+import hashlib
+import tempfile
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from povertymap.geodata.boundaries.cells import cut_into_cells
+from povertymap.geodata.boundaries.read import Map, read_map
+from povertymap.geodata.files.cache import cached_map
+from povertymap.geodata.files.locations import section_digest
+from povertymap.geodata.population import Counts, count_people
+from povertymap.geodata.zonal.coverage import Workshop
+from povertymap.geodata.zonal.statistics import PeoplePoints
+from povertymap.geodata.zonal.zones import Zones
+from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.work import Mapper, in_turn
+
+
+@dataclass(frozen=True, eq=False)
+class SubAreas:
+    """`table` has a row for each sub-area, in the order of their ids.
+
+    Its columns are subarea, area, area_name, region and region_name (text), km2, x_km and y_km (in
+    `zones.plane`), people and households (where points or a raster gave them), and geometry.
+    """
+
+    table: gpd.GeoDataFrame
+    zones: Zones
+    notes: tuple[Note, ...]
+    fingerprint: str  # of everything about them that a layer's values can depend on
+    spread: PeoplePoints | Layer | None = None  # where people live within them
+    uncut: gpd.GeoDataFrame | None = None  # with a grid or a list, each area and its whole outline
+    # Sub-areas from a table have no shapes. This has the areas, and the row there of each one's.
+    drawn: "tuple[SubAreas, np.ndarray] | None" = None
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+
+def load_subareas(
+    boundaries: Boundaries,
+    population: PopulationSource | None = None,
+    *,
+    cache: Path | None = None,
+    mapper: Mapper = in_turn,
+) -> SubAreas:
+    whole = boundaries.model_copy(update={"grid_km": None})
+    found = cached_map(whole, partial(read_map, whole), cache)
+    uncut = None
+    if boundaries.grid_km:
+        outlines = found.zones
+        uncut = gpd.GeoDataFrame(found.places[["area"]], geometry=outlines.shapes, crs=outlines.crs)
+        found = cached_map(boundaries, partial(cut_into_cells, found, boundaries.grid_km), cache)
+    if population is None or population.kind == "table":
+        return replace(_finish(found, None, ""), uncut=uncut)
+    with tempfile.TemporaryDirectory() as scratch:
+        counts = count_people(population, found.zones, Workshop(Path(scratch), cache, mapper))
+    if not counts.people.any():
+        raise InputError(f"{population.path.name} has no people inside the boundaries.")
+    if boundaries.grid_km:
+        found, counts = _without_empty_cells(found, counts)
+    settings = population.model_dump_json(exclude={"path"}, exclude_defaults=True)
+    return replace(_finish(found, counts, settings + section_digest(population)), uncut=uncut)
+
+
+def _without_empty_cells(cells: Map, counts: Counts) -> tuple[Map, Counts]:
+    """An area with no one in it keeps its cells, so that it is still on the map."""
+    area = cells.places["area"]
+    deserted = ~area.isin(area[counts.people > 0]).to_numpy()
+    keep = (counts.people > 0) | deserted
+    message = f"{keep.sum():,} grid cells are kept, and {(~keep).sum():,} with no people dropped."
+    notes = [*counts.notes, Note("population", message, "info")]
+    if deserted.any():
+        notes.append(Note("population", f"No one lives in {examples(area[deserted].unique())}."))
+    spread = counts.spread
+    if isinstance(spread, PeoplePoints):
+        on = keep[spread.zone]
+        zone = (np.cumsum(keep) - 1)[spread.zone[on]]
+        spread = PeoplePoints(spread.x[on], spread.y[on], spread.crs, zone, spread.people[on])
+    households = None if counts.households is None else counts.households[keep]
+    zones = replace(cells.zones, shapes=cells.zones.shapes[keep])
+    kept = Map(cells.places[keep].reset_index(drop=True), zones, cells.notes)
+    return kept, Counts(counts.people[keep], households, spread, notes)
+
+
+def _finish(found: Map, counts: Counts | None, population_digest: str) -> SubAreas:
+    table, zones = found.places.copy(), found.zones
+    centres = shapely.bounds(shapely.centroid(zones.on_plane)) / 1000
+    km2 = np.where(shapely.is_empty(zones.shapes), np.nan, shapely.area(zones.on_plane) / 1e6)
+    for name, values in ("km2", km2), ("x_km", centres[:, 0]), ("y_km", centres[:, 1]):
+        known = pd.Series(values)
+        typical = known.groupby(table["area"]).transform("median").fillna(known.median())
+        table[name] = known.fillna(typical)
+    if counts is not None:
+        table["people"] = counts.people
+        if counts.households is not None:
+            table["households"] = counts.households
+    ids = repr(table[["subarea", "area", "area_name", "region_name"]].to_numpy().tolist())
+    return SubAreas(
+        gpd.GeoDataFrame(table, geometry=zones.shapes, crs=zones.crs),
+        zones,
+        (*found.notes, *(counts.notes if counts else ())),
+        hashlib.sha256(f"{zones.fingerprint}{ids}{population_digest}".encode()).hexdigest(),
+        counts.spread if counts else None,
+    )

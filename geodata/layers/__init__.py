@@ -1,0 +1,1 @@
+"""From the project file's layers to covariates by sub-area."""

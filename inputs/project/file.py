@@ -1,0 +1,144 @@
+"""The project file: which files there are, what their columns mean, and what to estimate."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.paths import readable_name
+from povertymap.inputs.problems import Problems, suggestion
+from povertymap.inputs.project.boundaries import Boundaries
+from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.model import ModelSettings
+from povertymap.inputs.project.operations import Checks, Compute, Schedule
+from povertymap.inputs.project.publication import ReportSettings
+from povertymap.inputs.project.section import Section
+from povertymap.inputs.project.table_sections import CensusSource, PopulationSource, Round
+from povertymap.inputs.project.text import read_settings
+from povertymap.inputs.project.validation import findings
+
+FILE_NAME = "project.toml"
+
+_FOLDER_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))\w([\w .-]{0,58}\w)?", re.I)
+# Without one of these, the other sections would be judged against the wrong geography.
+_FOUNDATIONS = ("boundaries", "population", "census")
+
+
+class Project(Section):
+    name: str = Field(min_length=1)
+    boundaries: Boundaries | None = None
+    population: PopulationSource | None = None
+    census: CensusSource | None = None
+    layers: dict[str, Layer] = Field(default_factory=dict)
+    rounds: dict[str, Round] = Field(default_factory=dict)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    schedule: Schedule = Field(default_factory=Schedule)
+    checks: Checks = Field(default_factory=Checks)
+    compute: Compute = Field(default_factory=Compute)
+
+    _path: Path = PrivateAttr(default=Path(FILE_NAME))
+    _notes: tuple[Note, ...] = PrivateAttr(default=())
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def folder(self) -> Path:
+        return self._path.parent
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    @property
+    def subarea_table(self) -> PopulationSource | CensusSource | None:
+        """The table that lists the sub-areas, where the boundaries have only areas."""
+        if self.boundaries is None or self.boundaries.subarea or self.boundaries.grid_km:
+            return None
+        tables = [self.population] if self.population and self.population.kind == "table" else []
+        return next((it for it in (*tables, self.census) if it and it.subarea and it.area), None)
+
+    def round(self, name: str) -> Round:
+        if name not in self.rounds:
+            have = f"It has {examples(self.rounds)}." if self.rounds else "Add [rounds.NAME]."
+            nearest = suggestion(name, list(self.rounds))
+            raise InputError(f"{self.path.name} has no round {name!r}. {have}{nearest}")
+        return self.rounds[name]
+
+    @field_validator("rounds")
+    @classmethod
+    def _names_suit_folders(cls, rounds: dict[str, Round]) -> dict[str, Round]:
+        folded = [name.casefold() for name in rounds]
+        if unfit := [
+            name
+            for name in rounds
+            if not _FOLDER_NAME.fullmatch(name) or folded.count(name.casefold()) > 1
+        ]:
+            raise ValueError(
+                f"A round's name becomes a folder's, so {examples(unfit)} will not do. Use up to "
+                "60 letters, digits, hyphens and underscores, differing by more than letter case."
+            )
+        return rounds
+
+    @model_validator(mode="after")
+    def _has_the_map_it_needs(self) -> Self:
+        needs = ["[layers]"] if self.layers else []
+        if self.population and self.population.kind != "table":
+            needs.append("a [population] with no `subarea` or `area` column")
+        needs += [f"GPS in [rounds.{name}]" for name, it in self.rounds.items() if it.longitude]
+        if needs and self.boundaries is None:
+            raise ValueError(f"Add a [boundaries] section: it is needed for {', '.join(needs)}.")
+        return self
+
+
+def load_project(path: Path, overrides: Sequence[str] = ()) -> Project:
+    """Read a project file, or a folder that holds `project.toml`. Reports every mistake at once."""
+    problems = Problems()
+    project = sound_part(path, overrides, problems)
+    problems.stop_if_any()
+    assert project is not None
+    return project
+
+
+def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Project | None:
+    """The project without its faulty sections, whose mistakes go to `problems`."""
+    path = Path(path).absolute()
+    path = path / FILE_NAME if path.is_dir() else path
+    notes: list[Note] = []
+    settings = read_settings(path, overrides, notes)
+    unnamed = {"name": readable_name(path.parent) or path.stem}
+    is_sound = True
+    while True:
+        try:
+            project = Project.model_validate(unnamed | settings, context={"folder": path.parent})
+        except ValidationError as error:
+            found = findings(error, settings)
+            for keys, advice in found:
+                where = f", {'.'.join(keys)}" if keys else ""
+                problems.add(f"{path.name}{where}: {advice}")
+            is_sound &= not any(key in _FOUNDATIONS for keys, _ in found for key in keys[:1])
+            # Sections that remain could only be blamed for the absence of the others.
+            if not is_sound or not _remove([keys for keys, _ in found], settings):
+                return None
+        else:
+            project._path, project._notes = path, tuple(notes)
+            return project
+
+
+def _remove(faults: list[list[str]], settings: dict[str, Any]) -> bool:
+    """Take out each faulty section, round or layer. False if there was none to take."""
+    before = repr(settings)
+    for keys in faults:
+        if not keys:
+            for unknown in set(settings) - set(Project.model_fields):
+                del settings[unknown]
+        elif keys[0] in ("rounds", "layers") and len(keys) > 1:
+            settings.get(keys[0], {}).pop(keys[1], None)
+        else:
+            settings.pop(keys[0], None)
+    return repr(settings) != before

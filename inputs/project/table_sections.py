@@ -1,0 +1,369 @@
+"""The sections that name tables: `[rounds.NAME]`, `[population]` and `[census]`.
+
+Each is a set of column roles plus a file. `povertymap.estimate` uses the roles alone.
+"""
+
+import codecs
+import re
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from povertymap.inputs.ids import IdColumns
+from povertymap.inputs.paths import ProjectPath
+from povertymap.inputs.period import Period
+from povertymap.inputs.project.section import Names, Section, listed
+
+MOST_BUFFER_KM = 100
+
+_RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
+
+
+def _crs_as_text(given: Any) -> Any:
+    return f"EPSG:{given}" if isinstance(given, int) else given
+
+
+# Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
+CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
+
+
+class TableFormat(Section):
+    """The keys of any table: how to read its file, and which rows and new columns to take."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: int | None = Field(default=None, ge=1)
+    missing: dict[str, Codes] | Codes = ()
+    layer: str | None = None
+    columns: Names = ()
+    derive: dict[str, str] = Field(default_factory=dict)
+    where: str | None = None
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _sheet_as_text(cls, given: Any) -> Any:
+        return str(given) if isinstance(given, int) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            "a".encode(given)
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'{given!r} is not an encoding. Try "utf-8", "cp1252" or "cp1251".'
+            ) from None
+        return codecs.lookup(given).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        given = "\t" if given in ("tab", "\\t") else given
+        if given is not None and (len(given) != 1 or not given.isascii() or given in '"\r\n\0'):
+            raise ValueError('Give one character, such as ";", or "tab".')
+        return given
+
+
+class TableSource(TableFormat):
+    path: ProjectPath
+
+
+class TableFile(TableSource):
+    join_on: IdColumns | None = None
+
+
+def _entries(given: Any) -> Any:
+    return [it if isinstance(it, dict | TableFile) else {"path": it} for it in listed(given)]
+
+
+Files = Annotated[tuple[TableFile, ...], BeforeValidator(_entries)]
+
+
+class TableFiles(TableFormat):
+    """A section whose `path` can list files to join. Its `derive` and `where` follow the join."""
+
+    holds_households: ClassVar[bool] = True
+    files_key: ClassVar[str] = "path"
+
+    join_on: IdColumns | None = None
+
+    @model_validator(mode="after")
+    def _files_can_be_joined(self) -> Self:
+        if any(file.join_on is None for file in self.files[1:]) and not self._takes_tiles():
+            raise ValueError("Several files need `join_on`: the column that they have in common.")
+        return self
+
+    def _takes_tiles(self) -> bool:
+        return False
+
+    def _listed(self) -> tuple[TableFile, ...]:
+        return getattr(self, self.files_key)
+
+    def with_files(self, files: tuple[TableFile, ...]) -> Self:
+        return self.model_copy(update={self.files_key: files})
+
+    @property
+    def files(self) -> list[TableFile]:
+        """The files, each with the section's settings wherever it has none of its own."""
+        of_all = [it for it in TableFiles.model_fields if it not in ("derive", "where")]
+        of_later = [it for it in of_all if it not in ("layer", "columns")]
+        return [
+            file.model_copy(
+                update={
+                    key: getattr(file, key) or getattr(self, key)
+                    for key in (of_later if at else of_all)
+                }
+            )
+            for at, file in enumerate(self._listed())
+        ]
+
+
+class LeadingFile(TableFiles):
+    """`path` is the first file, which says what kind of thing the section is."""
+
+    files_key: ClassVar[str] = "listed_files"
+
+    path: ProjectPath
+    listed_files: Files = Field(default=(), repr=False)  # what `path` held, if it was a list
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_of_list(cls, given: Any) -> Any:
+        path = given.get("path") if isinstance(given, dict) else None
+        if not (path and isinstance(path, list | tuple | dict)):
+            return given
+        first = _entries(path)[0]
+        first = first.path if isinstance(first, TableFile) else first.get("path")
+        return given | {"path": first, "listed_files": path}
+
+    def _listed(self) -> tuple[TableFile, ...]:
+        return self.listed_files or (TableFile.model_construct(path=self.path),)
+
+
+class Percentile(Section):
+    percentile: float = Field(gt=0, lt=100)
+
+
+class ShareOfMedian(Section):
+    share_of_median: float = Field(gt=0, allow_inf_nan=False)
+
+
+def _line(given: Any) -> Any:
+    """Choose the form here, so that a mistake gets one message and not one for each form."""
+    if isinstance(given, Percentile | ShareOfMedian | str):
+        return given
+    if isinstance(given, dict):
+        relative = ShareOfMedian if any("median" in str(key) for key in given) else Percentile
+        return relative.model_validate(given)
+    if hasattr(given, "__float__") and not isinstance(given, bool) and abs(given) < float("inf"):
+        return float(given)
+    raise ValueError(
+        "Give a number, a column's name, { percentile = 20 } or { share_of_median = 0.6 }. "
+        "Further lines go in other_lines = { food = 120 }."
+    )
+
+
+LineRule = Annotated[float | str | Percentile | ShareOfMedian, BeforeValidator(_line)]
+
+
+def _buffer(given: Any) -> Any:
+    if isinstance(given, str) and not re.fullmatch(r"[-+]?[\d.]+", given):
+        return given
+    if isinstance(given, dict | list | tuple) or not 0 <= float(given) <= MOST_BUFFER_KM:
+        raise ValueError(f"Give kilometres, from 0 to {MOST_BUFFER_KM}, or a column's name.")
+    return float(given)
+
+
+class PlaceColumns(Section):
+    subarea: IdColumns | None = None
+    area: IdColumns | None = None
+    region: IdColumns | None = None
+
+
+class SurveyColumns(PlaceColumns):
+    welfare: str | None = None
+    assets: Names = ()
+    assets_rise_with: str | None = None
+    poverty_line: LineRule | None = None
+    other_lines: dict[str, LineRule] = Field(default_factory=dict)
+    weight: str | None = None
+    household_size: str | None = None
+    household_id: IdColumns | None = None
+    cluster: IdColumns | None = None
+    stratum: IdColumns | None = None
+    replicate_weights: Names = ()
+    replicate_method: Literal["brr", "fay", "jackknife", "paired_jackknife", "bootstrap"] | None = (
+        None
+    )
+    fay: float | None = Field(default=None, ge=0, lt=1)
+    replicate_scale: Annotated[tuple[Positive, ...], BeforeValidator(listed)] = ()
+    longitude: str | None = None
+    latitude: str | None = None
+    buffer_km: Annotated[float | str, BeforeValidator(_buffer)] = 0
+    categorical: Names = ()
+    unknown_places: Literal["error", "keep"] = "error"
+    rescale_population: bool = False
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        faults = {
+            "Give either `welfare`, a column, or `assets`, a list of columns.": (
+                (self.welfare is None) == (not self.assets)
+            ),
+            "Give both `longitude` and `latitude`.": (
+                (self.longitude is None) != (self.latitude is None)
+            ),
+            "Say where households live: give `subarea`, `area`, or `longitude` and `latitude`.": (
+                not (self.subarea or self.area or self.longitude or self.latitude)
+            ),
+            "Give `replicate_weights` with `weight`, and one of `replicate_method` and "
+            "`replicate_scale`.": (
+                bool(self.replicate_method) + bool(self.replicate_scale)
+                != bool(self.replicate_weights)
+                or (bool(self.replicate_weights) and not self.weight)
+            ),
+            '`fay` is the coefficient of replicate_method = "fay".': (
+                self.fay is not None and self.replicate_method != "fay"
+            ),
+            "`other_lines` needs a `poverty_line` to come first.": (
+                bool(self.other_lines) and self.poverty_line is None
+            ),
+            "Name each of `other_lines` with letters, digits and underscores.": (
+                not all(re.fullmatch(r"\w+", name) for name in self.other_lines)
+            ),
+        }
+        if any(faults.values()):
+            raise ValueError(" ".join(message for message, found in faults.items() if found))
+        return self
+
+    @property
+    def lines(self) -> dict[str, LineRule]:
+        """Every line by name. The first has an empty name."""
+        return {} if self.poverty_line is None else {"": self.poverty_line, **self.other_lines}
+
+
+class SideTable(TableSource):
+    """A small table of a round, which can be given by its path alone."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
+
+
+class Crosswalk(SideTable):
+    """A row for each pair of an area in the survey and a present one."""
+
+    old: IdColumns = ("old",)
+    new: IdColumns = ("new",)
+    share: str | None = None
+
+
+class Benchmarks(SideTable):
+    """Official figures for regions, or for their parts `by` a class of sub-areas."""
+
+    region: IdColumns | None = None
+    by: str | None = None
+
+
+class Round(SurveyColumns, TableFiles):
+    path: Annotated[Files, Field(min_length=1)]
+    crosswalk: Crosswalk | None = None
+    benchmarks: Benchmarks | None = None
+    period: Period | None = None
+    crs: CrsName | None = None
+
+    @property
+    def side_tables(self) -> dict[str, SideTable]:
+        given = {"crosswalk": self.crosswalk, "benchmarks": self.benchmarks}
+        return {role: table for role, table in given.items() if table}
+
+    @model_validator(mode="after")
+    def _keys_have_their_columns(self) -> Self:
+        if self.crosswalk and not self.area:
+            raise ValueError("`crosswalk` needs `area`, the survey's column of old ids.")
+        if self.crs and not self.longitude:
+            raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
+        return self
+
+
+class FrameColumns(PlaceColumns):
+    """The roles in a table that covers the whole country, and so can stand in for a map."""
+
+    area_name: str | None = None
+    region_name: str | None = None
+    covariates: Names = ()
+    categorical: Names = ()
+
+    @model_validator(mode="after")
+    def _categorical_are_covariates(self) -> Self:
+        if strays := [name for name in self.categorical if name not in self.covariates]:
+            raise ValueError(f"Add {', '.join(strays)} to `covariates` as well as `categorical`.")
+        return self
+
+
+class PopulationColumns(FrameColumns):
+    people: str | None = None
+    households: str | None = None
+
+
+class PopulationSource(PopulationColumns, LeadingFile):
+    holds_households: ClassVar[bool] = False
+
+    longitude: str | None = None
+    latitude: str | None = None
+    crs: CrsName | None = None
+    band: int | None = Field(default=None, ge=1)
+    nodata: float | None = None
+    density: bool | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.longitude is None) != (self.latitude is None):
+            raise ValueError("Give both `longitude` and `latitude`.")
+        if self.kind == "table" and not (self.people or self.households):
+            raise ValueError("Give `people`, the column of counts, or `households`.")
+        if self.density and self.kind != "raster":
+            raise ValueError("`density` is for a raster. Give `people` a column of counts.")
+        if self.kind == "raster" and (self.derive or self.where or self.join_on):
+            raise ValueError("`derive`, `where` and `join_on` need a table: give `people`.")
+        if self.kind != "table" and self.covariates:
+            raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
+        return self
+
+    def _takes_tiles(self) -> bool:
+        return self.kind != "table" and not any(file.join_on for file in self.files)
+
+    @property
+    def kind(self) -> Literal["table", "points", "raster"]:
+        if self.longitude is None and (self.subarea or self.area):
+            return "table"
+        is_raster = _RASTER_SUFFIXES & {suffix.lower() for suffix in self.path.suffixes}
+        return "raster" if is_raster or not (self.longitude or self.people) else "points"
+
+
+class CensusColumns(FrameColumns):
+    household_size: str | None = None
+    household_id: IdColumns | None = None
+    weight: str | None = None
+    cluster: IdColumns | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.cluster and not self.weight:
+            raise ValueError(
+                "`cluster` is for a survey that stands in for the census: give `weight`."
+            )
+        if not (self.subarea or self.area):
+            raise ValueError("Say where households live: give `subarea` or `area`.")
+        return self
+
+
+class CensusSource(CensusColumns, LeadingFile):
+    pass

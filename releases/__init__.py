@@ -1,0 +1,1 @@
+"""The output folder: planning, checking and storing releases. Nothing here needs Prefect."""

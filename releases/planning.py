@@ -1,0 +1,182 @@
+"""What a round is made from, and which releases of it are due. No pixel or household is read."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from povertymap.geodata.files.remote import shown
+from povertymap.geodata.layers.imagery import LayerFile, layer_files, naming_layer, pick_files
+from povertymap.inputs.errors import InputError
+from povertymap.inputs.period import Period
+from povertymap.inputs.problems import Problems
+from povertymap.inputs.project.file import Project
+from povertymap.releases.fingerprints import Checksums, choices, fingerprint
+from povertymap.releases.input_files import section_files, table_sources
+from povertymap.releases.manifest import Fingerprints, InputFile
+from povertymap.releases.stamps import Stamp
+from povertymap.releases.store import Releases
+from povertymap.releases.workspace import Workspace
+
+Kind = Literal["estimate", "projection"]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class LayerPlan:
+    name: str
+    files: tuple[LayerFile, ...]
+    period: str | None  # of the imagery
+    fingerprint: str
+    settings: str  # a fingerprint of what makes two versions of the layer comparable
+    inputs: tuple[InputFile, ...]
+    stamps: tuple[Stamp, ...]  # of its files and the map's
+
+
+@dataclass(frozen=True)
+class ImageryPlan:
+    geography: str  # a fingerprint
+    layers: Mapping[str, LayerPlan]
+    later: Mapping[str, LayerPlan]  # the layers that have imagery from after the period
+
+
+@dataclass(frozen=True)
+class RoundPlan:
+    round: str
+    imagery: ImageryPlan
+    tables: tuple[InputFile, ...]  # with the boundaries
+    stamps: tuple[Stamp, ...]
+    fingerprints: Mapping[Kind, Fingerprints]
+    due: tuple[Kind, ...]
+
+
+def chosen_rounds(project: Project, wanted: Sequence[str]) -> list[str]:
+    """The rounds asked for, or else all, in the project file's order."""
+    if not project.rounds:
+        raise InputError(f"{project.path.name} has no survey to estimate from. Add [rounds.NAME].")
+    for name in wanted:
+        project.round(name)
+    return [name for name in project.rounds if name in wanted or not wanted]
+
+
+def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> RoundPlan:
+    project = workspace.project
+    survey = project.round(name)
+    sources, problems = table_sources(project, name), Problems()
+    for source in _flat(sources.values()):
+        with problems.gather():
+            Stamp.of(source)
+    with problems.gather():
+        imagery = plan_imagery(workspace, survey.period, project_forward=_is_latest(project, name))
+    problems.stop_if_any()
+    checksums = Checksums(_flat(sources.values()), project.folder, workspace.warehouse)
+    tables = tuple(it for role, files in sources.items() for it in checksums.inputs(files, role))
+
+    sections = (project.boundaries, project.population, project.census, survey)
+    layers = {key: layer.settings for key, layer in imagery.layers.items()}
+    settings = fingerprint([choices(section) for section in (*sections, project.model)], layers)
+    fit = fingerprint(
+        version("povertymap"),
+        project.name,
+        settings,
+        choices(project.report),
+        [(Path(it.path).name, it.sha256) for it in tables],
+        [file.path.name for it in sections if it for file in it.files],  # or in an archive
+        [it.path.name for it in survey.side_tables.values()],
+        [layer.fingerprint for layer in imagery.layers.values()],
+    )
+    made: dict[Kind, str] = {"estimate": fit}
+    if imagery.later:
+        made["projection"] = fingerprint(fit, [it.fingerprint for it in imagery.later.values()])
+    fingerprints = {k: Fingerprints(release=v, fit=fit, settings=settings) for k, v in made.items()}
+    used = (*imagery.layers.values(), *imagery.later.values())
+    stamps = (*checksums.stamps(_flat(sources.values())), *_flat(it.stamps for it in used))
+    due = _due(made, workspace.releases(name), _is_latest(project, name))
+    return RoundPlan(name, imagery, tables, stamps, fingerprints, tuple(made) if rebuild else due)
+
+
+def plan_imagery(
+    workspace: Workspace, period: Period | None, *, project_forward: bool = False
+) -> ImageryPlan:
+    project, problems = workspace.project, Problems()
+    picks: dict[str, list[LayerFile]] = {}
+    later: dict[str, list[LayerFile]] = {}
+    for name, layer in project.layers.items():
+        with problems.gather(), naming_layer(name):
+            files = layer_files(layer)
+            picks[name] = pick_files(layer, files, period)
+            newest = pick_files(layer, files, period, latest=True)
+            if period and project_forward and _is_after(newest, picks[name], period):
+                later[name] = newest
+    problems.stop_if_any()
+
+    # A table of people plays no part in a layer's values, but points or a raster of them can.
+    people = (
+        project.population if project.population and project.population.kind != "table" else None
+    )
+    mapping = [it for it in (project.boundaries, people, project.subarea_table) if it]
+    on_map = _flat(map(section_files, mapping))
+    sources = {file: file.sources for file in _flat([*picks.values(), *later.values()])}
+    checksums = Checksums([*on_map, *_flat(sources.values())], project.folder, workspace.warehouse)
+    map_choices = [choices(project.boundaries), choices(people)]
+    map_names = [file.path.name for it in mapping for file in it.files]
+    map_content = [it.sha256 for it in checksums.inputs(on_map, "map")]
+    listed = choices(project.subarea_table)
+    geography = fingerprint(version("povertymap"), map_choices, map_names, map_content, listed)
+
+    def planned(name: str, files: Sequence[LayerFile]) -> LayerPlan:
+        behind = _flat(sources[file] for file in files)
+        inputs = checksums.inputs(behind, f"layer {name}")
+        chosen = choices(project.layers[name])
+        read = [(Path(shown(it.location)).name, it.period, it.band, it.role) for it in files]
+        return LayerPlan(
+            name,
+            tuple(files),
+            _span(files),
+            fingerprint(geography, name, chosen, read, [it.sha256 for it in inputs]),
+            fingerprint(map_choices, chosen, period),
+            inputs,
+            checksums.stamps([*on_map, *behind]),
+        )
+
+    return ImageryPlan(
+        geography,
+        {name: planned(name, files) for name, files in picks.items()},
+        {name: planned(name, files) for name, files in later.items()},
+    )
+
+
+def _due(made: Mapping[Kind, str], releases: Releases, is_latest: bool) -> tuple[Kind, ...]:
+    """The newest release counts as done even when a person has gone back to an earlier one.
+
+    Otherwise the next refresh would undo the rollback.
+    """
+    known = [it.manifest.fingerprints for it in (releases.current(), releases.newest()) if it]
+    if releases.current() is None or made["estimate"] not in {it.fit for it in known}:
+        return tuple(made)
+    # Once a later survey has arrived, a round stays as it was, projection and all.
+    wanted = list(made)[-1]
+    return (wanted,) if is_latest and made[wanted] not in {it.release for it in known} else ()
+
+
+def _is_latest(project: Project, name: str) -> bool:
+    period = project.round(name).period
+    others = [survey.period for survey in project.rounds.values() if survey.period]
+    return period is None or all(other.end <= period.end for other in others)
+
+
+def _is_after(newest: Sequence[LayerFile], fitted: Sequence[LayerFile], period: Period) -> bool:
+    known = max([period.end, *(file.date for file in fitted if file.date)])
+    return any(file.date and file.date > known for file in newest)
+
+
+def _span(files: Sequence[LayerFile]) -> str | None:
+    periods = [it.period for it in files if it.period and it.date and it.role != "history"]
+    if not periods:
+        return None
+    return str(Period(start=min(it.start for it in periods), end=max(it.end for it in periods)))
+
+
+def _flat(groups: Iterable[Iterable[T]]) -> list[T]:
+    return [item for group in groups for item in group]

@@ -1,0 +1,45 @@
+"""Finding bad input before any round is published, and without waiting for Prefect."""
+
+from collections.abc import Sequence
+
+from povertymap.dataset.project_check import Findings, check_round
+from povertymap.releases.layers import subareas_of
+from povertymap.releases.planning import RoundPlan
+from povertymap.releases.workspace import Workspace
+
+# The flow reads the tables again, which for a national census is too long to spend twice.
+MOST_BYTES_READ_TWICE = 50 * 2**20
+
+
+def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
+    """Inspect what is new since each round's current release, and tell every problem at once."""
+    project, findings = workspace.project, Findings()
+    problems = findings.problems
+    for plan in (plan for plan in plans if plan.due):
+        subareas = subareas_of(workspace, plan.imagery)
+        for name, layer in plan.imagery.layers.items():
+            if subareas is not None and not workspace.warehouse.has_layer(layer.fingerprint):
+                from povertymap.geodata.layers.compute import inspect_layer
+
+                with problems.gather():
+                    inspect_layer(
+                        name, project.layers[name], subareas, project.round(plan.round).period
+                    )
+        if _tables_are_new(workspace, plan) and _census_bytes(workspace) < MOST_BYTES_READ_TWICE:
+            with problems.gather():
+                check_round(project, plan.round, subareas, findings)
+    problems.stop_if_any()
+
+
+def _tables_are_new(workspace: Workspace, plan: RoundPlan) -> bool:
+    current = workspace.releases(plan.round).current()
+    return (
+        current is None
+        or current.manifest.fingerprints.settings != plan.fingerprints["estimate"].settings
+        or not set(plan.tables) <= set(current.manifest.inputs)
+    )
+
+
+def _census_bytes(workspace: Workspace) -> int:
+    census = workspace.project.census
+    return census.path.stat().st_size if census and census.path.is_file() else 0

@@ -1,0 +1,1 @@
+"""The tables and findings that the page, the workbook and Prefect share."""

@@ -1,0 +1,78 @@
+"""Whether the models agree with each other, and with the survey within its sampling error."""
+
+import numpy as np
+from scipy import stats
+
+from povertymap.estimators.evaluation.holdout import smoothed_variance
+from povertymap.estimators.mse.intervals import Z95
+from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
+from povertymap.report.exhibits.precision import Method
+from povertymap.report.indicators import Indicator
+from povertymap.report.publication import Publication
+
+NOMINAL, SIGNIFICANT = 0.95, 0.01
+
+
+def agreement(
+    publication: Publication, indicator: Indicator, compared: list[Method]
+) -> Exhibit | None:
+    published, rows = compared[0], list[list[Cell]]()
+    for other in compared[1:]:
+        both = np.isfinite(published.estimate + other.estimate)
+        if not both.any():
+            continue
+        ours, theirs = published.estimate[both], other.estimate[both]
+        varied = both.sum() > 2 and np.ptp(ours) > 0 and np.ptp(theirs) > 0
+        correlation = Number(np.corrcoef(ours, theirs)[0, 1] if varied else None, 2)
+        difference = indicator.difference(float(np.mean(theirs - ours)), signed=True)
+        rows.append([other.label, Number(both.sum()), correlation, difference])
+    if not rows:
+        return None
+    reading = "Methods should broadly agree, although the survey alone is noisy."
+    if publication.result.projected:
+        reading += " The survey describes its own round, not the time of the projection."
+    caption = (
+        "Each dot is an area. A cloud that bends away from the diagonal suggests that a model is "
+        "biased."
+    )
+    header = ("Compared with", "Areas", "Correlation", "Mean difference")
+    title = "The estimates beside other methods"
+    return Exhibit("agreement", title, reading, header, rows, caption=caption)
+
+
+def interval_check(
+    publication: Publication, indicator: Indicator, compared: list[Method]
+) -> Exhibit | None:
+    """The coverage diagnostic of Brown et al. (2001), with the survey's variances smoothed."""
+    result = publication.shown
+    if publication.method == "direct" or result.projected:
+        return None
+    found = result.indicators[indicator.key]
+    values = found.levels["area"]
+    noise = smoothed_variance(values, result.sizes["area"].clusters.astype(float), found.is_rate)
+    rows, warnings = list[list[Cell]](), []
+    for method in compared:
+        used = method.known & np.isfinite(values.direct + noise)
+        if method.key == "direct" or not used.any():
+            continue
+        allowed = Z95 * np.sqrt(method.error**2 + noise)
+        agree = np.abs(method.estimate - values.direct)[used] <= allowed[used]
+        rows.append(
+            [method.label, Number(used.sum()), Number(agree.sum()), Number.share(agree.mean(), 0)]
+        )
+        too_few = stats.binom.cdf(agree.sum(), used.sum(), NOMINAL) < SIGNIFICANT
+        if too_few and method.key == "published":
+            warnings.append(
+                "The survey contradicts these estimates more often than chance allows, so they "
+                "are biased or their intervals too narrow. Check the round's `cluster` column, "
+                'and try another `transform` or `effects = "two_fold"`.'
+            )
+    if not rows:
+        return None
+    reading = (
+        "An area agrees with the survey when their difference is within what the model's error "
+        "and the survey's sampling error allow together. At least 95% of areas should. The model "
+        "has seen the same sample, so passing is weaker evidence than failing."
+    )
+    header = ("Method", "Areas", "Agree", "Share")
+    return Exhibit("intervals", "Intervals against the survey", reading, header, rows, warnings)

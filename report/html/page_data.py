@@ -1,0 +1,133 @@
+"""The numbers behind the page's map, table and charts, from what may be published and no more."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from povertymap.estimators.data import Floats
+from povertymap.estimators.diagnostics.summary import Diagnostics
+from povertymap.estimators.mse.intervals import Z95
+from povertymap.geodata.vectors.projection import Shapes
+from povertymap.report.exhibits.findings import error_names
+from povertymap.report.exhibits.precision import methods
+from povertymap.report.indicators import Indicator
+from povertymap.report.maps.outlines import Outlines, label_points, rings
+from povertymap.report.maps.scale import NO_VALUE, Scale, estimate_scale, is_dark, margin_scale
+from povertymap.report.publication import Publication
+from povertymap.report.quality import GRADES
+
+OF_PEOPLE = {"poor": "Poor people", "population": "People"}
+# Without household sizes, a census counts households while a population table may count people.
+OF_ANY_UNIT = {"poor": "Number poor", "population": "Population"}
+GRID = 50_000  # steps along the map's longer side
+GRADE_SCALE = Scale(
+    (1, 2), ("#9ecae1", "#fdd087", "#b2432f"), ("Reliable", "Caution", "Unreliable")
+)
+
+
+def page_data(publication: Publication, borders: Outlines | None) -> dict[str, Any]:
+    geography, sizes = publication.geography, publication.result.sizes["area"]
+    return {
+        "labels": OF_PEOPLE if publication.counts_people else OF_ANY_UNIT,
+        "thresholds": [publication.settings.caution_cv, publication.settings.unreliable_cv],
+        "noValue": NO_VALUE,
+        "regions": geography.regions.names,
+        "areas": {
+            "id": geography.areas.ids,
+            "name": geography.areas.names,
+            "region": geography.area_region.tolist(),
+            "people": _numbers(sizes.people, 9),
+            "households": sizes.households.tolist(),
+        },
+        "indicators": [_indicator(publication, found) for found in publication.indicators],
+        "diagnostics": publication.diagnostics and _diagnostics(publication.diagnostics),
+        "map": borders and _map(borders),
+    }
+
+
+def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]:
+    levels = publication.shown.indicators[indicator.key].levels
+    areas, regions, nation = levels["area"], levels["region"], levels["nation"]
+    rows = publication.rows("area", indicator.key)
+    grades = np.array([GRADES.index(name) for name in rows["quality"]], float)
+    margin = (areas.upper - areas.lower) / 2
+    return {
+        **asdict(indicator),
+        **{name: _numbers(getattr(areas, name), 9) for name in ("estimate", "lower", "upper")},
+        "cv": _numbers(rows["cv"].to_numpy()),
+        "quality": rows["quality"].to_list(),
+        "graded": bool(np.isfinite(areas.rmse).any()),
+        "nation": {
+            name: _numbers(getattr(nation, name), 9)[0] for name in ("estimate", "lower", "upper")
+        },
+        "views": {
+            "estimate": _view(estimate_scale(areas.estimate, indicator), areas.estimate),
+            "uncertainty": _view(margin_scale(margin, indicator), margin),
+            "quality": _view(GRADE_SCALE, np.where(np.isfinite(areas.estimate), grades, np.nan)),
+        },
+        "methods": [
+            {"key": m.key, "label": m.label, "estimate": _numbers(m.estimate), "cv": _numbers(m.cv)}
+            for m in methods(publication, indicator.key)
+        ],
+        "regions": {
+            "model": _numbers(regions.unbenchmarked),
+            "direct": _numbers(regions.direct),
+            "margin": _numbers(Z95 * regions.direct_se),
+        },
+    }
+
+
+def _view(scale: Scale, values: Floats) -> dict[str, Any]:
+    return {
+        "colours": scale.colours,
+        "dark": [is_dark(colour) for colour in scale.colours],
+        "labels": scale.labels,
+        "classes": scale.classes(values).tolist(),
+    }
+
+
+def _diagnostics(found: Diagnostics) -> dict[str, Any]:
+    names, bins = error_names(found), found.residuals
+    return {
+        "quantiles": {
+            key: {
+                "label": names[key],
+                "normal": _numbers(term.quantiles.normal, 3),
+                "observed": _numbers(term.quantiles.observed, 3),
+            }
+            for key, term in found.errors.items()
+            if term.quantiles is not None
+        },
+        "residuals": bins
+        and {name: _numbers(getattr(bins, name), 4) for name in ("fitted", "mean", "spread")},
+    }
+
+
+def _map(borders: Outlines) -> dict[str, Any]:
+    """Whole steps on one grid, so that neighbours still share their vertices exactly."""
+    origin, corner = borders.bounds.reshape(2, 2)
+    step = (corner - origin).max() / GRID
+
+    def encoded(shapes: Shapes) -> list[list[list[int]]]:
+        """Each shape's rings, as x and y of the first vertex and then of each move."""
+        points, ring, shape = rings(shapes)
+        on_grid = np.rint((points - origin) / step).astype(int)
+        shaped: list[list[list[int]]] = [[] for _ in shapes]
+        loops = np.split(on_grid, np.flatnonzero(np.diff(ring)) + 1)
+        for owner, loop in zip(shape, loops, strict=False):
+            shaped[owner].append(np.diff(loop, axis=0, prepend=0).ravel().tolist())
+        return shaped
+
+    return {
+        "size": _numbers((corner - origin) / step),
+        "areas": encoded(borders.areas),
+        "regions": encoded(borders.regions),
+        "uninhabited": encoded(borders.uninhabited)[0],
+        "centres": [_numbers(point, 5) for point in (label_points(borders.areas) - origin) / step],
+    }
+
+
+def _numbers(values: Iterable[float], digits: int = 6) -> list[float | None]:
+    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]

@@ -1,0 +1,1 @@
+"""Borders, colour classes and the printed map."""

@@ -1,0 +1,39 @@
+"""The task that fits Fay-Herriot, for the report to compare with."""
+
+from povertymap.dataset.build import Dataset
+from povertymap.estimators import engine
+from povertymap.estimators.data import Covariates
+from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.project.model import ModelSettings
+from povertymap.releases.draft import Comparison
+from povertymap.releases.planning import RoundPlan
+from povertymap.releases.workspace import Workspace
+from povertymap.tasks.monitoring.steps import step
+
+
+@step("compare", "Fay-Herriot {plan.round}")
+def fit_comparison(
+    workspace: Workspace, plan: RoundPlan, dataset: Dataset, later: Covariates | None
+) -> Comparison:
+    """Fay-Herriot estimates of as many of the indicators as it takes. A refusal is only a note."""
+    own = workspace.project.model
+    if own.method == "fay_herriot":
+        return Comparison({})
+    refusal = None
+    for count in range(len(own.indicators), 0, -1):
+        settings = ModelSettings(
+            method="fay_herriot",
+            indicators=own.indicators[:count],
+            exclude=own.exclude,
+            benchmark="none" if own.benchmark == "none" else None,
+            bootstrap=0,  # its errors are analytic
+            seed=own.seed,
+        )
+        try:
+            result = engine.estimate(dataset.survey, dataset.population, settings, later=later)
+        except InputError as error:
+            refusal = error
+        else:
+            return Comparison({"fay_herriot": result})
+    message = f"There are no Fay-Herriot estimates to compare with. {refusal}"
+    return Comparison({}, (Note("comparison", message, "info"),))

@@ -1,0 +1,1 @@
+"""How the pipeline shows itself in Prefect."""
