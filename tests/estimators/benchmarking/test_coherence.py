@@ -60,8 +60,11 @@ def test_order_costs_neither_the_benchmarks_nor_the_first_headcount():
     for indicator in found.values():
         regions, areas = indicator.levels["region"], indicator.levels["area"]
         due = regions.direct > 0
-        assert regions.estimate[due] == pytest.approx(regions.direct[due], rel=1e-6)
+        means = areas.estimate.reshape(8, 5).mean(axis=1)
+        assert means[due] == pytest.approx(regions.direct[due], rel=1e-6)
         assert indicator.subareas.reshape(40, 12).mean(axis=1) == pytest.approx(areas.estimate)
+    food, main = (found[it].levels["area"].estimate for it in ("headcount_food", "headcount"))
+    assert (food == main).any()
     alone = run(replace(SURVEY, lines=LINES[:1]), indicators="headcount", bootstrap=0).indicators
     assert found["headcount"].levels["area"].estimate == pytest.approx(
         alone["headcount"].levels["area"].estimate

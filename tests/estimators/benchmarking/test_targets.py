@@ -90,6 +90,9 @@ def test_a_blend_follows_a_survey_that_the_model_cannot():
     gap = regions.direct[0] - regions.unbenchmarked[0]
     assert gap > 0.25
     assert regions.estimate[0] - regions.unbenchmarked[0] > 0.8 * gap
+    # Matched to the nation alone, that region stays far off, and its error must say so.
+    regions = levels(run(survey, benchmark_to="nation", bootstrap=30))["region"]
+    assert regions.lower[0] < regions.direct[0] < regions.upper[0]
 
 
 def test_a_blend_has_less_error_than_noisy_regions_and_says_how_much():
