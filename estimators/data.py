@@ -123,6 +123,10 @@ class OfficialFigures:
     subarea_domain: Ints  # (S,)
     figures: Mapping[str, Floats]  # by indicator, (2, D) figures and standard errors; NaN if none
 
+    def divides_areas(self, geography: Geography) -> bool:
+        parts = np.unique(geography.subarea_area * len(self.names) + self.subarea_domain)
+        return len(parts) > len(geography.areas)
+
 
 @dataclass(frozen=True)
 class Survey:

@@ -1,5 +1,7 @@
 """The task that fits Fay-Herriot, for the report to compare with."""
 
+from dataclasses import replace
+
 from povertymap.dataset.build import Dataset
 from povertymap.estimators import engine
 from povertymap.estimators.data import Covariates
@@ -19,18 +21,21 @@ def fit_comparison(
     own = workspace.project.model
     if own.method == "fay_herriot":
         return Comparison({})
-    refusal = None
+    refusal, survey = None, dataset.survey
+    if survey.official and survey.official.divides_areas(dataset.population.geography):
+        survey = replace(survey, official=None)  # a model of whole areas cannot match those
     for count in range(len(own.indicators), 0, -1):
         settings = ModelSettings(
             method="fay_herriot",
             indicators=own.indicators[:count],
             exclude=own.exclude,
             benchmark="none" if own.benchmark == "none" else None,
+            benchmark_to=own.benchmark_to,
             bootstrap=0,  # its errors are analytic
             seed=own.seed,
         )
         try:
-            result = engine.estimate(dataset.survey, dataset.population, settings, later=later)
+            result = engine.estimate(survey, dataset.population, settings, later=later)
         except InputError as error:
             refusal = error
         else:

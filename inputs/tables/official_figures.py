@@ -1,12 +1,12 @@
 """Official figures: a column for each indicator, or a row for each as in `estimates.csv`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.table_sections import Benchmarks
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import Column, NamedFrame, Table, read_table, table_headers
@@ -38,6 +38,7 @@ def read_benchmarks(
     columns = _figure_columns(headers, expected.indicators)
     columns |= _place_columns(source, headers, expected, columns)
     table = read_table(source, columns)
+    table = replace(table, notes=(*table.notes, *_unused(table, columns, expected)))
     if "level" in table:
         is_wide = table.frame["level"].str.to_lowercase().ne_missing("area")
         table = table.take(np.flatnonzero(is_wide.to_numpy()))
@@ -50,6 +51,20 @@ def read_benchmarks(
             f"Its columns are {examples(table.all_headers, 12)}."
         )
     return table, pl.concat(parts)
+
+
+def _unused(table: Table, columns: dict[str, Column], expected: Expected) -> list[Note]:
+    """A column that was passed over may be an error or a class under a name that is not known."""
+    known = [*REGIONS, *(name for names in expected.regions for name in names)]
+    known += [name for column in columns.values() for name in column.names]
+    unused = [it for it in table.all_headers if header_key(it) not in map(header_key, known)]
+    if not unused or "level" in table:
+        return []
+    message = (
+        f"{table.name} has columns that are not used: {examples(unused)}. If one divides the "
+        "regions, give it to the population too. Errors go in a column such as 'headcount_se'."
+    )
+    return [Note("benchmark", message)]
 
 
 def _first(headers: dict[str, str], names: Sequence[str]) -> str | None:

@@ -136,6 +136,11 @@ def test_unusable_benchmarks_are_refused(official, keys, words):
         run(benchmarks=official, **keys)
 
 
+def test_a_column_that_might_be_a_class_is_not_passed_over_in_silence():
+    assert "not used: 'zone'" in warnings(run(benchmarks=OFFICIAL.with_columns(zone=1)))
+    assert "not used" not in warnings(run(benchmarks=OFFICIAL.with_columns(name=1, se=0.1)))
+
+
 def test_official_figures_that_cross_are_not_passed_off_as_matched():
     official = OFFICIAL.with_columns(headcount_food=np.array([0.1, 0.1, 0.1, 0.4]))
     found = run(benchmarks=official, other_lines={"food": 0.8 * WORLD.line})
