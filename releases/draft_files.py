@@ -71,7 +71,9 @@ def write_draft(
         counts_people=survey.household_size is not None,
     )
     write_release_files(publication, folder, cache=workspace.cache)
-    write_release_database(folder / "estimates.duckdb", publication.table, manifest.model_dump())
+    further = [(it.name, it.description, it.frame) for it in publication.further_tables.values()]
+    database = folder / "estimates.duckdb"
+    write_release_database(database, publication.table, manifest.model_dump(), further)
     files = {path.name: sha256(path) for path in sorted(folder.iterdir())}
     manifest.model_copy(update={"files": files}).write(folder)
     return publication

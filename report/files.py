@@ -23,6 +23,8 @@ def write_release_files(publication: Publication, folder: Path, cache: Path | No
     write_tables(publication.table, folder, "estimates")
     if publication.subarea_table is not None:
         write_tables(publication.subarea_table, folder, "subareas")
+    for further in publication.further_tables.values():
+        write_tables(further.frame, folder, further.name)
     write_workbook(publication, folder / "estimates.xlsx")
 
     borders = None

@@ -1,7 +1,7 @@
 """Everything that the files of one release are made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from povertymap.inputs.errors import Note
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
 from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
+from povertymap.report.tables.further import FurtherTable
 from povertymap.report.withholding import thin_places, withhold
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class Publication:
     caveat: str | None = None  # a projection that is given none gets a standard one
     poverty_line: str | None = None  # in words, such as "60% of the median (10,885)"
     counts_people: bool = True  # False where no household size was given
+    given_tables: Sequence[FurtherTable] = ()  # those that `result` alone cannot give
 
     @property
     def title(self) -> str:
@@ -101,6 +103,14 @@ class Publication:
             return None
         table = subarea_table(self.result, self.geography, self.settings)
         return None if table is None else with_caveat(table, self.stated_caveat)
+
+    @cached_property
+    def further_tables(self) -> dict[str, FurtherTable]:
+        """By name. A projection's have its `caveat` column."""
+        tables = [*self.given_tables]
+        return {
+            it.name: replace(it, frame=with_caveat(it.frame, self.stated_caveat)) for it in tables
+        }
 
     @cached_property
     def diagnostics(self) -> Diagnostics | None:

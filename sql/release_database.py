@@ -1,9 +1,10 @@
 """`estimates.duckdb`: a release's own database, which the pipeline never opens again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import polars as pl
 
 from povertymap.sql.database import as_os_errors, connect, given, script
@@ -24,9 +25,12 @@ _LISTS: dict[str, dict[str, Any]] = {
 
 
 def write_release_database(
-    path: Path, estimates: pl.DataFrame, manifest: Mapping[str, Any]
+    path: Path,
+    estimates: pl.DataFrame,
+    manifest: Mapping[str, Any],
+    further: Iterable[tuple[str, str, pl.DataFrame]] = (),
 ) -> None:
-    """`manifest` is the content of manifest.json."""
+    """`manifest` is the content of manifest.json. `further` has (name, description, rows)."""
     model = manifest["model"] or {}
     terms = [
         term | {"shrunk": part == "shrunk"}
@@ -42,5 +46,9 @@ def write_release_database(
     with as_os_errors(path), connect(path) as connection:
         with given(connection, given_estimates=estimates, given_release=about, **frames):
             connection.execute(script("tables", "release"))
+        for name, description, rows in further:
+            connection.from_arrow(rows.to_arrow()).create(name)
+            comment = duckdb.ConstantExpression(description)
+            connection.execute(f"COMMENT ON TABLE {name} IS {comment}")
         # Closing would swallow a failure here, and leave the data in a log beside the file.
         connection.execute("CHECKPOINT")

@@ -1,6 +1,6 @@
 """`estimates.xlsx`. Text is always written as text, so no name can become a formula or a link."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from povertymap.report.exhibits.exhibit import MISSING, Cell, Exhibit, Number
 from povertymap.report.exhibits.findings import findings
 from povertymap.report.exhibits.model_tables import model_exhibits, shrunk_coefficients
 from povertymap.report.publication import Publication
-from povertymap.report.table import SCHEMA
+from povertymap.report.tables.further import FurtherTable
 
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
 GRADE_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
@@ -62,14 +62,20 @@ def write_workbook(publication: Publication, path: Path) -> None:
     )
     style = Styles(book)
     for name, rows in _sheets_of("Estimates", publication.table):
-        _estimates(book.add_worksheet(name), rows, publication, style)
+        sheet = book.add_worksheet(name)
+        _table(sheet, rows, publication, style, IN_THE_INDICATORS_UNITS, {"cv": "0.0%"})
+    for further in publication.further_tables.values():
+        for name, rows in _sheets_of(further.sheet, further.frame):
+            sheet = book.add_worksheet(name)
+            _table(sheet, rows, publication, style, further.in_indicator_units, further.formats)
 
     compared, changed = [], []
     for indicator in publication.indicators:
         compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
         changed.append((indicator.label, record.changes(publication, indicator)))
-    notes: list[Exhibit | None] = [COLUMN_MEANINGS, definitions(publication)]
-    notes += [record.notes(publication), record.checks(publication)]
+    notes: list[Exhibit | None] = [COLUMN_MEANINGS]
+    notes += map(_column_meanings, publication.further_tables.values())
+    notes += [definitions(publication), record.notes(publication), record.checks(publication)]
     model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
     sheets = {
         "Model": [("", exhibit) for exhibit in model],
@@ -97,8 +103,18 @@ def _sheets_of(name: str, table: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]
     return [(f"{name} {at}" if at > 1 else name, part) for at, part in enumerate(parts, 1)]
 
 
-def _estimates(
-    sheet: Worksheet, table: pl.DataFrame, publication: Publication, style: Styles
+def _column_meanings(table: FurtherTable) -> Exhibit:
+    rows = list(table.meanings.items())
+    return Exhibit(table.name, table.sheet, table.description, COLUMN_MEANINGS.header, rows)
+
+
+def _table(
+    sheet: Worksheet,
+    table: pl.DataFrame,
+    publication: Publication,
+    style: Styles,
+    in_indicator_units: Collection[str],
+    number_formats: Mapping[str, str],
 ) -> None:
     """The header is the first row, so that programs read the sheet as they read the CSV."""
     formats = {i.key: style(num_format=_number_format(i.number(0))) for i in publication.indicators}
@@ -109,12 +125,12 @@ def _estimates(
         side = {"align": "left", "indent": 1} if is_text else {"align": "right"}
         # The indent keeps a heading clear of its filter button.
         sheet.write_string(0, column, name, style(**HEADER | {"indent": 2} | side))
-        plain = style(num_format="@" if is_text else "0.0%" if name == "cv" else "#,##0", **side)
+        plain = style(num_format="@" if is_text else number_formats.get(name, "#,##0"), **side)
         for row, value in enumerate(series.to_list(), 1):
             if value is None:
                 continue
             if not is_text:
-                shown = by_row[row - 1] if name in IN_THE_INDICATORS_UNITS else plain
+                shown = by_row[row - 1] if name in in_indicator_units else plain
                 sheet.write_number(row, column, value, shown)
             elif name == "quality" and value in GRADE_FILLS:
                 sheet.write_string(row, column, value, style(bg_color=GRADE_FILLS[value], **side))
@@ -124,7 +140,8 @@ def _estimates(
     sheet.autofilter(0, 0, table.height, table.width - 1)
     sheet.repeat_rows(0)
     sheet.ignore_errors({"number_stored_as_text": f"A1:D{table.height + 1}"})
-    sheet.print_area(0, 0, table.height, len(SCHEMA) - 1)  # the footer stands in for a caveat
+    printed = table.width - ("caveat" in table.columns)  # the footer stands in for a caveat
+    sheet.print_area(0, 0, table.height, printed - 1)
 
 
 def _exhibits(

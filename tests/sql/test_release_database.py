@@ -64,3 +64,12 @@ def test_the_file_is_in_the_storage_format_of_duckdb_1_0(written, tmp_path):
     # The header, from DuckDB's "Storage Versions and Format": a checksum, DUCK, then the version.
     header = (tmp_path / "estimates.duckdb").read_bytes()[8:20]
     assert header == b"DUCK" + (64).to_bytes(8, "little")
+
+
+def test_further_tables_are_stored_with_their_descriptions(tmp_path):
+    path, further = tmp_path / "estimates.duckdb", [("groups", "A user's groups", ESTIMATES)]
+    write_release_database(path, ESTIMATES, MANIFEST.model_dump(), further)
+    with duckdb.connect(path, read_only=True) as database:
+        assert_frame_equal(database.sql("FROM groups").pl(), ESTIMATES)
+        comments = database.sql("SELECT table_name, comment FROM duckdb_tables()").fetchall()
+    assert ("groups", "A user's groups") in comments
