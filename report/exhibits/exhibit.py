@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from povertymap.report.wording.language import NO_BREAK
+from povertymap.report.wording.messages import _, wording
+
 MISSING = "–"
 HUNDREDTHS = ("%", " pp")
 
@@ -35,8 +38,13 @@ class Number:
             return MISSING
         shown = self.value * 100 if self.unit in HUNDREDTHS else self.value
         sign = "+" if self.signed and round(shown, self.decimals) else ""
-        text = f"{shown:{sign}z,.{self.decimals}f}"
-        return text.replace("-", "−") + self.unit.replace(" ", "\N{NO-BREAK SPACE}")
+        return with_unit(wording().language.digits(f"{shown:{sign}z,.{self.decimals}f}"), self.unit)
+
+
+def with_unit(digits: str, unit: str) -> str:
+    if unit == "%":
+        return wording().language.percent.format(digits)
+    return digits + (NO_BREAK + _("pp") if unit == " pp" else unit)
 
 
 Cell = str | Number

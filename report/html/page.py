@@ -22,12 +22,14 @@ from povertymap.report.html.page_data import page_data
 from povertymap.report.html.summary import grade_counts, ranking_summary, summary
 from povertymap.report.maps.outlines import Outlines
 from povertymap.report.publication import Publication
+from povertymap.report.wording.extraction import script_messages
+from povertymap.report.wording.messages import _, ngettext, wording
 
 SCRIPTS = ("shared", "charts", "map", "ranking", "table", "main")
 
 
 def write_page(publication: Publication, borders: Outlines | None, path: Path) -> None:
-    data = page_data(publication, borders)
+    data = page_data(publication, borders) | {"language": _language()}
     panels = [
         {
             "indicator": indicator,
@@ -59,6 +61,19 @@ def write_page(publication: Publication, borders: Outlines | None, path: Path) -
     path.write_text(html, encoding="utf-8", newline="\n")
 
 
+def _language() -> dict[str, Any]:
+    """What the scripts need to write words and numbers as the rest of the page does."""
+    language = wording().language
+    marked = (message for name in SCRIPTS for message in script_messages(_asset(f"{name}.js")))
+    return {
+        "code": language.code,
+        "decimal": language.decimal,
+        "group": language.group,
+        "percent": language.percent,
+        "messages": {message: wording().parts(language.gettext(message)) for message in marked},
+    }
+
+
 def _script_json(data: dict[str, Any]) -> Markup:
     """With every < escaped, no name can close the script element."""
     text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
@@ -84,6 +99,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["with_code"] = _with_code
+    environment.globals.update(_=_, ngettext=ngettext)
     return environment
 
 

@@ -9,6 +9,9 @@ const collator = new Intl.Collator(undefined, { numeric: true });
 const byId = (id) => document.getElementById(id);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
+// The message, which must be a literal in double quotes, in the page's language.
+const _ = (message, values = {}) => data.language.messages[message].map((part, i) => (i % 2 ? values[part] : part)).join("");
+
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
@@ -20,15 +23,16 @@ function plotText(text, longest = 26) {
   return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
+const SIGNS = { "-": "−", ".": data.language.decimal, ",": data.language.group };
 const numberFormats = [];
 function number(value, decimals = 0) {
   if (value === null) return "–";
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   numberFormats[decimals] ??= new Intl.NumberFormat("en", digits);
-  return numberFormats[decimals].format(value).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return numberFormats[decimals].format(value).replace(/^-(?=[0.]*$)/, "").replace(/[-.,]/g, (sign) => SIGNS[sign]);
 }
 
-const percent = (share, decimals = 1) => (share === null ? "–" : `${number(share * 100, decimals)}%`);
+const percent = (share, decimals = 1) => (share === null ? "–" : data.language.percent.replace("{}", number(share * 100, decimals)));
 
 function shown(value) {
   return (state.indicator.percent ? percent : number)(value, state.indicator.decimals);
