@@ -11,6 +11,7 @@ from povertymap.estimators.covariates import context
 from povertymap.estimators.covariates.candidates import Candidates, Column
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population
 from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.mixed_model.clusters import Clusters
 from povertymap.estimators.mixed_model.reml import GroupMeans, Within
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.results import Term
@@ -139,28 +140,30 @@ class Design:
 
     def group_means(self, y: Floats, precision: Floats | None = None) -> GroupMeans:
         """The sums that the fit needs, for household variances proportional to 1 / `precision`."""
-        sample, p = self.sample, len(self.centre)
+        p, own = len(self.centre), slice(self._split, None)
         weight = np.ones_like(y) if precision is None else precision
-        count = sample.count if precision is None else sample.total(precision)
-        mean_y = sample.total(weight * y) / count
-        deviation = y - mean_y[sample.group]
-        x, xx, xy = self.by_group, np.zeros((p, p)), np.zeros(p)
-        if self.varies_within_groups:
-            mean_x = sample.by_group @ (weight[:, None] * self.by_household) / count[:, None]
-            spread = self.by_household - mean_x[sample.group]
-            xx[self._split :, self._split :] = spread.T @ (weight[:, None] * spread)
-            xy[self._split :] = (weight * deviation) @ spread
-            x = np.hstack([x, mean_x])
-        within = Within(xx, xy, float(weight @ deviation**2), len(y))
-        return GroupMeans(x, mean_y, 1 / count, within)
+        means, count, spread = self.sample.split(np.column_stack([y, self.by_household]), weight)
+        products = spread.T @ (weight[:, None] * spread)
+        xx, xy = np.zeros((p, p)), np.zeros(p)
+        xx[own, own], xy[own] = products[1:, 1:], products[0, 1:]
+        x = np.hstack([self.by_group, means[:, 1:]]) if self.varies_within_groups else self.by_group
+        within = Within(xx, xy, float(products[0, 0]), len(y))
+        return GroupMeans(x, means[:, 0].copy(), 1 / count, within)
 
     def regression(self, cluster: Ints) -> Regression:
         """For selection: a row for each group, unless households have covariates of their own."""
         forced = np.array([column.forced for column in self.columns], dtype=bool)
+        sample = self.sample
         if self.varies_within_groups:
-            return Regression(self.matrix()[:, 1:], np.ones(len(cluster)), cluster, forced)
-        first = np.searchsorted(self.sample.group, np.arange(self.sample.groups))
-        return Regression(self.by_group[:, 1:], self.sample.count, cluster[first], forced)
+            levels = (
+                Clusters.within(sample.group, cluster).of_household,
+                sample.group,
+                sample.area,
+            )
+            return Regression(self.matrix()[:, 1:], np.ones(len(cluster)), cluster, forced, levels)
+        first = np.searchsorted(sample.group, np.arange(sample.groups))
+        areas = (sample.nesting.group_area,)
+        return Regression(self.by_group[:, 1:], sample.count, cluster[first], forced, areas)
 
     def response(self, y: Floats) -> Response:
         if self.varies_within_groups:

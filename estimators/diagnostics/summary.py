@@ -123,4 +123,5 @@ def _row_variance(model: ModelSummary, sample: FittedSample, residuals: Floats) 
     if known is None:
         pooled = residuals.var() if len(residuals) else 1.0
         known = np.full(len(sample.area), model.variances.get("household", pooled))
+        known += model.variances.get("cluster", 0.0)
     return np.maximum(known, 1e-12 * (sample.response.var() or 1.0))

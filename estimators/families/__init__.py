@@ -47,7 +47,7 @@ FAMILIES: dict[tuple[str, str], Family] = {
 }
 
 _OF_MIXTURES = {"errors": ("mixture",)}
-_ONE_DISTRIBUTION = {"variance": ("constant",), "weighting": ("none",)}
+_ONE_DISTRIBUTION = {"variance": ("constant",), "weighting": ("tested", "none")}
 
 RULES: tuple[Rule, ...] = (
     *(

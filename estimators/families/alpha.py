@@ -7,7 +7,7 @@ z holds the model's prediction x'b, its square, and a selection of the model's o
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -21,6 +21,7 @@ from povertymap.estimators.families.base import BootstrapPopulation, HouseholdMo
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter, choose_fitter
+from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.estimators.selection import Selection
 from povertymap.estimators.selection.base import Regression, Response
 from povertymap.inputs.errors import InputError
@@ -33,8 +34,10 @@ TAIL = 0.01
 
 
 def effect_units(design: Design) -> Ints:
-    """(n,) each household's group or, if groups have no effect, its area, numbered from 0."""
+    """(n,) the smallest place of each household that has an effect, numbered from 0."""
     sample = design.sample
+    if sample.clusters:
+        return sample.clusters.of_household
     if sample.nesting.group_effect:
         return sample.group
     return np.unique(sample.area, return_inverse=True)[1]
@@ -121,8 +124,10 @@ class AlphaModel(HouseholdModel):
         """`near` is an earlier fit, whose terms are kept, or else the name of a selector."""
         self.design, self._fitter = design, fitter
         terms, start = (near, None) if isinstance(near, str) else (near.alpha.names, near.nested)
-        equal = fitter(design, scores, None, start)
-        self.alpha: Alpha = fit_alpha(design, scores, equal.coefficients, terms)
+        self._equal: NestedFit = fitter(
+            design, scores, None, None if isinstance(near, str) else near._equal
+        )
+        self.alpha: Alpha = fit_alpha(design, scores, self._equal.coefficients, terms)
         self._relative = self.alpha.of_sample(design)
         self.nested = fitter(design, scores, 1 / self._relative, start)
         self._effects = Effects(self.nested, design.sample, design.population.geography)
@@ -148,9 +153,14 @@ class AlphaModel(HouseholdModel):
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         design, nested = self.design, self.nested
         of_subarea, of_group = self._effects.draw(rng)
-        location = design.fitted(nested.coefficients) + of_group[design.sample.group]
+        beta = nested.draw_coefficients(rng)
+        location = design.fitted(beta) + of_group[design.sample.group]
+        location += self._effects.draw_clusters(rng)
         scores = rng.normal(location, np.sqrt(nested.residual_variance * self._relative))
         population = self._component(of_subarea, np.zeros_like(of_subarea), -1)
+        if design.priors:
+            location = design.linear(beta, -1) + design.on_rows(of_subarea)
+            population = replace(population, location=location)
         return BootstrapPopulation(population, scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:

@@ -60,6 +60,6 @@ class EffectUnits:
 
     def mean_residuals(self, fit: NestedFit) -> tuple[Floats, Floats]:
         """Each sampled unit's best linear measure of its effect, and the variance of its noise."""
-        precision = 1 / (self.variances(fit)[1] + fit.residual_variance / self.sample.count)
+        precision = 1 / (self.variances(fit)[1] + fit.residual_variance / self.sample.information)
         sampling_variance = 1 / self.total(precision)[:-1]
         return sampling_variance * self.total(precision * fit.residual)[:-1], sampling_variance

@@ -25,7 +25,6 @@ from povertymap.estimators.distributions.tabulated import Tabulated
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.effect_units import EffectUnits
 from povertymap.estimators.families.non_normal import NonNormalModel
-from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter
 from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.inputs.errors import InputError
@@ -118,11 +117,11 @@ class MixtureModel(NonNormalModel):
 
     def _household_residuals(self, scores: Floats) -> tuple[Floats, Floats]:
         """Standardised residuals from the effects' linear predictions, and their leverages."""
-        design, nested, group = self.design, self.nested, self.design.sample.group
-        mean, variance = Effects(nested, design.sample, design.population.geography).for_groups()
-        residuals = scores - design.fitted(nested.coefficients) - mean[group]
+        nested = self.nested
+        residuals = scores - self.design.fitted(nested.coefficients)
+        mean, variance = self._normal_effects.for_households(residuals)
         leverage = np.minimum(variance / nested.residual_variance, 0.999)
-        return residuals / np.sqrt(nested.residual_variance), leverage[group]
+        return (residuals - mean) / np.sqrt(nested.residual_variance), leverage
 
     def effect_posterior(self) -> QuadratureRule:
         variance = self.units.variances(self.nested)[0]

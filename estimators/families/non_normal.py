@@ -110,7 +110,7 @@ class NonNormalModel(HouseholdModel):
         blended = blend(self.error_distribution, of_cluster, unshared / variance)
         return float(np.sqrt(variance)), blended
 
-    @property
+    @cached_property
     def _normal_effects(self) -> Effects:
         return Effects(self.nested, self.design.sample, self.design.population.geography)
 
@@ -145,7 +145,11 @@ class NonNormalModel(HouseholdModel):
         effect = self.effect_distribution
         laws = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
         of_subarea, of_group = self._normal_effects.draw(rng, *laws)
-        location = design.fitted(nested.coefficients) + of_group[design.sample.group]
+        beta = nested.draw_coefficients(rng)
+        location = design.fitted(beta) + of_group[design.sample.group]
+        location += self._normal_effects.draw_clusters(rng)
         errors = self.error_distribution.draw(rng, len(location))
         scores = location + np.sqrt(nested.residual_variance) * errors
-        return BootstrapPopulation(self._realisation(of_subarea, epoch=-1), scores)
+        linear = design.linear(beta, -1) if design.priors else self._linear[-1]
+        population = Component(linear + design.on_rows(of_subarea), *self._own_error)
+        return BootstrapPopulation(population, scores)

@@ -1,6 +1,6 @@
 """Normal effects and errors with one household variance: Molina and Rao's (2010) model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,6 @@ from povertymap.estimators.families.base import BootstrapPopulation, HouseholdMo
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter
 from povertymap.estimators.mixed_model.reml import NestedFit
-from povertymap.estimators.mixed_model.ridge import ShrunkFit, fit_shrunk
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,6 @@ def _without_sample(fit: NestedFit) -> NestedFit:
 
 
 class NormalModel(HouseholdModel):
-    unequal_effects = False  # whether the effects may be larger in some areas
-
     def __init__(
         self,
         design: Design,
@@ -50,10 +47,7 @@ class NormalModel(HouseholdModel):
         conditions: bool = True,  # False predicts every place as if it had no sample
     ) -> None:
         self.design, self.fitter, self.conditions = design, fitter, conditions
-        if design.priors:
-            self.nested = fit_shrunk(design, design.priors, scores, near, self.unequal_effects)
-        else:
-            self.nested = fitter(design, scores, None, near)
+        self.nested = fitter(design, scores, None, near)
         known = self.nested if conditions else _without_sample(self.nested)
         self.effects = Effects(known, design.sample, design.population.geography)
         self._by_epoch = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
@@ -80,20 +74,17 @@ class NormalModel(HouseholdModel):
     def _draw_means(self, rng: np.random.Generator) -> tuple[Fixed, Floats, Floats]:
         """A bootstrap population's x'b and sub-area effects, and the sample's mean scores."""
         design, fixed = self.design, self._fixed(-1)
-        if isinstance(self.nested, ShrunkFit):
+        if design.priors:
             fixed = Fixed(design, self.nested.draw_coefficients(rng), epoch=-1)
         of_subarea, of_group = self.effects.draw(rng)
         return fixed, of_subarea, design.fitted(fixed.beta) + of_group[design.sample.group]
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         fixed, effect, location = self._draw_means(rng)
+        location += self.effects.draw_clusters(rng)
         variance = self.nested.residual_variance
         scores = location + np.sqrt(variance) * rng.standard_normal(len(location))
         return BootstrapPopulation(self._component(fixed, effect, variance), scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return NormalModel(design, scores, self.fitter, self.nested, self.conditions)
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        return self.nested.block_sds if isinstance(self.nested, ShrunkFit) else {}

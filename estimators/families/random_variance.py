@@ -11,7 +11,7 @@ second model is a two-fold fit with known sampling variances.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma, gammaincinv, polygamma
@@ -59,8 +59,7 @@ class LogVariances:
     floor: Floats  # the 0.1% point of a sum of squares over its variance: ties would give log 0
 
     @classmethod
-    def of(cls, count: Floats) -> "LogVariances":
-        degrees = count - 1
+    def of(cls, degrees: Floats) -> "LogVariances":
         half = np.maximum(degrees, 1) / 2
         sampling_variance = np.where(degrees > 0, polygamma(1, half), NO_INFORMATION)
         floor = 2 * gammaincinv(half, 1e-3)
@@ -71,8 +70,6 @@ class LogVariances:
 
 
 class RandomVarianceModel(NormalModel):
-    unequal_effects = True
-
     def __init__(
         self,
         design: Design,
@@ -82,10 +79,9 @@ class RandomVarianceModel(NormalModel):
     ) -> None:
         super().__init__(design, scores, fitter, near.nested if near else None)
         sample = design.sample
-        self._logs: LogVariances = near._logs if near else LogVariances.of(sample.count)
+        self._logs: LogVariances = near._logs if near else LogVariances.of(sample.degrees)
         fitted = design.fitted(self.nested.coefficients)
-        residual = scores - fitted
-        squares = sample.total((residual - sample.means(residual)[sample.group]) ** 2)
+        squares = sample.total(sample.deviations(scores - fitted) ** 2)
         mean = sample.means(fitted) + self.effects.for_groups()[0]
 
         self._trend = _trend_for(mean)
@@ -95,7 +91,9 @@ class RandomVarianceModel(NormalModel):
             spread = solve_at(data, sample.nesting, near._spread.fit.ratios)
         else:
             spread = fit_reml(data, sample.nesting, tolerance=1e-8, adjusted=True)
-        self._spread: Effects = Effects(spread, sample, design.population.geography)
+        self._spread: Effects = Effects(
+            spread, replace(sample, clusters=None), design.population.geography
+        )
 
         # The level comes from the pooled variance, which does not rest on normality as logs do.
         own, posterior_variance = self._spread.for_groups()
@@ -138,6 +136,7 @@ class RandomVarianceModel(NormalModel):
         fixed, effect, location = self._draw_means(rng)
         spread, spread_of_group = self._spread.draw(rng)
         sd = np.exp((self._log_variance(sample.means(location)) + spread_of_group) / 2)
+        location += self.effects.draw_clusters(rng)
         scores = location + sd[sample.group] * rng.standard_normal(len(location))
         return BootstrapPopulation(self._realisation(fixed, effect, spread), scores)
 
@@ -150,7 +149,7 @@ class RandomVarianceModel(NormalModel):
 
     @property
     def parameters(self) -> dict[str, float]:
-        fit, found = self._spread.fit, dict(super().parameters)
+        fit, found = self._spread.fit, {}
         if (unequal_effects := self.nested.variance_multiplier) is not None:
             found["effect_sd_smallest_factor"] = float(np.sqrt(unequal_effects.min()))
             found["effect_sd_largest_factor"] = float(np.sqrt(unequal_effects.max()))

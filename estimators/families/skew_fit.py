@@ -1,6 +1,6 @@
 """Maximum likelihood for the skew-normal model, by quasi-Newton steps from the normal fit."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -31,7 +31,12 @@ REPLICATE = Effort(5e-2, Rules(knots=11, inner=1), Rules(knots=3, inner=7))
 
 
 class SkewFit:
-    """Parameters are the coefficients and then the fields of SkewParameters."""
+    """Parameters are the coefficients and then the fields of SkewParameters.
+
+    This likelihood knows neither random coefficients nor a cluster level. With either, the
+    slopes and variances are held at the `normal` fit's, which needs no normality to be consistent,
+    and only the intercept and the two shapes are estimated.
+    """
 
     def __init__(
         self,
@@ -40,7 +45,14 @@ class SkewFit:
         normal: NestedFit,
         near: SkewParameters | None = None,
     ) -> None:
-        self.units, self._x, self._y = EffectUnits(design.sample), design.matrix(), scores
+        self.units, self.held = (
+            EffectUnits(design.sample),
+            bool(design.priors or design.sample.clusters),
+        )
+        self._offset = normal.coefficients * self.held
+        if self.held:
+            scores, normal = scores - design.fitted(self._offset), _of_residuals(normal, design)
+        self._x, self._y = np.ones((len(scores), 1)) if self.held else design.matrix(), scores
         effort = REPLICATE if near else FULL
         self._rules = effort.two_fold if self.units.two_fold else effort.one_fold
         self._least = LEAST_RATIO * normal.residual_variance
@@ -52,6 +64,8 @@ class SkewFit:
         self._lower, self._upper = np.array(bounds).T
 
         start = np.clip(self._start(normal, near), self._lower, self._upper)
+        if self.held:
+            self._lower[1:-2] = self._upper[1:-2] = start[1:-2]
         self._information = self._rough_information(normal, start[-1])
         self.converged = self._climb(start, effort.tolerance)
         if not self.converged:  # very steep densities are the usual cause, and need more points
@@ -60,7 +74,8 @@ class SkewFit:
 
     @property
     def coefficients(self) -> Floats:
-        return self._point[:-SHAPE_TERMS]
+        found = self._point[:-SHAPE_TERMS]
+        return self._offset + np.pad(found, (0, len(self._offset) - len(found)))
 
     def reported(self, variance: float) -> float:
         return variance if variance > self._least else 0.0
@@ -160,6 +175,18 @@ class SkewFit:
         except np.linalg.LinAlgError:
             return self._information[:p, :p]
         return (factor @ factor.T)[::-1, ::-1]
+
+
+def _of_residuals(normal: NestedFit, design: Design) -> NestedFit:
+    """`normal` as the fit of an intercept to its own residuals, with clusters among the errors."""
+    clusters = design.sample.clusters
+    errors = 1 + (clusters.ratio if clusters else 0)
+    return replace(
+        normal,
+        coefficients=np.zeros(1),
+        factor=normal.factor[:1, :1] * np.sqrt(errors),
+        residual_variance=normal.residual_variance * errors,
+    )
 
 
 def _is_sound(information: Floats) -> bool:

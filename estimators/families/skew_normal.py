@@ -36,7 +36,8 @@ class SkewNormalModel(NonNormalModel):
     ) -> None:
         self.design, self.fitter, self.predictor = design, fitter, predictor
         self.conditions = predictor != "unconditional"
-        normal = fitter(design, scores, None, near.nested if near else None)
+        self._normal: NestedFit = fitter(design, scores, None, near._normal if near else None)
+        normal = self._normal
         if near is None and normal.ratios.sum() > MOST_RATIO:
             raise InputError(
                 'model.errors = "skew_normal" needs households that differ within their places, '
@@ -48,7 +49,7 @@ class SkewNormalModel(NonNormalModel):
         self.effect_distribution = SkewNormal(self.likelihood.at.effect_skewness).distribution()
         self.error_distribution = SkewNormal(self.likelihood.at.error_skewness).distribution()
         self.nested = self._as_nested(fit, normal, scores)
-        if near is None:
+        if near is None and not fit.held:
             information = self.nested.residual_variance * fit.coefficient_information()
             self.nested = replace(self.nested, factor=linalg.cholesky(information, lower=True))
 
@@ -60,6 +61,8 @@ class SkewNormalModel(NonNormalModel):
         if self.units.are_areas:
             effect = effect[self.units.of_places(self.design.population.geography)]
             normal = replace(normal, area_blup=effect.mean, area_posterior_variance=effect.variance)
+        if fit.held:
+            return replace(normal, coefficients=fit.coefficients, converged=fit.converged)
         return replace(
             normal,
             coefficients=fit.coefficients,

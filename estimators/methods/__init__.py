@@ -13,6 +13,7 @@ from povertymap.estimators.methods.hierarchical_bayes import HierarchicalBayes
 from povertymap.estimators.methods.modified_ell import modified_ell
 from povertymap.estimators.methods.probit import probit_best
 from povertymap.estimators.methods.simulated_census import SimulatedCensus
+from povertymap.estimators.mixed_model.fitters import NO_CLUSTER_LEVEL
 from povertymap.estimators.mixed_model.preparation import Prepared, prepare
 from povertymap.estimators.settings.model_spec import Rule
 
@@ -46,7 +47,9 @@ WELFARE_TRANSFORMS = ("ordered_quantile", "log", "log_shift", "box_cox", "none")
 _FAY_HERRIOTS = ("fay_herriot", "subarea_fay_herriot")
 _MODIFIED_ELLS = ("ell_modified", "ell_moments")
 _ELLS = ("ell", *_MODIFIED_ELLS)
-_NOT_EB = {"errors": ("normal",), "predictor": ("best",), "weighting": ("none",)}
+_NORMAL_BEST = {"errors": ("normal",), "predictor": ("best",)}
+_NOT_EB = {**_NORMAL_BEST, "weighting": ("none",)}
+_OF_PLACES = ("plugin_lasso", "cv_lasso", "stepwise", "none")
 _ONE_VARIANCE = {"variance": ("constant",)}
 
 RULES = (
@@ -56,7 +59,13 @@ RULES = (
     ),
     *(
         Rule("method", name, _NOT_EB, 'that choice belongs to model.method = "eb"')
-        for name in ("hb", *_ELLS, *_FAY_HERRIOTS)
+        for name in (*_ELLS, *_FAY_HERRIOTS)
+    ),
+    Rule(
+        "method",
+        "hb",
+        {**_NORMAL_BEST, "weighting": ("tested", "none")},
+        'that choice belongs to model.method = "eb"',
     ),
     Rule("method", "eb", {"fit": ("reml", "ml", "henderson")}, "that is for Fay-Herriot and ELL"),
     Rule(
@@ -106,6 +115,12 @@ RULES = (
         "it has one observation for each area",
     ),
     Rule("method", "subarea_fay_herriot", {"fit": ("reml", "ml")}, "it is fitted by likelihood"),
+    Rule("method", "subarea_fay_herriot", NO_CLUSTER_LEVEL, "it has one value for each sub-area"),
+    *(
+        Rule("method", name, {"selection": _OF_PLACES}, "its rows are places, and not households")
+        for name in _FAY_HERRIOTS
+    ),
+    Rule("outcome", "binary", NO_CLUSTER_LEVEL, "the probit model has two effects at most"),
     *(
         Rule("sampling_variance", name, {"method": _FAY_HERRIOTS}, "only Fay-Herriot uses that")
         for name in ("clustered", "horvitz_thompson")

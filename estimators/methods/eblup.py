@@ -146,6 +146,7 @@ class Eblup(FittedMethod):
             beta, effects = fit.coefficients, _effects(design, fit)
             of_subarea, of_group = effects.draw(rng)
             location = design.fitted(beta) + of_group[design.sample.group]
+            location += effects.draw_clusters(rng)
             scores = rng.normal(location, np.sqrt(fit.residual_variance))
             truth = self._areas(model, beta, of_subarea, scores)[-1]
             variance = fit.residual_variance + effects.unshared_variance

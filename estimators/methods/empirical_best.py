@@ -3,15 +3,17 @@
 It is Molina and Rao's full EB for households linked to the census, and Census EB otherwise.
 """
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from povertymap.estimators.covariates.design import values_by_group
 from povertymap.estimators.data import Floats
+from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.families import FAMILIES, Family
 from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.mixed_model.informative import Informativeness, assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
 from povertymap.estimators.prediction.predictor import Predictor
 
@@ -20,44 +22,60 @@ PREDICTOR_STREAM = 41
 
 class EmpiricalBest(FittedMethod):
     def __init__(
-        self, inputs: EstimationInputs, prepared: Prepared, family: Family | None = None
+        self,
+        inputs: EstimationInputs,
+        prepared: Prepared,
+        family: Family | None = None,
+        weights: Informativeness | None = None,
     ) -> None:
+        """`weights` stands in for the test of the weights against this model's own residuals."""
         family = family or FAMILIES[inputs.spec.errors, inputs.spec.variance]
-        fit = family(inputs, prepared.design, prepared.scores)
-        self._prepared, self._fit = prepared, fit
-        self._predictor = Predictor(inputs, prepared.design.sample, prepared.transform)
-        self.estimate = self._predict(fit, inputs.random(PREDICTOR_STREAM))
-        latest = _carried(fit, prepared.scores, epoch=-1)
+        design, scores = prepared.design, prepared.scores
+        self._fit = fit = family(inputs, design, scores)
+        self._weights = weights = weights or assess_weights(inputs, design, fit.nested, scores)
+        self._predictor = Predictor(inputs, design.sample, weights.applied_to(prepared.transform))
+        observed = weights.on_model_scale(scores)
+        self.estimate = self._predict(fit, inputs.random(PREDICTOR_STREAM), observed)
+        latest = _carried(fit, observed, epoch=-1)
         self.subareas = self._predictor.expected_by_subarea(fit.predictive(epoch=-1), latest)
-        self.model = prepared.summary(fit.nested, fit.parameters, fit.converged)
-        self.notes = (*prepared.notes, *self._predictor.notes)
+        parameters = {**fit.parameters, **weights.parameters}
+        self.model = prepared.summary(fit.nested, parameters, fit.converged)
+        self.notes = (*prepared.notes, *self._predictor.notes, *weights.notes)
 
     def _predict(
-        self, fit: HouseholdModel, rng: np.random.Generator, scores: Floats | None = None
+        self,
+        fit: HouseholdModel,
+        rng: np.random.Generator,
+        scores: Floats,
+        shift: float = 0.0,
+        quick: bool = False,
     ) -> Floats:
-        """(T, I, P) from the real sample, or from a replicate's `scores`."""
-        observed = self._prepared.scores if scores is None else scores
-        return np.stack(
-            [
-                self._predictor.best(
-                    fit.predictive(epoch),
-                    partial(fit.given_sample, epoch=epoch),
-                    rng,
-                    _carried(fit, observed, epoch),
-                    quick=scores is not None,
-                )
-                for epoch in range(fit.design.epochs)
-            ]
-        )
+        """(T, I, P) from a sample with these `scores`, with `shift` added to every other score."""
+
+        def shifted(part: Component) -> Component:
+            return replace(part, location=part.location + shift) if shift else part
+
+        def in_epoch(epoch: int) -> Floats:
+            return self._predictor.best(
+                map(shifted, fit.predictive(epoch)),
+                lambda rng: shifted(fit.given_sample(rng, epoch)),
+                rng,
+                _carried(fit, scores, epoch),
+                quick,
+            )
+
+        return np.stack([in_epoch(epoch) for epoch in range(fit.design.epochs)])
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         realisation = self._fit.simulate(rng)
-        refit = self._fit.refit(self._prepared.design, realisation.scores)
-        latest = _carried(self._fit, realisation.scores, epoch=-1)
+        refit = self._fit.refit(self._fit.design, realisation.scores)
+        scores = self._weights.on_model_scale(realisation.scores)
+        factor, error = self._weights.in_replicate(refit.nested, realisation.scores)
+        latest = _carried(self._fit, scores, epoch=-1)
         return Replicate(
             truth=self._predictor.realised(realisation.population, rng, latest),
-            estimate=self._predict(refit, rng, realisation.scores),
-            direct=self._predictor.regional_direct(realisation.scores),
+            estimate=self._predict(refit, rng, scores, error, quick=True),
+            direct=self._predictor.regional_direct(scores, factor),
             converged=refit.converged,
         )
 

@@ -4,6 +4,9 @@ The prior is flat in the coefficients, in the log of the household variance, and
 the total variance that the effects have. The variance ratios' posterior is then the restricted
 likelihood times their prior, and is laid on a grid. Given them, the household variance is inverse
 gamma and the coefficients and effects are normal, so every draw is independent and exact.
+
+With shrinkage, the coefficients have the default's normal priors in place of flat ones. Their
+variances, and a cluster's, are held at their REML estimates as ratios to the household variance.
 """
 
 from collections.abc import Iterable, Mapping
@@ -25,11 +28,13 @@ from povertymap.estimators.mixed_model.reml import (
     fit_reml,
     solve_at,
 )
+from povertymap.estimators.mixed_model.ridge import fit_shrunk
 from povertymap.inputs.errors import Note
 
 HIGHEST = 0.9995  # the paper's 1 - epsilon
 NEGLIGIBLE = 12.0  # fall in log density beyond which the grid need not reach
 CELLS = {1: (24, 200), 2: (12, 28)}  # along an axis, by effects: to find the bounds, and at last
+SHRUNK_CELLS = {1: (12, 40), 2: (8, 12)}  # with every candidate in it, each solution costs more
 PAIRS = 32  # of opposite draws behind the posterior mean
 PARAMETER_STREAM = 32
 
@@ -56,10 +61,10 @@ class Grid:
         return position / (1 - position)
 
 
-def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
+def posterior_grid(data: GroupMeans, nesting: Nesting, penalty: Floats | None = None) -> Grid:
     """Start about the REML estimate, widen until the edges are negligible, then trim and refine."""
     present = np.array([nesting.area_effect, nesting.group_effect])
-    effects, reml = int(present.sum()), fit_reml(data, nesting)
+    effects, reml = int(present.sum()), fit_reml(data, nesting, penalty=penalty)
     reach = np.array([[-6], [9]]) * reml.variance_errors / reml.residual_variance
     ends = np.maximum(reml.ratios + reach, 0)
     low, high = np.minimum(ends / (1 + ends), [[0.99], [HIGHEST]])
@@ -69,11 +74,13 @@ def posterior_grid(data: GroupMeans, nesting: Nesting) -> Grid:
         axes = [low[k] + widths[k] * (np.arange(cells if present[k] else 1) + 0.5) for k in (0, 1)]
         centres = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
         ratios = centres / (1 - centres)
-        density = -np.array([solve_at(data, nesting, pair).deviance for pair in ratios]) / 2
+        density = (
+            -np.array([solve_at(data, nesting, each, penalty).deviance for each in ratios]) / 2
+        )
         density += 2 * np.log1p(ratios).sum(axis=1) - (effects + 1) * np.log1p(ratios.sum(axis=1))
         return Grid(centres, widths, density - density.max())
 
-    rough, fine = CELLS[effects]
+    rough, fine = CELLS[effects] if penalty is None else SHRUNK_CELLS[effects]
     while True:
         grid = lay(low, high, rough)
         held = grid.centres[grid.log_density > -NEGLIGIBLE]
@@ -92,9 +99,13 @@ class HierarchicalBayes:
 
     def __init__(self, inputs: EstimationInputs, design: Design, scores: Floats) -> None:
         self._design, self._nesting = design, design.sample.nesting
-        self._data, self._degrees = design.group_means(scores), len(scores) - len(design.centre)
-        self.grid = grid = posterior_grid(self._data, self._nesting)
-        self.nested = solve_at(self._data, self._nesting, grid.weights @ grid.ratios)
+        self._data = design.group_means(scores)
+        shrunk = fit_shrunk(design, scores, None, None) if design.priors else None
+        self._penalty = penalty = shrunk.equations.penalty if shrunk else None
+        free = len(design.centre) if penalty is None else int((penalty == 0).sum())
+        self._degrees = len(scores) - free
+        self.grid = grid = posterior_grid(self._data, self._nesting, penalty)
+        self.nested = self._solve(grid.weights @ grid.ratios)
         shares = grid.ratios / (1 + grid.ratios.sum(axis=1, keepdims=True))
         mean = grid.weights @ shares
         sd = np.sqrt(grid.weights @ (shares - mean) ** 2)
@@ -108,10 +119,13 @@ class HierarchicalBayes:
         # Effects and errors are integrated exactly, so a few balanced draws of the rest suffice.
         rng, self._balanced = inputs.random(PARAMETER_STREAM), []
         for quantile in (np.arange(PAIRS) + 0.5) / PAIRS:
-            fit = solve_at(self._data, self._nesting, grid.ratios_at(quantile, rng.random(2)))
+            fit = self._solve(grid.ratios_at(quantile, rng.random(2)))
             level, normal = rng.random(), rng.standard_normal(len(design.centre))
             self._balanced.append(self._given(fit, level, normal))
             self._balanced.append(self._given(fit, 1 - level, -normal))
+
+    def _solve(self, ratios: Floats) -> NestedFit:
+        return solve_at(self._data, self._nesting, ratios, self._penalty)
 
     def _given(self, fit: NestedFit, level: float, normal: Floats) -> NestedFit:
         """`fit` at the household variance of that quantile, and coefficients drawn by `normal`."""
@@ -128,7 +142,7 @@ class HierarchicalBayes:
 
     def draw(self, rng: np.random.Generator) -> NestedFit:
         """Variances and coefficients from their joint posterior."""
-        fit = solve_at(self._data, self._nesting, self.grid.ratios_at(rng.random(), rng.random(2)))
+        fit = self._solve(self.grid.ratios_at(rng.random(), rng.random(2)))
         return self._given(fit, rng.random(), rng.standard_normal(len(fit.coefficients)))
 
     def _effects(self, fit: NestedFit) -> Effects:

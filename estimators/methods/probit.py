@@ -26,8 +26,9 @@ from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod
 from povertymap.estimators.methods.empirical_best import EmpiricalBest
+from povertymap.estimators.mixed_model.informative import assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
-from povertymap.estimators.mixed_model.reml import NestedFit, Within
+from povertymap.estimators.mixed_model.reml import NestedFit, Within, fit_reml
 from povertymap.estimators.transforms.base import Transform
 from povertymap.estimators.transforms.household_size_adjustment import SizeAdjusted
 
@@ -132,7 +133,9 @@ def probit_best(inputs: EstimationInputs, prepared: Prepared) -> FittedMethod:
         # That shift is of the rate. The score moves it by the density at zero.
         slope = _mean_density(inputs, signs)
         signs = replace(signs, transform=SizeAdjusted(Sign(), -prepared.transform.shift / slope))
-    fitted = EmpiricalBest(inputs, signs, _family)
+    design, outcome = prepared.design, prepared.scores
+    linear = fit_reml(design.group_means(outcome), design.sample.nesting)
+    fitted = EmpiricalBest(inputs, signs, _family, assess_weights(inputs, design, linear, outcome))
     # Diagnostics of residuals say nothing about a score that is never seen.
     fitted.model = fitted.model and replace(fitted.model, sample=None)
     return fitted

@@ -9,6 +9,7 @@ from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.mixed_model.informative import assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
 from povertymap.estimators.mixed_model.reml import NestedFit
 from povertymap.estimators.prediction.predictor import Predictor
@@ -42,12 +43,15 @@ class SimulatedCensus(FittedMethod):
         prepared: Prepared,
     ) -> None:
         self._model = model = build(inputs, prepared.design, prepared.scores)
-        self._predictor = Predictor(inputs, prepared.design.sample, prepared.transform)
+        weights = assess_weights(inputs, prepared.design, model.nested, prepared.scores)
+        transform = weights.applied_to(prepared.transform)
+        self._predictor = Predictor(inputs, prepared.design.sample, transform)
         self._direct = inputs.direct.estimate[:, inputs.axis.levels["region"]]
         self.estimate = np.stack([self._predict(inputs, t) for t in range(prepared.design.epochs)])
         self.subareas = self._predictor.expected_by_subarea(model.predictive(-1))
-        self.model = prepared.summary(model.nested, model.parameters, model.nested.converged)
-        self.notes = (*prepared.notes, *self._predictor.notes, *model.notes)
+        parameters = {**model.parameters, **weights.parameters}
+        self.model = prepared.summary(model.nested, parameters, model.nested.converged)
+        self.notes = (*prepared.notes, *self._predictor.notes, *model.notes, *weights.notes)
 
     def _predict(self, inputs: EstimationInputs, t: int) -> Floats:
         model, rng = self._model, inputs.random(PREDICTION_STREAM)

@@ -16,7 +16,8 @@ class Effects:
     """The sum of the two effects of one fit, for sub-areas (S,) and sampled groups (G,).
 
     On a map without sub-areas the second effect is a cluster's. An area holds many clusters, so
-    their effects are not shared: `unshared_variance` adds them to the households' own errors.
+    their effects are not shared: `unshared_variance` adds them to the households' own errors. So
+    it does the effects of clusters inside sub-areas.
     """
 
     fit: NestedFit
@@ -29,10 +30,15 @@ class Effects:
         given = self.fit.variance_multiplier
         return np.ones(len(self.geography.areas)) if given is None else given
 
+    @property
+    def _cluster_variance(self) -> float:
+        clusters = self.sample.clusters
+        return clusters.ratio * self.fit.residual_variance if clusters else 0.0
+
     @cached_property
     def unshared_variance(self) -> Floats | float:
         if self.geography.has_subareas:
-            return 0.0
+            return self._cluster_variance
         if self.fit.variance_multiplier is None:
             return self.fit.group_variance
         return self.fit.group_variance * self._multiplier[self.geography.subarea_area]
@@ -40,7 +46,7 @@ class Effects:
     @cached_property
     def _shared_variance(self) -> Floats:
         own = self.fit.group_variance * self._multiplier[self.geography.subarea_area]
-        return own - self.unshared_variance
+        return own * self.geography.has_subareas
 
     def _on_subareas(self, by_group: Floats) -> Floats:
         values = np.zeros(len(self.geography.subareas))
@@ -55,6 +61,15 @@ class Effects:
         own = fit.group_variance * self._multiplier[area]
         variance = left**2 * fit.area_posterior_variance[area] + left * own
         return fit.area_blup[area] + fit.group_effects(self.sample.nesting), variance
+
+    def for_households(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """(n,) mean and variance of all a household's effects, given its score less x'b."""
+        mean, variance = (each[self.sample.group] for each in self.for_groups())
+        if not (clusters := self.sample.clusters):
+            return mean, variance
+        left = 1 - clusters.shrinkage()
+        mean = left * mean + (1 - left) * clusters.means(residuals)
+        return mean, left**2 * variance + left * self._cluster_variance
 
     def for_subareas(self) -> tuple[Floats, Floats]:
         """Mean and variance given the sample."""
@@ -73,6 +88,12 @@ class Effects:
         of_area = rng.normal(0, np.sqrt(self.fit.area_posterior_variance))
         shared = left * of_area[self.geography.subarea_area]
         return mean + shared + own_sd * rng.standard_normal(len(mean))
+
+    def draw_clusters(self, rng: np.random.Generator) -> Floats | float:
+        """(n,) fresh effects of the sample's clusters, where they are a level of their own."""
+        if not (clusters := self.sample.clusters):
+            return 0.0
+        return rng.normal(0, np.sqrt(self._cluster_variance), len(clusters))[clusters.of_household]
 
     def draw(
         self,

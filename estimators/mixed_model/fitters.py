@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
@@ -9,6 +10,7 @@ from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.henderson import henderson
 from povertymap.estimators.mixed_model.pseudo_eb import reweighted
 from povertymap.estimators.mixed_model.reml import NestedFit, fit_reml
+from povertymap.estimators.mixed_model.ridge import fit_shrunk
 from povertymap.estimators.settings.model_spec import Rule
 from povertymap.inputs.errors import InputError
 
@@ -52,9 +54,12 @@ FITTERS: dict[str, Fitter] = {
 
 
 def choose_fitter(inputs: EstimationInputs) -> Fitter:
-    """The fitter of model.fit, made pseudo-EB by model.weighting."""
-    fitter, survey = FITTERS[inputs.spec.fit], inputs.survey
-    if inputs.spec.weighting == "none":
+    """The fitter of model.shrinkage or model.fit, made pseudo-EB by model.weighting."""
+    spec, survey = inputs.spec, inputs.survey
+    if spec.shrinkage == "ridge":
+        return partial(fit_shrunk, unequal_effects=spec.variance == "random")
+    fitter = FITTERS[spec.fit]
+    if spec.weighting != "pseudo_eb":
         return fitter
     if not survey.weighted:
         raise InputError(
@@ -63,7 +68,11 @@ def choose_fitter(inputs: EstimationInputs) -> Fitter:
     return SurveyWeighted(fitter, survey.weight)
 
 
+NO_CLUSTER_LEVEL = {"effects": ("two_fold", "area", "subarea")}
+
 RULES: tuple[Rule, ...] = (
+    Rule("fit", "henderson", NO_CLUSTER_LEVEL, "it solves for two effects at most"),
+    Rule("weighting", "pseudo_eb", NO_CLUSTER_LEVEL, "it weights the means of two levels at most"),
     Rule(
         "transform_by",
         "skewness",
@@ -79,6 +88,7 @@ RULES: tuple[Rule, ...] = (
             "variance": ("constant",),
             "transform": ("none",),
             "draws": (None,),
+            "weighting": ("none", "pseudo_eb"),
         },
         "the EBLUP is linear in the values that it averages",
     ),

@@ -1,7 +1,7 @@
 """The steps that every household method starts with: transform, candidates and selection."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -10,8 +10,9 @@ from povertymap.estimators.covariates.candidates import build_candidates, droppe
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.method_interface import EstimationInputs
-from povertymap.estimators.mixed_model.reml import NestedFit
-from povertymap.estimators.mixed_model.ridge import pooled_terms, with_priors
+from povertymap.estimators.mixed_model.clusters import Clusters
+from povertymap.estimators.mixed_model.reml import NestedFit, fit_reml
+from povertymap.estimators.mixed_model.ridge import ShrunkFit, pooled_terms, with_priors
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.selection import Selection
@@ -39,11 +40,15 @@ class Prepared:
         design, sample = self.design, self.design.sample
         nesting = sample.nesting
         terms, matrix, shrunk = pooled_terms(design, fit)
+        variances = fit.effect_variances(nesting)
+        block_sds = fit.block_sds if isinstance(fit, ShrunkFit) else {}
+        if sample.clusters:
+            variances["cluster"] = sample.clusters.ratio * fit.residual_variance
         return ModelSummary(
             terms=terms,
             shrunk=shrunk,
-            variances=fit.effect_variances(nesting) | {"household": fit.residual_variance},
-            parameters={**self.transform.parameters, **parameters},
+            variances=variances | {"household": fit.residual_variance},
+            parameters={**self.transform.parameters, **block_sds, **parameters},
             candidates=self.candidates,
             dropped=self.dropped,
             converged=converged,
@@ -62,6 +67,11 @@ def prepare(inputs: EstimationInputs) -> Prepared:
     """Transform welfare, and select the covariates of the (n,) transformed values."""
     survey, spec = inputs.survey, inputs.spec
     sample = Sample.of(survey, inputs.population.geography, spec.effects)
+    if sample.clusters and not sample.clusters.identified:
+        raise InputError(
+            'model.effects = "three_fold" needs sub-areas with several surveyed clusters, each of '
+            "more than one household. Check the round's cluster column, or leave model.effects out."
+        )
     found = build_candidates(inputs)
     candidates = Design.of(inputs, sample, found)
     regression = candidates.regression(survey.cluster[sample.rows])
@@ -72,8 +82,10 @@ def prepare(inputs: EstimationInputs) -> Prepared:
     @cache
     def by_ranks() -> Design:
         """The columns selected from the ranks of welfare, which no transform changes."""
-        ranks = candidates.response(OrderedQuantile(welfare).forward(welfare))
-        return candidates.only(selection.select(ranks).columns)
+        normal = OrderedQuantile(welfare).forward(welfare)
+        ranks = candidates.response(normal)
+        design = candidates.only(selection.select(ranks).columns)
+        return replace(design, sample=_with_cluster_ratio(design, normal, spec.fit))
 
     search = ParameterSearch(welfare, survey.weight[sample.rows], spec, by_ranks)
     transform = TRANSFORMS[spec.transform](search)
@@ -85,12 +97,28 @@ def prepare(inputs: EstimationInputs) -> Prepared:
     shrunk = spec.shrinkage == "ridge"
     design = with_priors(candidates, selected) if shrunk else candidates.only(selected.columns)
     _require_room(design)
+    if sample.clusters:
+        fitted = _with_cluster_ratio(candidates.only(selected.columns), scores, spec.fit)
+        design = replace(design, sample=fitted)
     dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
     notes = (*found.notes, *dropped_notes(dropped, candidates.columns), *notes)
     if spec.size_adjustment and inputs.population.census is None:
         transform = adjust_for_size(transform, scores, survey.size[sample.rows], sample)
     counts = len(selected.columns), len(found.columns)
     return Prepared(transform, scores, design, *counts, dropped, notes)
+
+
+def _with_cluster_ratio(design: Design, scores: Floats, fit: str) -> Sample:
+    """The sample, with any cluster variance estimated by likelihood under these columns."""
+    sample = design.sample
+    if not sample.clusters:
+        return sample
+
+    def deviance(clusters: Clusters) -> float:
+        data = replace(design, sample=replace(sample, clusters=clusters)).group_means(scores)
+        return fit_reml(data, sample.nesting, reml=fit != "ml", tolerance=1e-9).deviance
+
+    return replace(sample, clusters=sample.clusters.fitted(deviance))
 
 
 def _names(design: Design) -> set[str]:
@@ -108,5 +136,5 @@ def _require_room(design: Design) -> None:
         raise InputError(
             f"The model's design is singular: {free.sum()} terms leave nothing to estimate "
             f"its variances from {len(sample.rows):,} households in {sample.groups:,} places. Use "
-            'fewer covariates, model.selection = "plugin_lasso", or model.context = [].'
+            'fewer covariates, model.selection = "cluster_lasso", or model.context = [].'
         )

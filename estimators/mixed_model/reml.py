@@ -112,6 +112,10 @@ class NestedFit:
         draw = np.sqrt(self.residual_variance) * normal
         return linalg.solve_triangular(self.factor, draw, "T", lower=True, check_finite=False)
 
+    def draw_coefficients(self, rng: np.random.Generator) -> Floats:
+        """Those of a bootstrap population. Fixed coefficients are kept as estimated."""
+        return self.coefficients
+
     def group_effects(self, nesting: Nesting) -> Floats:
         """(G,) the predicted second effect alone."""
         return self.shrinkage * (self.residual - self.area_blup[nesting.group_area])
@@ -251,9 +255,11 @@ def _present(nesting: Nesting) -> Floats:
     return np.array([nesting.area_effect, nesting.group_effect], dtype=float)
 
 
-def solve_at(data: GroupMeans, nesting: Nesting, ratios: Floats) -> NestedFit:
+def solve_at(
+    data: GroupMeans, nesting: Nesting, ratios: Floats, penalty: Floats | None = None
+) -> NestedFit:
     """Generalised least squares at given (area, group) variances over the scale."""
-    equations = Equations(data, nesting, np.asarray(ratios, dtype=float))
+    equations = Equations(data, nesting, np.asarray(ratios, dtype=float), penalty)
     return Solution(equations, data, reml=True).result(converged=True)
 
 

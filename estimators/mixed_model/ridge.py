@@ -84,14 +84,23 @@ def _block_of(column: Column, chosen: bool) -> int:
 
 
 def fit_shrunk(
-    design: Design, priors: Priors, scores: Floats, near: NestedFit | None, unequal_effects: bool
+    design: Design,
+    scores: Floats,
+    precision: Floats | None,
+    near: NestedFit | None,
+    unequal_effects: bool = False,
 ) -> ShrunkFit:
     """Given an earlier fit, keep its variance ratios: the bootstrap varies the true ones."""
-    data, nesting = design.group_means(scores), design.sample.nesting
+    data, nesting = design.group_means(scores, precision), design.sample.nesting
     if isinstance(near, ShrunkFit):
-        refit = Solution(near.equations, data, reml=True).result(converged=True)
-        return replace(near, **vars(refit))
+        at = near.equations
+        if precision is not None:
+            at = Equations(data, at.nesting, at.ratios, at.penalty)
+        refit = Solution(at, data, reml=True).result(converged=True)
+        return replace(near, **vars(refit), equations=at)
 
+    priors = design.priors
+    assert priors is not None
     selected, unselected = ((priors.block == block).sum() for block in (SELECTED, UNSELECTED))
     alike = replace(priors, block=np.where(priors.block == UNSELECTED, SELECTED, priors.block))
     fit = _fit(data, nesting, alike)

@@ -146,15 +146,13 @@ class Predictor:
         drawn[varies] = rng.gamma(size, centre / size)
         return drawn
 
-    def regional_direct(self, scores: Floats) -> Floats:
-        """(I, R) the direct estimates of averages from a sample with these scores."""
-        regions = self._axis.regions
-        total = np.bincount(self._region, self._weight, regions)
+    def regional_direct(self, scores: Floats, factor: Floats | float = 1.0) -> Floats:
+        """(I, R) direct estimates of averages from these scores, and the weights times `factor`."""
+        regions, weight = self._axis.regions, self._weight * factor
+        total = np.bincount(self._region, weight, regions)
         values = np.full((len(self._indicators), regions), np.nan)
         for i, expectation in self._expectations.items():
-            sums = np.bincount(
-                self._region, self._weight * expectation.at(scores, self._area), regions
-            )
+            sums = np.bincount(self._region, weight * expectation.at(scores, self._area), regions)
             values[i] = sums / np.where(total > 0, total, np.nan)
         return values
 

@@ -14,6 +14,7 @@ from povertymap.estimators.selection.base import (
     independent,
     screen,
 )
+from povertymap.estimators.selection.cluster_lasso import ClusterLasso
 from povertymap.estimators.selection.cv_lasso import CrossValidatedLasso
 from povertymap.estimators.selection.plugin_lasso import PluginLasso
 from povertymap.estimators.selection.stepwise import Stepwise
@@ -28,6 +29,7 @@ class KeepAll:
 
 
 SELECTORS: dict[str, Callable[[Regression], Selector]] = {
+    "cluster_lasso": ClusterLasso,
     "plugin_lasso": PluginLasso,
     "cv_lasso": CrossValidatedLasso,
     "stepwise": Stepwise,

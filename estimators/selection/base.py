@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ class Regression:
     count: Floats  # (m,)
     cluster: Ints  # (m,) rows that must stay together in a fold
     forced: Flags  # (K,)
+    levels: tuple[Ints, ...] = ()  # (m,) each: nested places that share errors, the smallest first
 
     @property
     def observations(self) -> float:
@@ -45,7 +46,7 @@ class Regression:
         return scaled.T @ scaled
 
     def only(self, columns: Ints) -> "Regression":
-        return Regression(self.x[:, columns], self.count, self.cluster, self.forced[columns])
+        return replace(self, x=self.x[:, columns], forced=self.forced[columns])
 
 
 @dataclass(frozen=True)

@@ -54,8 +54,8 @@ class PluginLasso:
         beta = np.zeros(p)
         for turn in range(MOST_ROUNDS):
             post = linalg.lstsq(self._gram[np.ix_(active, active)], xy[active])[0]
-            squares = (y - self._x[:, active] @ post) ** 2 + response.within
-            loadings = np.maximum(np.sqrt(squares @ self._squares / n), 1e-150)
+            variances = self._score_variances(y - self._x[:, active] @ post, response)
+            loadings = np.maximum(np.sqrt(variances / n), 1e-150)
             # The first loadings come from a poor model, so the first penalty is halved.
             beta = self._solve(y, xy, loadings, penalty / 2 if turn == 0 else penalty, beta)
             previous, active = active, np.flatnonzero(beta)
@@ -63,6 +63,10 @@ class PluginLasso:
                 break
         selected[self._free[active]] = True
         return LassoFit(selected, loadings, penalty)
+
+    def _score_variances(self, residuals: Floats, response: Response) -> Floats:
+        """Of sum(x e) for each column. `residuals` are the rows' means, times their root counts."""
+        return (residuals**2 + response.within) @ self._squares
 
     def _solve(
         self, y: Floats, xy: Floats, loadings: Floats, penalty: float, start: Floats

@@ -30,8 +30,8 @@ DEFAULTS: dict[str, Any] = {
     "sampling_variance": "smoothed",
     "draws": None,
     "fit": "reml",
-    "weighting": "none",
-    "selection": "plugin_lasso",
+    "weighting": "tested",
+    "selection": "cluster_lasso",
     "shrinkage": "ridge",
     "size_adjustment": True,
     "context": get_args(Context),
@@ -46,6 +46,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "effects": "area",
         "variance": "constant",
         "fit": "ml",
+        "weighting": "none",
+        "selection": "plugin_lasso",
         "shrinkage": "none",
         "size_adjustment": False,
         "context": ("area_means", "regions"),
@@ -56,15 +58,13 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-# Shrinkage is part of the normal EB model, and gives way to any other choice.
+# Shrinkage is part of the EB and HB models of welfare, and gives way to any other choice.
 SHRINKAGE_NEEDS = {
     "outcome": ("welfare",),
-    "method": ("eb",),
-    "errors": ("normal",),
-    "variance": ("random", "constant"),
-    "predictor": ("best",),
+    "method": ("eb", "hb"),
+    "predictor": ("best", "conditional", "conditional_blup"),
     "fit": ("reml",),
-    "weighting": ("none",),
+    "weighting": ("tested", "none"),
 }
 RULES = (*methods.RULES, *families.RULES, *fitters.RULES)
 
@@ -116,12 +116,13 @@ def _settle(defaults: dict[str, Any], spelled: dict[str, Any]) -> ModelSpec:
                 )
             chosen[key] = ruled[key][0]
     for key, allowed in SHRINKAGE_NEEDS.items():
-        if chosen[key] not in allowed:
+        # The skew-normal model's likelihood then gives only its shapes.
+        if chosen[key] not in allowed and (key, chosen["errors"]) != ("fit", "skew_normal"):
             if spelled.get("shrinkage") == "ridge":
                 raise _Conflict(
                     {"shrinkage", key},
                     f"{_said('shrinkage', chosen)} cannot go with {_said(key, chosen)}: it belongs "
-                    "to the unweighted normal EB model, fitted by REML. Leave model.shrinkage out.",
+                    "to EB and HB models of welfare, fitted by REML. Leave model.shrinkage out.",
                 )
             chosen["shrinkage"] = "none"
     is_ranked = chosen["transform"] == "ordered_quantile"
@@ -151,10 +152,17 @@ def _from_data(survey: Survey, geography: Geography, spelled: Mapping[str, Any])
     areas = len(np.unique(survey.area[located]))
     if not areas < (subareas if subareas > areas else clusters) < households:
         defaults["effects"] = "area"  # nothing lies between household and area
+    elif households and _shows_clusters(survey, geography):
+        defaults["effects"] = "three_fold"
     effects = {**DEFAULTS, **defaults, **spelled}["effects"]
     if households and not Sample.of(survey, geography, effects).shows_spread:
         defaults["variance"] = "constant"
     if spelled.get("selection") == "none" and spelled.get("shrinkage") != "ridge":
         # The user's covariates as they are: the other candidates are too many to take whole.
-        defaults |= {"context": ("regions",), "shrinkage": "none"}
+        defaults |= {"context": ("regions",), "shrinkage": "none", "weighting": "none"}
     return defaults
+
+
+def _shows_clusters(survey: Survey, geography: Geography) -> bool:
+    clusters = Sample.of(survey, geography, "three_fold").clusters
+    return clusters is not None and clusters.identified

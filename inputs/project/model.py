@@ -24,7 +24,7 @@ class ModelSettings(Section):
         "subarea_fay_herriot",
         "direct",
     ] = "eb"
-    effects: Literal["two_fold", "area", "subarea"] | None = None
+    effects: Literal["three_fold", "two_fold", "area", "subarea"] | None = None
     errors: Literal["normal", "mixture", "skew_normal"] | None = None
     variance: Literal["random", "constant", "alpha"] | None = None
     transform: (
@@ -41,8 +41,10 @@ class ModelSettings(Section):
     sampling_variance: Literal["smoothed", "clustered", "horvitz_thompson"] | None = None
     draws: int | None = Field(default=None, ge=1, le=MOST_REPLICATES)
     fit: Literal["reml", "ml", "henderson", "moments"] | None = None
-    weighting: Literal["none", "pseudo_eb"] | None = None
-    selection: Literal["plugin_lasso", "cv_lasso", "stepwise", "none"] | None = None
+    weighting: Literal["tested", "none", "pseudo_eb"] | None = None
+    selection: Literal["cluster_lasso", "plugin_lasso", "cv_lasso", "stepwise", "none"] | None = (
+        None
+    )
     shrinkage: Literal["ridge", "none"] | None = None
     size_adjustment: bool | None = None
     symmetry: bool | None = None

@@ -15,6 +15,7 @@ from povertymap.report.publication import Publication
 LEVEL_NAMES = {
     "intercept": "",
     "household": "Household",
+    "cluster": "Cluster",
     "subarea": "Sub-area",
     "area": "Area",
     "region": "Region",
@@ -31,7 +32,7 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
             ]
             reading = (
                 "Estimated with the model, for its transform, for the shape and spread of its "
-                "errors, and for any shrinkage of its coefficients."
+                "errors, for any shrinkage of its coefficients, and for the test of its weights."
             )
             exhibits.append(
                 Exhibit("parameters", "Other parameters", reading, ("Parameter", "Value"), rows)

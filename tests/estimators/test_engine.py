@@ -139,7 +139,7 @@ def test_a_projection_keeps_the_model_and_the_shifts():
 @pytest.mark.parametrize(
     ("model", "named"),
     [
-        ({"method": "hb", "shrinkage": "ridge"}, 'model.shrinkage = "ridge" cannot go with'),
+        ({"method": "ell", "shrinkage": "ridge"}, 'model.shrinkage = "ridge" cannot go with'),
         ({"transform": "log", "symmetry": True}, "model.symmetry = true cannot go with"),
         ({"transform": "arcsine"}, 'model.transform = "arcsine" cannot go with'),
         ({"include": ["x9"]}, "model.include names 'x9'"),
@@ -154,7 +154,7 @@ def test_settings_without_a_meaning_are_refused_by_name(model, named):
     ("model", "named"),
     [
         (
-            {"method": "hb", "shrinkage": "ridge", "transform": "log", "symmetry": True},
+            {"method": "ell", "shrinkage": "ridge", "transform": "log", "symmetry": True},
             ['model.shrinkage = "ridge" cannot', "model.symmetry = true cannot"],
         ),
         (

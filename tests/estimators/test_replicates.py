@@ -1,0 +1,111 @@
+"""Each source of error must reach the replicates, at the size that the fit gave it."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import polygamma
+
+from povertymap.estimators.engine import bootstrap_mse, build_inputs
+from povertymap.estimators.families import FAMILIES
+from povertymap.estimators.methods.hierarchical_bayes import HierarchicalBayes
+from povertymap.estimators.mixed_model.preparation import prepare
+from povertymap.inputs.project.model import ModelSettings
+from tests.estimators.designs import fitted, two_stage, wards
+from tests.estimators.simulated import country
+
+MODELS = [
+    {},
+    {"variance": "constant"},
+    {"variance": "alpha"},
+    {"errors": "mixture"},
+    {"errors": "skew_normal"},
+]
+
+
+def household_model(survey, world, **model):
+    inputs = build_inputs(survey, world.population, ModelSettings(transform="log", **model))
+    prepared = prepare(inputs)
+    family = FAMILIES[inputs.spec.errors, inputs.spec.variance]
+    build = HierarchicalBayes if inputs.spec.method == "hb" else family
+    return build(inputs, prepared.design, prepared.scores)
+
+
+@cache
+def clustered():
+    rng = np.random.default_rng(1)
+    world = wards(rng, covariates=12)
+    return two_stage(world, rng, clusters=360), world
+
+
+def test_direct_estimates_are_weighted_by_people_as_the_real_ones_are():
+    rng = np.random.default_rng(2)
+    world = country(rng, regions=2, sds=(0.05, 0.3, 0.5))
+    survey = world.survey(rng, clusters=200)
+    # Unweighted, the regions' clusters would be worth about four times as many.
+    weight = np.where(rng.random(200) < 0.1, 20.0, 1.0)[survey.cluster]
+    for column in ("weight", "size"):
+        fit = fitted(replace(survey, **{column: weight}), world, bootstrap=100, weighting="none")
+        even = fitted(survey, world, bootstrap=100)
+        spreads = [
+            np.std(drawn.direct[:, 0] - drawn.truth[:, 0, -3:-1])
+            for drawn in map(bootstrap_mse, (fit, even))
+        ]
+        assert spreads[0] / spreads[1] > 1.6
+
+
+def test_household_variances_are_drawn_afresh_for_sample_and_population_alike():
+    rng = np.random.default_rng(3)
+    world = country(rng, sds=(0.2, 0.2, 0))
+    spread = 0.5 * np.exp(rng.normal(0, 0.3, 480))  # so log variances have the sd 0.6
+    noise = rng.normal(0, spread[world.subarea])
+    world = replace(world, welfare=world.welfare * np.exp(noise))
+    model = household_model(world.survey(rng, clusters=300, households=20), world)
+    drawn = [model.simulate(rng) for _ in range(30)]
+    of_population = np.log([each.population.scale**2 for each in drawn])
+    of_sample = np.log([each.scores.reshape(300, 20).var(axis=1, ddof=1) for each in drawn])
+    assert of_population.std(axis=0, ddof=1).mean() == pytest.approx(0.6, abs=0.12)
+    left = of_sample - of_population[:, model.design.sample.group_subarea]
+    assert left.var() == pytest.approx(polygamma(1, 19 / 2), rel=0.1)
+
+
+def test_hierarchical_bayes_draws_the_household_variance():
+    model = household_model(*clustered(), method="hb")
+    rng = np.random.default_rng(4)
+    logs = np.log([model.draw(rng).residual_variance for _ in range(200)])
+    assert logs.std() == pytest.approx(np.sqrt(2 / 2160), rel=0.2)
+
+
+@pytest.mark.parametrize("settings", MODELS, ids=str)
+def test_a_replicate_has_cluster_effects_and_its_population_their_variance(settings):
+    model, rng = household_model(*clustered(), **settings), np.random.default_rng(5)
+    clusters, drawn = model.design.sample.clusters, [model.simulate(rng) for _ in range(10)]
+    means = np.array([each.scores.reshape(360, 6).mean(axis=1) for each in drawn])
+    between = np.diff(means)[:, np.diff(clusters.group) == 0].var() / 2
+    assert between == pytest.approx(0.35**2 + 0.5**2 / 6, rel=0.25)
+    unshared = np.mean([np.mean(each.population.scale**2) for each in drawn])
+    assert unshared == pytest.approx(0.35**2 + 0.5**2, rel=0.12)
+
+
+@pytest.mark.parametrize("settings", MODELS, ids=str)
+def test_every_candidates_coefficient_is_drawn_and_is_the_same_in_the_sample(settings):
+    model, rng = household_model(*clustered(), **settings), np.random.default_rng(6)
+    design, fit = model.design, model.nested
+    assert len(fit.coefficients) > 24
+    # With the doubt about the coefficients made vast, it is all that varies.
+    object.__setattr__(fit, "factor", fit.factor / 100)
+    drawn = [model.simulate(rng) for _ in range(60)]
+    location = np.array([each.population.location for each in drawn])
+    x = design.by_subarea[0]
+    expected = np.einsum("ij,jk,ik->", x, fit.covariance, x)
+    assert location.var(axis=0).sum() == pytest.approx(expected, rel=0.2)
+    own = location[:, design.sample.group_subarea[design.sample.group]]
+    assert np.std([each.scores for each in drawn] - own) < 1
+
+
+def test_the_effects_variances_are_drawn_about_their_estimates():
+    model, rng = household_model(*clustered(), variance="constant"), np.random.default_rng(7)
+    fit = replace(model.nested, area_variance=0.0, group_variance=0.0)
+    drawn = [replace(model.effects, fit=fit).draw(rng)[0] for _ in range(300)]
+    assert np.var(drawn) == pytest.approx(np.sqrt(2 / np.pi) * fit.variance_errors.sum(), rel=0.15)
