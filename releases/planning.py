@@ -1,7 +1,7 @@
 """What a round is made from, and which releases of it are due. No pixel or household is read."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -49,18 +49,61 @@ class RoundPlan:
     stamps: tuple[Stamp, ...]
     fingerprints: Mapping[Kind, Fingerprints]
     due: tuple[Kind, ...]
+    # The other rounds that this one draws on, or why they cannot be read.
+    others: Mapping[str, "RoundPlan | InputError"] = field(default_factory=dict)
 
 
 def chosen_rounds(project: Project, wanted: Sequence[str]) -> list[str]:
-    """The rounds asked for, or else all, in the project file's order."""
+    """The rounds asked for, or else all, from the earliest to the latest."""
     if not project.rounds:
         raise InputError(f"{project.path.name} has no survey to estimate from. Add [rounds.NAME].")
     for name in wanted:
         project.round(name)
-    return [name for name in project.rounds if name in wanted or not wanted]
+    return [name for name in _by_period(project) if name in wanted or not wanted]
+
+
+def earlier_rounds(project: Project, name: str) -> list[str]:
+    """The rounds whose periods end before this one's does, from the earliest to the latest."""
+    period = project.round(name).period
+    ends = ((it, project.rounds[it].period) for it in _by_period(project))
+    return [it for it, other in ends if period and other and other.end < period.end]
+
+
+def _by_period(project: Project) -> list[str]:
+    """Rounds without a period come first, in the project file's order."""
+    dated = [(it.period.end, name) for name, it in project.rounds.items() if it.period]
+    undated = [name for name, it in project.rounds.items() if not it.period]
+    return [*undated, *(name for _, name in sorted(dated))]
+
+
+def _rounds_drawn_on(project: Project, name: str) -> list[str]:
+    """The round before, for the change since then."""
+    return earlier_rounds(project, name)[-1:]
 
 
 def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> RoundPlan:
+    """A fault in another round's files is that round's to report, and does not stop this one."""
+    project = workspace.project
+    others: dict[str, RoundPlan | InputError] = {}
+    for other in _rounds_drawn_on(project, name):
+        try:
+            others[other] = _plan(workspace, other, {}, project_forward=False)
+        except InputError as error:
+            others[other] = error
+    forward = project.projection.enabled and _is_latest(project, name)
+    plan = _plan(workspace, name, others, project_forward=forward)
+    made = {kind: it.release for kind, it in plan.fingerprints.items()}
+    due = _due(made, workspace.releases(name), _is_latest(project, name))
+    return replace(plan, due=tuple(made) if rebuild else due)
+
+
+def _plan(
+    workspace: Workspace,
+    name: str,
+    others: Mapping[str, RoundPlan | InputError],
+    *,
+    project_forward: bool,
+) -> RoundPlan:
     project = workspace.project
     survey = project.round(name)
     sources, problems = table_sources(project, name), Problems()
@@ -68,7 +111,7 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
         with problems.gather():
             Stamp.of(source)
     with problems.gather():
-        imagery = plan_imagery(workspace, survey.period, project_forward=_is_latest(project, name))
+        imagery = plan_imagery(workspace, survey.period, project_forward=project_forward)
     problems.stop_if_any()
     checksums = Checksums(_flat(sources.values()), project.folder, workspace.warehouse)
     tables = tuple(it for role, files in sources.items() for it in checksums.inputs(files, role))
@@ -76,6 +119,7 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
     sections = (project.boundaries, project.population, project.census, survey)
     layers = {key: layer.settings for key, layer in imagery.layers.items()}
     settings = fingerprint([choices(section) for section in (*sections, project.model)], layers)
+    read = {key: it for key, it in others.items() if isinstance(it, RoundPlan)}
     fit = fingerprint(
         version("povertymap"),
         project.name,
@@ -85,15 +129,17 @@ def plan_round(workspace: Workspace, name: str, *, rebuild: bool = False) -> Rou
         [file.path.name for it in sections if it for file in it.files],  # or in an archive
         [it.path.name for it in survey.side_tables.values()],
         [layer.fingerprint for layer in imagery.layers.values()],
+        *((key, read[key].fingerprints["estimate"].fit if key in read else None) for key in others),
     )
     made: dict[Kind, str] = {"estimate": fit}
     if imagery.later:
-        made["projection"] = fingerprint(fit, [it.fingerprint for it in imagery.later.values()])
+        newer = [it.fingerprint for it in imagery.later.values()]
+        made["projection"] = fingerprint(fit, newer, choices(project.projection))
     fingerprints = {k: Fingerprints(release=v, fit=fit, settings=settings) for k, v in made.items()}
     used = (*imagery.layers.values(), *imagery.later.values())
     stamps = (*checksums.stamps(_flat(sources.values())), *_flat(it.stamps for it in used))
-    due = _due(made, workspace.releases(name), _is_latest(project, name))
-    return RoundPlan(name, imagery, tables, stamps, fingerprints, tuple(made) if rebuild else due)
+    stamps += tuple(_flat(it.stamps for it in read.values()))
+    return RoundPlan(name, imagery, tables, stamps, fingerprints, (), others)
 
 
 def plan_imagery(

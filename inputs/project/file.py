@@ -14,6 +14,7 @@ from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.operations import Checks, Compute, Schedule
+from povertymap.inputs.project.projection import ProjectionSettings
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.inputs.project.section import Section
 from povertymap.inputs.project.table_sections import CensusSource, PopulationSource, Round
@@ -35,6 +36,7 @@ class Project(Section):
     layers: dict[str, Layer] = Field(default_factory=dict)
     rounds: dict[str, Round] = Field(default_factory=dict)
     model: ModelSettings = Field(default_factory=ModelSettings)
+    projection: ProjectionSettings = Field(default_factory=ProjectionSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
     schedule: Schedule = Field(default_factory=Schedule)
     checks: Checks = Field(default_factory=Checks)
@@ -93,6 +95,15 @@ class Project(Section):
         needs += [f"GPS in [rounds.{name}]" for name, it in self.rounds.items() if it.longitude]
         if needs and self.boundaries is None:
             raise ValueError(f"Add a [boundaries] section: it is needed for {', '.join(needs)}.")
+        return self
+
+    @model_validator(mode="after")
+    def _holds_its_own_layers(self) -> Self:
+        if unknown := [name for name in self.projection.hold or () if name not in self.layers]:
+            nearest = suggestion(unknown[0], list(self.layers))
+            raise ValueError(
+                f"projection.hold names {examples(unknown)}, not in [layers].{nearest}"
+            )
         return self
 
 

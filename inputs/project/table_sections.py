@@ -277,6 +277,9 @@ class Round(SurveyColumns, TableFiles):
     crosswalk: Crosswalk | None = None
     benchmarks: Benchmarks | None = None
     period: Period | None = None
+    panel: Literal["clusters", "households"] | None = None
+    comparable: bool | None = None
+    borrow_strength: bool = False
     crs: CrsName | None = None
 
     @property
@@ -288,6 +291,10 @@ class Round(SurveyColumns, TableFiles):
     def _keys_have_their_columns(self) -> Self:
         if self.crosswalk and not self.area:
             raise ValueError("`crosswalk` needs `area`, the survey's column of old ids.")
+        if self.panel == "clusters" and not self.cluster:
+            raise ValueError('panel = "clusters" needs `cluster`, in both rounds.')
+        if self.panel == "households" and not self.household_id:
+            raise ValueError('panel = "households" needs `household_id`, in both rounds.')
         if self.crs and not self.longitude:
             raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
         return self

@@ -1,0 +1,32 @@
+"""Joining the other rounds that a round's release draws on."""
+
+from typing import TYPE_CHECKING
+
+from povertymap.dataset.assemble import assemble
+from povertymap.dataset.build import Dataset
+from povertymap.inputs.errors import InputError
+from povertymap.releases.layers import side_by_side
+from povertymap.releases.planning import RoundPlan
+from povertymap.releases.workspace import Workspace
+from povertymap.tasks.ingest import gather_layers
+
+if TYPE_CHECKING:
+    from povertymap.geodata.boundaries.subareas import SubAreas
+
+
+def join_other_rounds(
+    workspace: Workspace, plan: RoundPlan, subareas: "SubAreas | None"
+) -> dict[str, Dataset | InputError]:
+    """Each of `plan.others` from its own files and imagery, or else what is wrong with it."""
+    joined: dict[str, Dataset | InputError] = {}
+    for name, other in plan.others.items():
+        if isinstance(other, InputError):
+            joined[name] = other
+            continue
+        try:
+            layers = gather_layers(workspace, other.imagery.layers, subareas, rebuild=False)
+            # Not as a task, whose failure would show as this round's.
+            joined[name] = assemble(workspace.project, name, subareas, side_by_side(layers))
+        except InputError as error:
+            joined[name] = error
+    return joined
