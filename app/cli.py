@@ -10,7 +10,7 @@ import click
 
 from povertymap.inputs.errors import InputError
 
-COMMANDS = ("demo", "init", "check", "covariates", "run", "evaluate", "serve", "releases")
+COMMANDS = ("demo", "init", "check", "covariates", "run", "evaluate", "serve", "releases", "prune")
 
 
 class BadInput(click.ClickException):

@@ -16,6 +16,8 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
+from povertymap.deployments.quiet_watches import keep_forgetting
+from povertymap.deployments.server import LocalServer
 from povertymap.flows.evaluate import evaluate
 from povertymap.flows.refresh import refresh
 from povertymap.flows.round import estimate_round
@@ -70,9 +72,12 @@ async def serve(
     out: Path,
     overrides: Sequence[str],
     on_ready: Callable[[list[str]], object],
-    server_is_up: Callable[[], bool],
+    own_server: LocalServer | None,
 ) -> None:
-    """Until Ctrl-C or SIGTERM, which cancel the runs under way and pause the schedules."""
+    """Until Ctrl-C or SIGTERM, which cancel the runs under way and pause the schedules.
+
+    Old watches are cleared only from `own_server`: another's history is its owner's to keep.
+    """
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
 
@@ -89,10 +94,16 @@ async def serve(
     stop_on_signals()  # the runner has put in a handler of its own
     if not running.done():
         on_ready(names)
+    forgetting, schedule = None, project.schedule
+    if own_server:
+        clear = keep_forgetting(names[1], schedule.keep_watches, schedule.watch_seconds)
+        forgetting = asyncio.create_task(clear)
     while not (stop.is_set() or running.done()):
-        if not server_is_up():
+        if own_server and not own_server.is_running:
             raise ChildProcessError("Prefect's server has stopped, so `serve` stops too.")
         await asyncio.wait([running], timeout=0.2)
+    if forgetting:
+        forgetting.cancel()
     if not running.done():
         await runner.astop()
     await running

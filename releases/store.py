@@ -2,6 +2,7 @@
 
     releases/<round>/0001_2026-03-01/   never changes once it is here
     releases/<round>/LATEST             names the current one
+    releases/<round>/LATEST_ESTIMATE    the same, or the survey's own behind a projection
     staging/<round>/                    a release being written
     held/<round>/                       the last one that failed a check
 
@@ -23,8 +24,8 @@ from povertymap.inputs.errors import InputError, examples
 from povertymap.releases.manifest import Manifest, read_manifest
 
 _NAME = re.compile(r"(\d{4,})_\d{4}-\d\d-\d\d")
-# Excel, QGIS and DuckDB write to the files that they open, so only these two are held to account.
-_OF_RECORD = ("estimates.csv", "estimates.parquet")
+# Excel, QGIS and DuckDB write to the files that they open, so only these are held to account.
+_OF_RECORD = ("estimates.csv", "estimates.parquet", "changes.csv")
 _RENAME_ATTEMPTS = 20
 
 
@@ -79,6 +80,10 @@ class Releases:
     def _next_pointer(self) -> Path:
         return self.out / "staging" / f".{self.round}.latest"
 
+    @property
+    def _discarded(self) -> Path:
+        return self.out / "staging" / f".{self.round}.discarded"
+
     def names(self) -> list[str]:
         """Oldest first."""
         found = [path.name for path in self.folder.glob("*") if _NAME.fullmatch(path.name)]
@@ -87,10 +92,29 @@ class Releases:
     def all(self) -> list[Release]:
         return [self._read(name) for name in self.names()]
 
-    def current(self) -> Release | None:
+    def current_name(self) -> str | None:
         """None before the first release, or when the current one has been moved away."""
         name = _read_pointer(self.folder / "LATEST")
-        return self._read(name) if name in self.names() else None
+        return name if name in self.names() else None
+
+    def current(self) -> Release | None:
+        name = self.current_name()
+        return self._read(name) if name else None
+
+    def current_estimate(self) -> Release | None:
+        """The current release, or if that is a projection, the survey's own that it came from."""
+        current = self.current()
+        if current is None or current.manifest.kind == "estimate":
+            return current
+        names, estimates = self.names(), []
+        for name in reversed(names[: names.index(current.name)]):
+            with suppress(InputError):  # a damaged release is nothing to point at
+                release = self._read(name)
+                if release.manifest.kind == "estimate":
+                    if release.manifest.fingerprints.fit == current.manifest.fingerprints.fit:
+                        return release
+                    estimates.append(release)
+        return estimates[0] if estimates else None
 
     def newest(self) -> Release | None:
         names = self.names()
@@ -138,27 +162,45 @@ class Releases:
         _flush(self._staging)
         self.folder.mkdir(parents=True, exist_ok=True)
         self._prepare_pointer(name)
+        with suppress(OSError):  # someone may be reading it
+            self._discard(self.held)
         _rename(self._staging, self.folder / name)
         _rename(self._next_pointer, self.folder / "LATEST")
-        self.forget_held()
+        self._point_at_estimate()
         return self._read(name)
 
     def hold(self) -> Release:
         """Keep the staged folder where a person can look at it."""
-        if self.held.exists():
-            shutil.rmtree(self.held)
+        self._discard(self.held)
         self.held.parent.mkdir(exist_ok=True)
         _rename(self._staging, self.held)
         return Release(self.held, read_manifest(self.held))
-
-    def forget_held(self) -> None:
-        shutil.rmtree(self.held, ignore_errors=True)
 
     def make_current(self, release: Release) -> None:
         for file in release.manifest.files:
             release.verified(file)
         self._prepare_pointer(release.name)
         _rename(self._next_pointer, self.folder / "LATEST")
+        self._point_at_estimate()
+
+    def check_removable(self, release: Release) -> None:
+        estimate = self.current_estimate()
+        if release.name == self.current_name():
+            reason = "it is the current release"
+        elif estimate and release.name == estimate.name:
+            reason = "it is the survey's own estimate behind the current projection"
+        elif release.name == self.names()[-1]:
+            reason = (
+                "it is the round's newest, and without it the next refresh would publish it "
+                "again. It can go once another has been published"
+            )
+        else:
+            return
+        raise InputError(f"Release {self.round}/{release.name} cannot be removed: {reason}.")
+
+    def remove(self, release: Release) -> None:
+        self.check_removable(release)
+        self._discard(release.folder)
 
     def recover(self) -> None:
         """Finish or undo whatever a run that was killed left half done."""
@@ -167,6 +209,8 @@ class Releases:
         self._next_pointer.unlink(missing_ok=True)
         if self._staging.exists():
             shutil.rmtree(self._staging)
+        shutil.rmtree(self._discarded, ignore_errors=True)
+        self._point_at_estimate()
 
     def _read(self, name: str) -> Release:
         return Release(self.folder / name, read_manifest(self.folder / name))
@@ -175,6 +219,41 @@ class Releases:
         self._next_pointer.parent.mkdir(exist_ok=True)
         self._next_pointer.write_bytes(f"{name}\n".encode())
         _flush(self._next_pointer)
+
+    def _point_at_estimate(self) -> None:
+        """This pointer follows from LATEST, so one that a kill left behind is easily put right."""
+        pointer, draft = (
+            self.folder / "LATEST_ESTIMATE",
+            self._next_pointer.with_suffix(".estimate"),
+        )
+        estimate = self.current_estimate()
+        if estimate is None:
+            pointer.unlink(missing_ok=True)
+        elif _read_pointer(pointer) != estimate.name:
+            draft.parent.mkdir(exist_ok=True)
+            draft.write_bytes(f"{estimate.name}\n".encode())
+            put_in_place(draft, pointer)
+        draft.unlink(missing_ok=True)
+
+    def _discard(self, folder: Path) -> None:
+        """Move it out of sight first, so that a kill never leaves half a release on show."""
+        if folder.exists():
+            shutil.rmtree(self._discarded, ignore_errors=True)
+            self._discarded.parent.mkdir(exist_ok=True)
+            _rename(folder, self._discarded)
+            shutil.rmtree(self._discarded, ignore_errors=True)
+
+
+def stored_rounds(out: Path) -> list[Releases]:
+    """Every round in the output folder. One that has left the project file keeps its releases."""
+    folders = [*out.glob("releases/*"), *out.glob("held/*")]
+    return [Releases(out, name) for name in sorted({it.name for it in folders if it.is_dir()})]
+
+
+def put_in_place(draft: Path, target: Path) -> None:
+    """Replace a file at one stroke. Whoever has the old one open goes on reading it."""
+    _flush(draft)
+    _rename(draft, target)
 
 
 def sha256(path: Path) -> str:

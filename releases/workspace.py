@@ -4,7 +4,7 @@ import errno
 import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.work import Mapper
+from povertymap.releases.history.update import update_history
 from povertymap.releases.store import Releases
 
 if TYPE_CHECKING:
@@ -69,6 +70,12 @@ def sole_writer(out: Path) -> Iterator[None]:
         yield
 
 
+def catch_up_history(out: Path) -> None:
+    """Bring the history up to date, unless a run is under way, which will do so itself."""
+    with suppress(Timeout), FileLock(state_folder(out) / "writer.lock", timeout=0):
+        update_history(out)
+
+
 @contextmanager
 def open_workspace(project: Project, out: Path | str | None) -> Iterator[Workspace]:
     """Wait for any other writer, then clear up after one that was killed."""
@@ -88,6 +95,7 @@ def open_workspace(project: Project, out: Path | str | None) -> Iterator[Workspa
             workspace = Workspace(project, folder, warehouse, mapper)
             for releases in stores:
                 releases.recover()
+            update_history(folder)
             for unfinished in workspace.cache.glob("unfinished-*"):
                 shutil.rmtree(unfinished, ignore_errors=True)
             yield workspace

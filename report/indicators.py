@@ -64,6 +64,13 @@ def describe(result: Result) -> list[Indicator]:
     return described
 
 
+def describe_one(key: str, typical: float) -> Indicator:
+    """From a stored table, which has only an indicator's key and its values."""
+    label, kind = _label_and_kind(key)
+    percent = kind in AT_A_LINE
+    return Indicator(key, label, kind, percent, _decimals(abs(typical), percent))
+
+
 def _label_and_kind(key: str) -> tuple[str, str]:
     if parts := split_line(key):
         family, line = parts

@@ -1,6 +1,6 @@
 """The pipeline's private DuckDB file: checksums of files, and each layer's covariates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -20,6 +20,13 @@ class Migration(NamedTuple):
     version: int
     name: str
     statements: str
+
+
+class LayerVersion(NamedTuple):
+    fingerprint: str
+    name: str
+    period: str | None
+    ingested_at: datetime
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,16 @@ class Warehouse:
         with given(self._connection, given_layer=about, given_columns=columns), self._transaction():
             self._run("store_layer")
 
+    def layer_versions(self) -> list[LayerVersion]:
+        return [LayerVersion(*row) for row in self._run("list_layers").fetchall()]
+
+    def forget(self, fingerprints: Sequence[str], paths: Sequence[str]) -> None:
+        """Delete those layers, and the checksums of those files: all or none."""
+        with self._transaction():
+            self._run("forget_covariates", fingerprints=list(fingerprints))
+            self._run("forget_layers", fingerprints=list(fingerprints))
+            self._run("forget_checksums", paths=list(paths))
+
     def _run(self, query: str, **parameters: Any) -> Connection:
         with as_os_errors(self._path):
             return self._connection.execute(script(query), parameters or None)
@@ -110,6 +127,11 @@ class Warehouse:
             self._connection.commit()
 
 
+class _ReadOnlyWarehouse(Warehouse):
+    def record_checksums(self, found: Mapping[tuple[str, int, int, int], str]) -> None:
+        """Planning goes on without remembering them."""
+
+
 def migrations() -> list[Migration]:
     files = [it for it in SCRIPTS.joinpath("migrations").iterdir() if it.name.endswith(".sql")]
     return sorted(Migration(int(it.name[:4]), it.name, it.read_text("utf-8")) for it in files)
@@ -121,17 +143,29 @@ def open_warehouse(path: Path) -> Iterator[Warehouse]:
     known = migrations()
     if not path.exists():
         _create(path, known)
-    version = _version(path)
-    if version > known[-1].version:
-        raise InputError(
-            f"{path} is in warehouse format {version}, and this povertymap reads up to format "
-            f"{known[-1].version}. It was left untouched. Upgrade povertymap, or pass another "
-            "--out."
-        )
+    version = _known_version(path)
     with _opened(path) as connection:
         with as_os_errors(path):
             _migrate(connection, [it for it in known if it.version > version])
         yield Warehouse(connection, path)
+
+
+@contextmanager
+def read_warehouse(path: Path) -> Iterator[Warehouse]:
+    """For planning that must leave the file as it is, so an older format is not upgraded."""
+    _known_version(path)
+    with _opened(path, read_only=True) as connection:
+        yield _ReadOnlyWarehouse(connection, path)
+
+
+def _known_version(path: Path) -> int:
+    version, newest = _version(path), migrations()[-1].version
+    if version > newest:
+        raise InputError(
+            f"{path} is in warehouse format {version}, and this povertymap reads up to format "
+            f"{newest}. It was left untouched. Upgrade povertymap, or pass another --out."
+        )
+    return version
 
 
 def _create(path: Path, known: list[Migration]) -> None:

@@ -4,6 +4,7 @@ import logging
 
 from povertymap.releases.draft import DraftRelease
 from povertymap.releases.draft_files import write_draft
+from povertymap.releases.history.update import update_history
 from povertymap.releases.manifest import CheckRecord
 from povertymap.releases.stamps import confirm
 from povertymap.releases.store import Release
@@ -25,6 +26,7 @@ def publish_or_hold(
         confirm(draft.plan.stamps)
         may_publish = publish_anyway or all(check.passed for check in checks)
         release = releases.publish(publication.release) if may_publish else releases.hold()
+    update_history(workspace.out)
     for warning in release.manifest.warnings:
         log.warning("%s", warning, extra=SUMMARISED)
     log.info(

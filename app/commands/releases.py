@@ -11,6 +11,7 @@ from povertymap.commands.options import out_option, project_argument, set_option
 from povertymap.inputs.errors import InputError, examples
 
 if TYPE_CHECKING:
+    from povertymap.inputs.project.file import Project
     from povertymap.releases.store import Release, Releases
 
 
@@ -43,7 +44,7 @@ def command(
     """
     from povertymap.inputs.project.file import load_project
     from povertymap.releases.differences import differences
-    from povertymap.releases.store import Releases
+    from povertymap.releases.history.update import update_history
     from povertymap.releases.workspace import output_folder, sole_writer
     from povertymap.views.releases import show_comparison, show_list
 
@@ -53,27 +54,33 @@ def command(
         raise click.UsageError("--to goes with --compare.")
     loaded = load_project(project, overrides)
     folder = output_folder(loaded, out)
-    # A round that has left the project file keeps its releases.
-    on_disk = sorted(path.name for path in folder.glob("releases/*") if path.is_dir())
-    stores = [Releases(folder, name) for name in dict.fromkeys([*loaded.rounds, *on_disk])]
+    stores = every_round(loaded, folder)
     if round_name is not None:
         stores = [_of_round(stores, round_name)]
 
     if compare:
-        earlier, later = (_find(stores, wanted)[1] for wanted in compare)
+        earlier, later = (find_release(stores, wanted)[1] for wanted in compare)
         found = differences(earlier, later)
         if target:
             table_target.prepare(target)
             table_target.write(found.moves, target)
         show_comparison(earlier, later, found)
     elif make_current:
-        releases, release = _find(stores, make_current)
+        releases, release = find_release(stores, make_current)
         with sole_writer(folder):
             releases.current()  # one from a newer povertymap is not ours to displace
             releases.make_current(release)
+            update_history(folder)
         click.echo(release.folder)
     else:
         show_list(stores)
+
+
+def every_round(project: "Project", out: Path) -> list["Releases"]:
+    """The project's, then those that have left its file and keep their releases."""
+    from povertymap.releases.store import Releases, stored_rounds
+
+    return list(dict.fromkeys([*(Releases(out, it) for it in project.rounds), *stored_rounds(out)]))
 
 
 def _of_round(stores: Sequence["Releases"], name: str) -> "Releases":
@@ -85,13 +92,15 @@ def _of_round(stores: Sequence["Releases"], name: str) -> "Releases":
     )
 
 
-def _find(stores: Sequence["Releases"], wanted: str) -> tuple["Releases", "Release"]:
+def find_release(
+    stores: Sequence["Releases"], wanted: str, advice: str = "Add --round"
+) -> tuple["Releases", "Release"]:
     *folders, name = wanted.replace("\\", "/").rstrip("/").split("/")
     published = [releases for releases in stores if releases.names()]
     if not published:
         raise InputError("There are no releases yet. Run the project, or pass its --out.")
     if not folders and len(published) > 1:
         rounds = examples(releases.round for releases in published)
-        raise InputError(f"Release {wanted!r} of which round? Add --round with one of {rounds}.")
+        raise InputError(f"Release {wanted!r} of which round? {advice} with one of {rounds}.")
     releases = _of_round(stores, folders[-1]) if folders else published[0]
     return releases, releases.find(name)

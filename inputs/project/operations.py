@@ -18,6 +18,7 @@ class Schedule(Section):
     timezone: str = "UTC"
     watch_seconds: float = Field(default=120, ge=0, le=86_400)  # 0 turns the watch off
     settle_seconds: float = Field(default=30, ge=0, le=86_400)
+    keep_watches: int = Field(default=100, ge=0, le=1_000_000)  # of those that found nothing
 
     @field_validator("cron")
     @classmethod

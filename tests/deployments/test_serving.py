@@ -74,3 +74,32 @@ def test_a_project_with_no_release_starts_at_once_and_namesakes_are_kept_apart(t
     assert first["id"] == again["id"] != second["id"]
     assert second["parameters"]["out"] == str(other.out)
     assert not runs(second)[0]["auto_scheduled"]
+
+
+def test_only_this_projects_older_uneventful_watches_are_forgotten(tmp_path, monkeypatch):
+    watch, other = (
+        register(Country.published(tmp_path / name), f"name={name}")[1]
+        for name in ("Quiet", "Next")
+    )
+    from prefect import get_client
+    from prefect.states import Completed, Failed
+
+    from povertymap.deployments import quiet_watches
+
+    states = [Failed(), Completed(), Completed(name="Busy"), Completed(name="Waiting")]
+    states += [Completed(name="Unchanged") for _ in range(3)]
+
+    async def watch_and_forget():
+        async with get_client() as client:
+            create = client.create_flow_run_from_deployment
+            await create(other["id"], state=Completed(name="Unchanged"))
+            made = [await create(watch["id"], state=state) for state in states]
+            await quiet_watches.forget_quiet_watches(client, watch["id"], keep=2)
+            return [str(run.id) for run in made]
+
+    monkeypatch.setattr(quiet_watches, "PAGE", 2)
+    with connected(api_url(), None):
+        made = asyncio.run(watch_and_forget())
+
+    assert [run["id"] for run in runs(watch)] == [*made[:2], *made[-2:]]
+    assert len(runs(other)) == 1

@@ -1,0 +1,1 @@
+DELETE FROM files WHERE path IN (SELECT unnest($paths::VARCHAR[]));

@@ -1,0 +1,1 @@
+DELETE FROM covariates WHERE fingerprint IN (SELECT unnest($fingerprints::VARCHAR[]));

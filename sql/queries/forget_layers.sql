@@ -1,0 +1,1 @@
+DELETE FROM layers WHERE fingerprint IN (SELECT unnest($fingerprints::VARCHAR[]));
