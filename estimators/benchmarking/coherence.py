@@ -38,7 +38,7 @@ class Ordering:
     def over(self, *levels: Groups) -> "Ordering":
         """For groups, level after level. Lines that change order within a group give it none."""
         at_most = {
-            pair: np.concatenate([level.means(1.0 - at) == 0 for level in levels])
+            pair: np.concatenate([~level.any(~at) for level in levels])
             for pair, at in self.at_most.items()
         }
         return replace(self, at_most=at_most)
@@ -71,7 +71,7 @@ class Ordering:
             own = values[..., i, :]
             if isinstance(scale := scales[i], RateScale):
                 shift = scale.solve(own, groups.means(own), groups, bounds)
-                touched = (groups.means(1.0 * crossed) > 0)[..., groups.of]
+                touched = groups.any(crossed)[..., groups.of]
                 own = np.where(touched, scale.move(own, shift[..., groups.of]), own)
             values[..., i, :] = np.clip(own, *bounds)
         return values

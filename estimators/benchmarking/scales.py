@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.data import Flags, Floats, Ints
 from povertymap.estimators.mse.intervals import ARCSINE, LOG, PLAIN, IntervalScale
 
 TINY = 1e-12
@@ -43,6 +43,10 @@ class Groups:
         """(..., U) to (..., G), weighting by people, or equally in a group that has none."""
         flat = values.reshape(-1, len(self.of))
         return (self._shares @ flat.T).T.reshape(*values.shape[:-1], self.count)
+
+    def any(self, flags: Flags) -> Flags:
+        """(..., U) to (..., G), among the units that count in `means`."""
+        return self.means(flags.astype(float)) > 0
 
 
 class Scale(ABC):

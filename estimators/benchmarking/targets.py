@@ -67,9 +67,10 @@ class Targets:
             if official and indicator.name in official.figures:
                 given[i], given_se[i] = official.figures[indicator.name]
         located = np.nan_to_num(sample.mean(1.0 * (survey.area != UNKNOWN)))
-        figure, is_given = np.where(np.isnan(given), own, given), ~np.isnan(given)
-        layout = (names, cells, areas, domains, region, sample)
-        return cls(*layout, figure, own, se, is_given, given_se, located)
+        figure, is_given = own.copy(), ~np.isnan(given)
+        figure[is_given] = given[is_given]
+        figures = (figure, own, se, is_given, given_se)
+        return cls(names, cells, areas, domains, region, sample, *figures, located)
 
     @property
     def thin(self) -> Flags:
@@ -87,7 +88,7 @@ class Targets:
 
     def sampling_variance(self, i: int, scale: Scale) -> Floats:
         """(D,) on the scale's stable scale, smoothed unless it is official."""
-        sizes = (1.0 * self.sample.clusters, self.sample.effective_households())
+        sizes = (self.sample.clusters.astype(float), self.sample.effective_households())
         own = scale.stable_variance(self.survey[i], self.survey_se[i])
         stated = scale.stable_variance(self.figure[i], self.official_se[i])
         return np.where(np.isnan(stated), smoothed_variances(own, *sizes), stated)

@@ -46,7 +46,7 @@ def target_notes(inputs: EstimationInputs) -> Iterator[Note]:
 def _unmatched_notes(
     inputs: EstimationInputs, targets: Targets, averages: list[int]
 ) -> Iterator[Note]:
-    if (thin := targets.thin[averages].any(axis=0)).any():
+    if (thin := np.logical_or.reduce(targets.thin[averages])).any():
         yield Note(
             "benchmark",
             f"The sample is too thin to benchmark to in {_named(targets, thin)}: under "

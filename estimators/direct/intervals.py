@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from povertymap.estimators.data import Floats
+from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.indicators.measures import Gini, Measure, Quantile
 from povertymap.estimators.method_interface import EstimationInputs
@@ -12,7 +12,7 @@ from povertymap.estimators.mse.intervals import Z95
 WIDEST = 20  # half an interval on the log scale
 
 
-def student(degrees: Floats) -> Floats:
+def student(degrees: Floats | Ints) -> Floats:
     return stdtrit(np.maximum(degrees, 1), 0.975)
 
 

@@ -52,5 +52,5 @@ def _of_whole_domains(benchmark: Benchmark, i: int, final: Floats) -> tuple[Floa
     whole = ((people == 0) | (_same(people, domains.total) & sound)).all(axis=1)
     matched = whole & _same(final, shares @ np.nan_to_num(targets.figure[i]))
     se = np.sqrt(shares**2 @ np.nan_to_num(targets.se[i]) ** 2)
-    degrees = (people > 0) @ np.where(stated, 1e6, targets.sample.degrees)
+    degrees = np.sign(people) @ np.where(stated, 1e6, targets.sample.degrees)
     return np.where(matched, se, np.nan), degrees
