@@ -17,10 +17,16 @@ from povertymap.estimators.indicators.definitions import build_indicators
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
 from povertymap.estimators.methods import METHODS
 from povertymap.estimators.mse.bootstrap import Replicates, run_replicates
-from povertymap.estimators.mse.estimate import Draws, blend_rmse_ratios, published_errors
+from povertymap.estimators.mse.estimate import (
+    Draws,
+    blend_beside,
+    blend_rmse_ratios,
+    published_errors,
+)
 from povertymap.estimators.places import PlaceAxis
 from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
 from povertymap.estimators.settings.resolve import resolve
+from povertymap.estimators.targeting.draws import true_value_draws
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.work import Mapper, Progress, in_turn, silent
@@ -112,7 +118,14 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
         final, subareas = benchmark.places(before, cells), benchmark.spread(cells)
         draws = Draws.of(replicates, fitted, benchmark, final) if replicates else None
         errors = published_errors(fitted, benchmark, draws, final)
-        ratios = blend_rmse_ratios(fitted, benchmark, replicates, draws)
+        blend = blend_beside(fitted, benchmark)
+        blended = Draws.of(replicates, fitted, blend, final) if replicates and blend else None
+        ratios = blend_rmse_ratios(benchmark, draws, blended)
+        if blend and blended:
+            # An exact match copies a figure's noise into its areas, and so into their order.
+            joint = true_value_draws(inputs, blend.places(before, blend.final_cells()), blended)
+        else:
+            joint = true_value_draws(inputs, final, draws, errors.rmse) if draws else None
 
     modelled = (final, errors.rmse, errors.lower, errors.upper, before)
     columns = np.array([*modelled, direct.estimate, direct.se, direct.se_horvitz_thompson])
@@ -123,6 +136,7 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
             None if subareas is None or np.isnan(subareas[i]).all() else subareas[i],
             benchmark.official(i, before, cells),
             ratios[i],
+            None if joint is None else joint[i],
         )
         for i, indicator in enumerate(inputs.indicators)
     }

@@ -45,6 +45,8 @@ class IndicatorEstimates:
     official: OfficialTargets | None = None
     # The areas' RMSE with benchmark_to = "blend", over that with "region", where that was used.
     blend_rmse_ratio: float | None = None
+    # (B, P) joint draws of the true values in the areas, the regions and the nation.
+    draws: Floats | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from povertymap.releases.workspace import Workspace
 from povertymap.report.files import write_release_files
 from povertymap.report.publication import CheckOutcome, Publication
 from povertymap.report.table import PROJECTION_CAVEAT
+from povertymap.report.tables.targeting import targeting_notes
 from povertymap.sql.release_database import write_release_database
 
 _LIBRARIES = (
@@ -86,7 +87,8 @@ def _manifest(
     used = [*plan.imagery.layers.values(), *(plan.imagery.later[k] for k in draft.later)]
     stored = [*draft.layers.values(), *draft.later.values()]
     notes = [*(note for layer in stored for note in layer.notes), *draft.dataset.notes]
-    notes = list(dict.fromkeys([*notes, *result.notes, *draft.comparison.notes]))
+    notes += [*result.notes, *targeting_notes(result, project.report)]
+    notes = list(dict.fromkeys([*notes, *draft.comparison.notes]))
     sections = project.model_dump(
         mode="json",
         exclude_defaults=True,

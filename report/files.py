@@ -25,6 +25,8 @@ def write_release_files(publication: Publication, folder: Path, cache: Path | No
         write_tables(publication.subarea_table, folder, "subareas")
     for further in publication.further_tables.values():
         write_tables(further.frame, folder, further.name)
+    if publication.draws is not None:
+        publication.draws.write_parquet(folder / "draws.parquet")
     write_workbook(publication, folder / "estimates.xlsx")
 
     borders = None

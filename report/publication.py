@@ -15,6 +15,8 @@ from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
 from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
 from povertymap.report.tables.further import FurtherTable
+from povertymap.report.tables.of_result import tables_of
+from povertymap.report.tables.targeting import draws_table
 from povertymap.report.withholding import thin_places, withhold
 
 if TYPE_CHECKING:
@@ -107,10 +109,15 @@ class Publication:
     @cached_property
     def further_tables(self) -> dict[str, FurtherTable]:
         """By name. A projection's have its `caveat` column."""
-        tables = [*self.given_tables]
+        tables = [*tables_of(self.result, self.geography, self.settings), *self.given_tables]
         return {
             it.name: replace(it, frame=with_caveat(it.frame, self.stated_caveat)) for it in tables
         }
+
+    @cached_property
+    def draws(self) -> pl.DataFrame | None:
+        """The joint draws that allocations are judged on; None where there are no replicates."""
+        return draws_table(self.shown, self.geography)
 
     @cached_property
     def diagnostics(self) -> Diagnostics | None:

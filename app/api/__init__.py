@@ -18,11 +18,15 @@ from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.inputs.project.validation import validated
 from povertymap.report.table import estimates_table
+from povertymap.report.tables.of_result import tables_of
+from povertymap.report.tables.targeting import targeting_notes
 
 Frame = Any  # a Polars DataFrame or LazyFrame, or a pandas DataFrame
 Names = str | Sequence[str]
 Codes = float | str | Sequence[float | str]
 PovertyLine = float | str | Mapping[str, float]
+
+_REPORT_KEYS = ("poorest_shares", "thresholds")
 
 log = logging.getLogger("povertymap")
 
@@ -37,6 +41,7 @@ class Estimation:
         notes: Everything that was unmatched, filled or left out, or needs a second look.
         settings: Every `[model]` key, with the defaults that were chosen.
         loadings: The asset index's loading for each item, if welfare is one.
+        targeting: The columns of `targeting.csv`; None where there are no replicates.
     """
 
     table: pl.DataFrame
@@ -44,6 +49,7 @@ class Estimation:
     notes: tuple[Note, ...]
     settings: Mapping[str, Any]
     loadings: Mapping[str, float] | None
+    targeting: pl.DataFrame | None = None
 
     def __repr__(self) -> str:
         shown = self.table.select(
@@ -95,6 +101,8 @@ def estimate(
     decimal: Literal[".", ","] | None = None,
     derive: Mapping[str, str] | None = None,
     where: str | None = None,
+    poorest_shares: float | Sequence[float] = (),
+    thresholds: float | Sequence[float] = (),
     **model: Any,
 ) -> Estimation:
     """Estimate poverty for every area, as `povertymap run` does, without Prefect or files.
@@ -122,17 +130,20 @@ def estimate(
     """
     arguments = {name: value for name, value in locals().items() if name != "model"}
     settings = validated(ModelSettings, _model_keys(model, list(arguments)))
+    report = validated(ReportSettings, {key: arguments.pop(key) for key in _REPORT_KEYS})
     dataset = join(frame_inputs(arguments))
     result = engine.estimate(dataset.survey, dataset.population, settings)
-    notes = tuple(dict.fromkeys((*dataset.notes, *result.notes)))
+    notes = tuple(dict.fromkeys((*dataset.notes, *result.notes, *targeting_notes(result, report))))
     for note in notes:
         log.log(logging.WARNING if note.severity == "warning" else logging.INFO, "%s", note.message)
+    geography = dataset.population.geography
     return Estimation(
-        table=estimates_table(result, dataset.population.geography, ReportSettings()),
+        table=estimates_table(result, geography, report),
         model=result.model and replace(result.model, sample=None),
         notes=notes,
         settings=result.settings,
         loadings=dataset.loadings,
+        **{it.name: it.frame for it in tables_of(result, geography, report)},
     )
 
 

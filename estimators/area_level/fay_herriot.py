@@ -168,12 +168,11 @@ class FayHerriot(FittedMethod):
         in_subareas: list[bool],
         notes: tuple[Note, ...],
     ) -> None:
-        spec, self._models = inputs.spec, models
+        self._models = models
         self.estimate = np.stack([m.predict(m.solution) for m in self._models], axis=1)
         errors = [model.errors() for model in self._models]
         stacked = np.stack([(e.rmse, e.lower, e.upper) for e in errors], axis=1)
         self.analytic_mse = MseEstimate(*stacked)
-        self.replicates = spec.benchmarks_replicates or bool(np.isnan(self.analytic_mse.rmse).any())
         if any(in_subareas) and inputs.population.geography.has_subareas:
             self.subareas = np.full((len(in_subareas), len(inputs.population.people)), np.nan)
             for i in np.flatnonzero(in_subareas):

@@ -44,20 +44,24 @@ def published_errors(
     return MseEstimate(rmse, benchmark.by_place.clip(lower), benchmark.by_place.clip(upper))
 
 
+def blend_beside(fitted: FittedMethod, benchmark: Benchmark) -> Benchmark | None:
+    """The blend, where replicates are matched exactly to several figures that have errors."""
+    is_exact = benchmark.to == "region" and len(benchmark.targets.names) > 1
+    if is_exact and benchmark.inputs.spec.benchmarks_replicates and not fitted.posterior:
+        return replace(benchmark, to="blend")
+    return None
+
+
 def blend_rmse_ratios(
-    fitted: FittedMethod, benchmark: Benchmark, replicates: Replicates | None, draws: Draws | None
+    benchmark: Benchmark, draws: Draws | None, blended: Draws | None
 ) -> list[float | None]:
     """(I,) the areas' RMSE with a blend over that with exact benchmarks, in the same replicates."""
     inputs = benchmark.inputs
-    is_exact = benchmark.to == "region" and len(benchmark.targets.names) > 1
-    if (
-        not (replicates and draws and is_exact and inputs.spec.benchmarks_replicates)
-        or fitted.posterior
-    ):
+    if not (draws and blended):
         return [None] * len(inputs.indicators)
     blend, exact = (
-        np.mean((estimate - draws.truth)[..., : inputs.axis.areas] ** 2, axis=(0, 2))
-        for estimate in (replace(benchmark, to="blend").repeated(replicates), draws.estimate)
+        np.mean((each.estimate - each.truth)[..., : inputs.axis.areas] ** 2, axis=(0, 2))
+        for each in (blended, draws)
     )
     return [
         float(np.sqrt(blend[i] / exact[i])) if scale and exact[i] > 0 else None

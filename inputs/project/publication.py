@@ -1,10 +1,12 @@
 """The `[report]` section: how estimates are graded, what is withheld and what is written."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
-from povertymap.inputs.project.section import Section
+from povertymap.inputs.project.section import Section, listed
+
+Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class ReportSettings(Section):
@@ -15,6 +17,8 @@ class ReportSettings(Section):
     low_rate: float = Field(default=0.05, ge=0, le=1)
     min_households: int = Field(default=5, ge=0)
     subareas: bool = False
+    poorest_shares: Annotated[tuple[Share, ...], BeforeValidator(listed)] = ()
+    thresholds: Annotated[tuple[FiniteFloat, ...], BeforeValidator(listed)] = ()
 
     @model_validator(mode="after")
     def _thresholds_are_ordered_shares(self) -> Self:

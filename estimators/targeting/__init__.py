@@ -1,0 +1,1 @@
+"""From estimates to decisions: joint draws of the true values, ranks and allocations."""
