@@ -6,19 +6,8 @@ import pytest
 from povertymap import InputError
 from tests.app.test_api import by_village
 
-COLUMNS = [
-    "id",
-    "name",
-    "indicator",
-    "rank",
-    "rank_lower",
-    "rank_upper",
-    "p_poorest_fifth",
-    "p_above_nation",
-    "poor",
-    "poor_lower",
-    "poor_upper",
-]
+COLUMNS = ["id", "name", "indicator", "rank", "rank_lower", "rank_upper", "p_poorest_fifth"]
+COLUMNS += ["p_above_nation", "poor", "poor_lower", "poor_upper"]
 
 
 def test_ranks_start_from_the_poor_end_of_each_indicator():
