@@ -92,7 +92,9 @@ async def _serve(listener: socket.socket, serving: threading.Event, stop: thread
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral="--temporary" in sys.argv, final=True)
+    from povertymap.deployments.current_ui import opening_current_ui
+
+    app = opening_current_ui(create_app(ephemeral="--temporary" in sys.argv, final=True))
     config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
     server = uvicorn.Server(config)
     gc.freeze()

@@ -27,6 +27,7 @@ SCHEDULE = """
 cron = "0 0 29 2 *"
 watch_seconds = 15
 settle_seconds = 0
+keep_watches = 0
 """
 
 
@@ -36,12 +37,17 @@ def served(tmp_path_factory):
     country = Country.published(folder / "testland")
     country.add(SCHEDULE)
     options = {"environment": {"PREFECT_HOME": unused_home(folder / "home")}, "stderr": None}
-    with process("serve", country.project, "--port", 0, **options) as serving:
-        ui = serving.stdout.readline().strip()
+    with process("serve", country.project, "--port", 0, "--history-port", 0, **options) as serving:
+        ui, history = (serving.stdout.readline().strip() for _ in range(2))
         api = f"{ui}/api"
         deployments = {it["name"].removesuffix("-testland"): it for it in ask("deployments", api)}
         here = SimpleNamespace(
-            country=country, process=serving, ui=ui, api=api, deployments=deployments
+            country=country,
+            process=serving,
+            ui=ui,
+            history=history,
+            api=api,
+            deployments=deployments,
         )
         country.write_lights(2023, lambda pixels: pixels * 1.2)
         # Further watches would only compete with the first for the machine.
@@ -86,9 +92,7 @@ def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tm
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
     artifacts = {it["key"]: it["id"] for it in ask("artifacts", served.api) if it["key"]}
-    home = httpx.get(
-        served.ui, headers={"accept": "text/html"}, follow_redirects=True, timeout=PATIENCE
-    ).url
+    home = f"{served.ui}/"  # as in the links that Prefect logs
     run = f"{home}runs/flow-run/{round_run['id']}"
     shown = {
         f"{run}?tab=Logs": "Ingesting layer lights for 2023",
@@ -103,11 +107,37 @@ def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tm
         for address, text in shown.items():
             page.goto(address)
             page.get_by_text(text).first.wait_for()
+            assert page.url.startswith(f"{home}v2/")
         page.goto(f"{home}artifacts/artifact/{artifacts['map-testland-2018']}")
         picture = page.locator("img[src^='data:image/png']").first
         assert picture.evaluate("it => it.decode().then(() => it.naturalWidth)") > 500
 
     assert "covariates-testland-2018" in artifacts
+
+
+def test_the_history_is_served_and_shows_the_new_release(served, round_run):
+    report = f"releases/2018/{served.country.current().name}/report.html"
+
+    assert report in httpx.get(served.history).text
+    assert "<html" in httpx.get(f"{served.history}/{report}").text
+    assert httpx.get(f"{served.history}/warehouse.duckdb").status_code == 404
+
+
+def test_an_uneventful_watch_is_forgotten_with_its_task(served, round_run):
+    def create(path, **body):
+        state = {"type": "COMPLETED", "name": "Unchanged"}
+        answer = httpx.post(f"{served.api}/{path}", json={"state": state, **body}, timeout=PATIENCE)
+        return answer.raise_for_status().json()["id"]
+
+    def ids(what):
+        return {it["id"] for it in ask(what, served.api)}
+
+    run = create(f"deployments/{served.deployments['watch']['id']}/create_flow_run")
+    task = create("task_runs/", flow_run_id=run, task_key="look", dynamic_key="0")
+
+    until(lambda: run not in ids("flow_runs"), served.process)
+    assert task not in ids("task_runs")
+    assert round_run["id"] in ids("flow_runs")
 
 
 def test_run_uses_the_server_that_is_up_and_a_second_serve_is_refused(served, round_run):

@@ -49,6 +49,8 @@ def test_a_release_is_listed_published_beside_compared_and_made_current_again(tm
     succeeds("run", country.project)
     new = country.current()
     assert country.releases() == [old, new]
+    index = (country.out / "index.html").read_text("utf-8")
+    assert all(f"releases/2018/{it.name}/report.html" in index for it in (old, new))
     assert manifest(new)["previous"] == old.name
     assert lost("release", outputs(new)) == []
 
