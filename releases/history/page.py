@@ -18,6 +18,7 @@ class Headline:
     figure: str
     interval: str | None
     change: str | None
+    line: str | None
 
 
 def write_page(path: Path, rounds: Sequence[RoundHistory]) -> None:
@@ -55,4 +56,8 @@ def headline(entry: Entry) -> Headline | None:
         change = f"{indicator.difference(it['change'], signed=True)} since {it['since']}"
         if it["lower"] is not None and it["upper"] is not None and it["lower"] <= 0 <= it["upper"]:
             change += ", within the margin of error"
-    return Headline(indicator.label, str(indicator.number(row["estimate"])), interval, change)
+    line = entry.release.manifest.settings.get("round", {}).get("poverty_line")
+    # Figures at different lines would otherwise stand side by side as if they were a trend.
+    amount = f"{line:,.10g}" if indicator.key == "headcount" and isinstance(line, float) else None
+    figure = str(indicator.number(row["estimate"]))
+    return Headline(indicator.label, figure, interval, change, amount)
