@@ -10,7 +10,18 @@ import click
 
 from povertymap.inputs.errors import InputError
 
-COMMANDS = ("demo", "init", "check", "covariates", "run", "evaluate", "serve", "releases", "prune")
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "covariates",
+    "run",
+    "evaluate",
+    "serve",
+    "releases",
+    "translate",
+    "prune",
+)
 
 
 class BadInput(click.ClickException):

@@ -17,7 +17,7 @@ from povertymap.releases.stamps import Stamp, confirm, once_still
 from povertymap.releases.store import sha256
 from povertymap.sql.warehouse import Warehouse
 
-_LOCATIONS = ("path", "nir_path", "weights", "access")
+_LOCATIONS = ("path", "nir_path", "weights", "access", "catalogue")
 
 
 def fingerprint(*parts: Any) -> str:

@@ -13,6 +13,8 @@ def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
     sections = {key: getattr(project, key) for key in ("boundaries", "population", "census")}
     sections["survey"] = survey = project.round(round_name)
     sources = {role: section_files(it) for role, it in sections.items() if it}
+    if project.report.catalogue:
+        sources["catalogue"] = files_of(project.report.catalogue)
     return sources | {role: files_of(it.path) for role, it in survey.side_tables.items()}
 
 

@@ -18,6 +18,7 @@ from povertymap.releases.manifest import Fingerprints, InputFile
 from povertymap.releases.stamps import Stamp
 from povertymap.releases.store import Releases
 from povertymap.releases.workspace import Workspace
+from povertymap.report.wording.catalogue import wording_of
 
 Kind = Literal["estimate", "projection"]
 T = TypeVar("T")
@@ -110,6 +111,8 @@ def _plan(
     for source in _flat(sources.values()):
         with problems.gather():
             Stamp.of(source)
+    with problems.gather():
+        wording_of(project.report)  # so that a fault in a catalogue does not wait for the fit
     with problems.gather():
         imagery = plan_imagery(workspace, survey.period, project_forward=project_forward)
     problems.stop_if_any()

@@ -19,6 +19,11 @@ RESERVED_BY_GEOPACKAGE = ("gpkg", "rtree", "sqlite")
 
 def write_release_files(publication: Publication, folder: Path, cache: Path | None = None) -> None:
     """Without boundaries, everything but the maps and the GeoPackage. `cache` keeps the borders."""
+    with publication.wording.in_force():
+        _write(publication, folder, cache)
+
+
+def _write(publication: Publication, folder: Path, cache: Path | None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_tables(publication.table, folder, "estimates")
     if publication.subarea_table is not None:

@@ -6,14 +6,20 @@ from dataclasses import dataclass
 
 from povertymap.estimators.results import Result
 from povertymap.report.exhibits.exhibit import Number
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _, wording
 
-AT_A_LINE = {"headcount": "Poverty rate", "gap": "Poverty gap", "severity": "Poverty severity"}
-WELFARE = {"mean": "Mean welfare", "median": "Median welfare"}
+AT_A_LINE = {
+    "headcount": N_("{Poverty} rate"),
+    "gap": N_("{Poverty} gap"),
+    "severity": N_("{Poverty} severity"),
+}
+WELFARE = {"mean": N_("Mean {welfare}"), "median": N_("Median {welfare}")}
 INEQUALITY = {
-    "gini": "Gini index",
-    "mld": "Mean log deviation",
-    "theil": "Theil index",
-    "quintile_share": "Quintile share ratio",
+    "gini": N_("Gini index"),
+    "mld": N_("Mean log deviation"),
+    "theil": N_("Theil index"),
+    "quintile_share": N_("Quintile share ratio"),
 }
 
 
@@ -36,7 +42,8 @@ class Indicator:
     @property
     def phrase(self) -> str:
         """The label as it stands inside a sentence."""
-        proper = self.kind == "other" or self.key in ("gini", "theil")
+        proper = self.kind == "other" or self.label.startswith(("Gini", "Theil"))
+        proper |= self.label[:2].isupper()
         return self.label if proper else self.label[0].lower() + self.label[1:]
 
     def number(self, value: float | None) -> Number:
@@ -57,6 +64,7 @@ def describe(result: Result) -> list[Indicator]:
     described = []
     for key, indicator in result.indicators.items():
         label, kind = _label_and_kind(key)
+        label = wording().names.indicators.get(key, label)
         percent = indicator.is_rate and kind != "inequality"
         sizes = sorted(abs(v) for v in indicator.levels["area"].estimate if math.isfinite(v))
         typical = sizes[len(sizes) // 2] if sizes else 1.0
@@ -71,16 +79,22 @@ def describe_one(key: str, typical: float) -> Indicator:
     return Indicator(key, label, kind, percent, _decimals(abs(typical), percent))
 
 
+def line_name() -> str:
+    return _("Threshold") if wording().names.outcome else _("{Poverty} line")
+
+
 def _label_and_kind(key: str) -> tuple[str, str]:
+    unit = f" ({wording().names.unit})" if wording().names.unit else ""
     if parts := split_line(key):
         family, line = parts
-        return AT_A_LINE[family] + (f" ({line})" if line else ""), family
+        return _(AT_A_LINE[family]) + (f" ({line})" if line else ""), family
     if key in WELFARE:
-        return WELFARE[key], "welfare"
+        return _(WELFARE[key]) + unit, "welfare"
     if key in INEQUALITY:
-        return INEQUALITY[key], "inequality"
+        return _(INEQUALITY[key]), "inequality"
     if match := re.fullmatch(r"p(\d+(?:\.\d+)?)", key):
-        return f"Welfare at percentile {match[1]}", "welfare"
+        rank = wording().language.digits(match[1])
+        return _("{Welfare} at percentile {rank}", rank=rank) + unit, "welfare"
     return key, "other"
 
 

@@ -1,5 +1,6 @@
 """Everything that the files of one release are made from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +19,9 @@ from povertymap.report.tables.further import FurtherTable
 from povertymap.report.tables.of_result import tables_of
 from povertymap.report.tables.targeting import draws_table
 from povertymap.report.withholding import thin_places, withhold
+from povertymap.report.wording.catalogue import wording_of
+from povertymap.report.wording.messages import Wording, _
+from povertymap.report.wording.relayed import NUMBER, relayed
 
 if TYPE_CHECKING:
     from povertymap.geodata.boundaries.subareas import SubAreas
@@ -51,22 +55,37 @@ class Publication:
     counts_people: bool = True  # False where no household size was given
     given_tables: Sequence[FurtherTable] = ()  # those that `result` alone cannot give
 
+    @cached_property
+    def wording(self) -> Wording:
+        return wording_of(self.settings, self.counts_people)
+
     @property
     def title(self) -> str:
-        kind = "projected poverty" if self.result.projected else "poverty estimates"
-        return self.settings.title or f"{self.name}: {kind} by area"
+        with self.wording.in_force():
+            if self.result.projected:
+                return self.settings.title or _(
+                    "{name}: projected {poverty} by {area}", name=self.name
+                )
+            return self.settings.title or _("{name}: {poverty} estimates by {area}", name=self.name)
 
     @property
     def method(self) -> str:
         return str(self.result.settings.get("method", "eb"))
 
     @property
-    def unit(self) -> str:
-        return "people" if self.counts_people else "households"
-
-    @property
     def stated_caveat(self) -> str | None:
         return caveat_of(self.result, self.caveat)
+
+    @property
+    def shown_caveat(self) -> str:
+        """In the wording in force. Data files have `stated_caveat`, in English."""
+        return relayed(self.stated_caveat or "")
+
+    @property
+    def stated_line(self) -> str:
+        unit = self.settings.names.unit
+        is_amount = re.fullmatch(NUMBER, self.poverty_line or "")
+        return relayed(self.poverty_line or "") + (f" {unit}" if unit and is_amount else "")
 
     @property
     def all_notes(self) -> list[Note]:
@@ -88,7 +107,8 @@ class Publication:
     @cached_property
     def indicators(self) -> list[Indicator]:
         """In the project's order, except that a poverty map opens on a poverty rate."""
-        described = describe(self.shown)
+        with self.wording.in_force():
+            described = describe(self.shown)
         opening = next((found for found in described if found.counts_the_poor), described[0])
         return sorted(described, key=lambda found: found is not opening)
 
@@ -109,7 +129,8 @@ class Publication:
     @cached_property
     def further_tables(self) -> dict[str, FurtherTable]:
         """By name. A projection's have its `caveat` column."""
-        tables = [*tables_of(self.result, self.geography, self.settings), *self.given_tables]
+        with self.wording.in_force():
+            tables = [*tables_of(self.result, self.geography, self.settings), *self.given_tables]
         return {
             it.name: replace(it, frame=with_caveat(it.frame, self.stated_caveat)) for it in tables
         }

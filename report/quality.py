@@ -23,24 +23,28 @@ def usable_error(estimate: Floats, error: Floats) -> Floats:
     return np.where(error > ROUNDING_ERROR * np.abs(estimate), error, np.nan)
 
 
-def low_value(result: Result, indicator: str, settings: ReportSettings) -> float:
-    """The value under which an indicator is graded on its absolute error.
+def share_of_headcount(result: Result, indicator: str) -> float:
+    """How large an indicator is beside the headcount at its line, nationally.
 
-    That is `low_rate` for a headcount. Gap and severity are smaller than their headcount, so it
-    shrinks by their national ratio to it. Other indicators are graded on the CV alone.
+    That is 1 for a headcount, less for a gap or a severity, and 0 where there is no such ratio.
     """
     parts = split_line(indicator)
     if parts is None:
         return 0.0
     family, line = parts
     if family == "headcount":
-        return settings.low_rate
+        return 1.0
     headcount = result.indicators.get(f"headcount_{line}" if line else "headcount")
     if headcount is None:
         return 0.0
     share = float(headcount.levels["nation"].estimate[0])
     own = float(result.indicators[indicator].levels["nation"].estimate[0])
-    return settings.low_rate * min(own / share, 1.0) if share > 0 and own > 0 else 0.0
+    return min(own / share, 1.0) if share > 0 and own > 0 else 0.0
+
+
+def low_value(result: Result, indicator: str, settings: ReportSettings) -> float:
+    """The value under which an indicator is graded on its absolute error, and not its CV."""
+    return settings.low_rate * share_of_headcount(result, indicator)
 
 
 def grade(

@@ -4,6 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
 
+from povertymap.inputs.paths import ProjectPath
+from povertymap.inputs.project.names import ReportNames
 from povertymap.inputs.project.section import Section, listed
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -12,6 +14,10 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 class ReportSettings(Section):
     title: str | None = None
     publisher: str | None = None
+    language: str = "en"
+    catalogue: ProjectPath | None = None
+    names: ReportNames = ReportNames()
+    wide_margin: float = Field(default=0.15, gt=0, le=0.5)
     caution_cv: float = Field(default=0.166, gt=0, allow_inf_nan=False)
     unreliable_cv: float = Field(default=0.333, gt=0, allow_inf_nan=False)
     low_rate: float = Field(default=0.05, ge=0, le=1)

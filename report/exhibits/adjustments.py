@@ -4,19 +4,38 @@ import numpy as np
 
 from povertymap.estimators.data import Ints
 from povertymap.estimators.results import Estimates, OfficialTargets
-from povertymap.inputs.problems import count
-from povertymap.report.exhibits.exhibit import Cell, Exhibit, listed
+from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
 from povertymap.report.indicators import Indicator
 from povertymap.report.publication import Publication
 from povertymap.report.quality import usable_error
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _, listed, ngettext
 
 LARGE_ADJUSTMENT = 3  # standard errors of the region's direct estimate
 
 OPENINGS = {
-    "region": "Benchmarking moves each region's areas until they add up to the {} figure.",
-    "nation": "Benchmarking moves all areas alike, until they add up to the {} national figure.",
-    "blend": "Benchmarking matches the {0} national figure, and moves each region towards the "
-    "{0} figure for it as far as that figure's precision warrants.",
+    "region": N_(
+        "Benchmarking moves each {region}'s {areas} until they add up to the survey's figure."
+    ),
+    "nation": N_(
+        "Benchmarking moves all {areas} alike, until they add up to the survey's national figure."
+    ),
+    "blend": N_(
+        "Benchmarking matches the survey's national figure, and moves each {region} towards the "
+        "survey's figure for it as far as that figure's precision warrants."
+    ),
+}
+OFFICIAL_OPENINGS = {
+    "region": N_(
+        "Benchmarking moves each {region}'s {areas} until they add up to the official figure."
+    ),
+    "nation": N_(
+        "Benchmarking moves all {areas} alike, until they add up to the official national figure."
+    ),
+    "blend": N_(
+        "Benchmarking matches the official national figure, and moves each {region} towards the "
+        "official figure for it as far as that figure's precision warrants."
+    ),
 }
 
 
@@ -30,15 +49,15 @@ def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | Non
     adjusted = bool(np.any(np.abs(moved) > 1e-12 * np.abs(values.estimate)))
     gap = moved if adjusted else values.unbenchmarked - values.direct
     columns = {
-        "Model": [indicator.number(value) for value in values.unbenchmarked],
-        "Published": [indicator.number(value) for value in values.estimate],
-        "Adjustment": [indicator.difference(value, signed=True) for value in gap],
-        "Survey": [indicator.number(value) for value in values.direct],
-        "Survey's error": [indicator.difference(value) for value in values.direct_se],
+        _("Model"): [indicator.number(value) for value in values.unbenchmarked],
+        _("Published"): [indicator.number(value) for value in values.estimate],
+        _("Adjustment"): [indicator.difference(value, signed=True) for value in gap],
+        _("Survey"): [indicator.number(value) for value in values.direct],
+        _("Survey's error"): [indicator.difference(value) for value in values.direct_se],
     }
     if not adjusted:
-        del columns["Published"]
-        columns["Model less survey"] = columns.pop("Adjustment")
+        del columns[_("Published")]
+        columns[_("Model less survey")] = columns.pop(_("Adjustment"))
     names = publication.geography.regions.names
     rows: list[list[Cell]] = [
         [names[r], *(column[r] for column in columns.values())]
@@ -47,15 +66,25 @@ def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | Non
     far = [names[r] for r in _far_from_survey(values, indicator)]
     warnings = []
     if far and not publication.result.projected:
-        where = listed(far) if len(far) <= 3 else count(len(far), "region")
-        warnings.append(
-            f"In {where} the model is more than {LARGE_ADJUSTMENT} standard "
-            "errors from the survey. Check the population figures there, and try another "
-            '`transform`, `weighting = "pseudo_eb"` or `method = "fay_herriot"`.'
+        where = (
+            listed(far) if len(far) <= 3 else ngettext("{n} {region}", "{n} {regions}", len(far))
         )
-    title = "Benchmark adjustment by region" if adjusted else "The model and the survey by region"
+        warnings.append(
+            _(
+                "In {where} the model is more than {limit} standard errors from the survey. Check "
+                "the population figures there, and try another `transform`, `weighting = "
+                '"pseudo_eb"` or `method = "fay_herriot"`.',
+                where=where,
+                limit=LARGE_ADJUSTMENT,
+            )
+        )
+    title = (
+        _("Benchmark adjustment by {region}")
+        if adjusted
+        else _("The model and the survey by {region}")
+    )
     reading = _reading(publication, adjusted) + _errors_and_cost(publication, indicator, adjusted)
-    return Exhibit("benchmark", title, reading, ("Region", *columns), rows, warnings)
+    return Exhibit("benchmark", title, reading, (_("{Region}"), *columns), rows, warnings)
 
 
 def _official(publication: Publication, indicator: Indicator, found: OfficialTargets) -> Exhibit:
@@ -71,16 +100,29 @@ def _official(publication: Publication, indicator: Indicator, found: OfficialTar
         ]
         for d in np.argsort(-np.abs(moved), kind="stable")
     ]
-    headers = ("Place", "Model", "Published", "Adjustment", "Official", "Official error")
-    reading = _opening(publication, "official") + " The table starts with the largest adjustment."
+    headers = (
+        _("Place"),
+        _("Model"),
+        _("Published"),
+        _("Adjustment"),
+        _("Official"),
+        _("Official error"),
+    )
+    reading = (
+        _opening(publication, OFFICIAL_OPENINGS)
+        + " "
+        + _("The table starts with the largest adjustment.")
+    )
     reading += _errors_and_cost(publication, indicator, adjusted=True)
-    return Exhibit("benchmark", "Benchmark adjustment to official figures", reading, headers, rows)
+    return Exhibit(
+        "benchmark", _("Benchmark adjustment to official figures"), reading, headers, rows
+    )
 
 
-def _opening(publication: Publication, whose: str) -> str:
+def _opening(publication: Publication, openings: dict[str, str]) -> str:
     if publication.result.projected:
-        return "A projection keeps the shifts that benchmarked the survey round's estimates."
-    return OPENINGS[publication.result.settings.get("benchmark_to", "region")].format(whose)
+        return _("A projection keeps the shifts that benchmarked the survey round's estimates.")
+    return _(openings[publication.result.settings.get("benchmark_to", "region")])
 
 
 def _errors_and_cost(publication: Publication, indicator: Indicator, adjusted: bool) -> str:
@@ -88,38 +130,48 @@ def _errors_and_cost(publication: Publication, indicator: Indicator, adjusted: b
     if not adjusted or publication.result.projected:
         return ""
     text = (
-        " A region that matches its figure has that figure's standard error. For any other, quote "
-        "the published error: the survey's belongs to the survey's own figure."
+        _(
+            "{A_region} that matches its figure has that figure's standard error. For any other, "
+            "quote the published error: the survey's belongs to the survey's own figure."
+        )
         if settings.get("benchmark_mse") == "bootstrap"
-        else " These settings leave the survey's noise out of the regions' errors, so for a region "
-        "that matches the survey, quote the survey's error."
+        else _(
+            "These settings leave the survey's noise out of the {regions}' errors, so for "
+            "{a_region} that matches the survey, quote the survey's error."
+        )
     )
     ratio = publication.shown.indicators[indicator.key].blend_rmse_ratio
     if ratio is None:
-        return text
-    blend = '`benchmark_to = "blend"`'
+        return f" {text}"
     if ratio > 0.99:
-        return f"{text} Matching exactly costs the areas next to nothing against {blend}."
-    return (
-        f"{text} Matching exactly has a cost, since it passes each figure's sampling noise on to "
-        f"the areas: by the bootstrap, their RMSE would be {1 - ratio:.0%} lower with {blend}, "
-        "but regions would no longer equal those figures."
-    )
+        cost = _(
+            'Matching exactly costs the {areas} next to nothing against `benchmark_to = "blend"`.'
+        )
+    else:
+        cost = _(
+            "Matching exactly has a cost, since it passes each figure's sampling noise on to the "
+            "{areas}: by the bootstrap, their RMSE would be {saving} lower with `benchmark_to = "
+            '"blend"`, but {regions} would no longer equal those figures.',
+            saving=Number.share(1 - ratio, 0),
+        )
+    return f" {text} {cost}"
 
 
 def _reading(publication: Publication, adjusted: bool) -> str:
     projected = publication.result.projected
     if not adjusted:
-        opening = "This indicator is not benchmarked, so regions need not match the survey."
+        opening = _("This indicator is not benchmarked, so {regions} need not match the survey.")
     else:
-        opening = _opening(publication, "survey's")
+        opening = _opening(publication, OPENINGS)
     judgement = (
-        "Gaps from the survey include what the newer imagery changed."
+        _("Gaps from the survey include what the newer imagery changed.")
         if projected
-        else "The model's own figure should mostly lie inside the survey's 95% interval; large "
-        "gaps mean that the model misses something about a region."
+        else _(
+            "The model's own figure should mostly lie inside the survey's 95% interval; large "
+            "gaps mean that the model misses something about {a_region}."
+        )
     )
-    return f"{opening} {judgement} The table starts with the largest."
+    return " ".join([opening, judgement, _("The table starts with the largest.")])
 
 
 def _far_from_survey(values: Estimates, indicator: Indicator) -> Ints:

@@ -9,6 +9,7 @@ from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
 from povertymap.report.exhibits.precision import Method
 from povertymap.report.indicators import Indicator
 from povertymap.report.publication import Publication
+from povertymap.report.wording.messages import _
 
 NOMINAL, SIGNIFICANT = 0.95, 0.01
 
@@ -28,15 +29,15 @@ def agreement(
         rows.append([other.label, Number(both.sum()), correlation, difference])
     if not rows:
         return None
-    reading = "Methods should broadly agree, although the survey alone is noisy."
+    reading = _("Methods should broadly agree, although the survey alone is noisy.")
     if publication.result.projected:
-        reading += " The survey describes its own round, not the time of the projection."
-    caption = (
-        "Each dot is an area. A cloud that bends away from the diagonal suggests that a model is "
-        "biased."
+        reading += " " + _("The survey describes its own round, not the time of the projection.")
+    caption = _(
+        "Each dot is {an_area}. A cloud that bends away from the diagonal suggests that a model "
+        "is biased."
     )
-    header = ("Compared with", "Areas", "Correlation", "Mean difference")
-    title = "The estimates beside other methods"
+    header = (_("Compared with"), _("{Areas}"), _("Correlation"), _("Mean difference"))
+    title = _("The estimates beside other methods")
     return Exhibit("agreement", title, reading, header, rows, caption=caption)
 
 
@@ -63,16 +64,18 @@ def interval_check(
         too_few = stats.binom.cdf(agree.sum(), used.sum(), NOMINAL) < SIGNIFICANT
         if too_few and method.key == "published":
             warnings.append(
-                "The survey contradicts these estimates more often than chance allows, so they "
-                "are biased or their intervals too narrow. Check the round's `cluster` column, "
-                'and try another `transform` or `effects = "two_fold"`.'
+                _(
+                    "The survey contradicts these estimates more often than chance allows, so "
+                    "they are biased or their intervals too narrow. Check the round's `cluster` "
+                    'column, and try another `transform` or `effects = "two_fold"`.'
+                )
             )
     if not rows:
         return None
-    reading = (
-        "An area agrees with the survey when their difference is within what the model's error "
-        "and the survey's sampling error allow together. At least 95% of areas should. The model "
-        "has seen the same sample, so passing is weaker evidence than failing."
+    reading = _(
+        "{An_area} agrees with the survey when their difference is within what the model's error "
+        "and the survey's sampling error allow together. At least 95% of {areas} should. The "
+        "model has seen the same sample, so passing is weaker evidence than failing."
     )
-    header = ("Method", "Areas", "Agree", "Share")
-    return Exhibit("intervals", "Intervals against the survey", reading, header, rows, warnings)
+    header = (_("Method"), _("{Areas}"), _("Agree"), _("Share"))
+    return Exhibit("intervals", _("Intervals against the survey"), reading, header, rows, warnings)

@@ -1,7 +1,7 @@
 """A titled table with a line on how to read it. The page and the workbook show the same ones."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from povertymap.report.wording.language import NO_BREAK
@@ -19,6 +19,7 @@ class Number:
     decimals: int = 0
     unit: str = ""
     signed: bool = False
+    bound: str = ""  # "<" or ">", where the value is only a limit
 
     @classmethod
     def share(cls, value: float | None, decimals: int = 1) -> "Number":
@@ -38,7 +39,8 @@ class Number:
             return MISSING
         shown = self.value * 100 if self.unit in HUNDREDTHS else self.value
         sign = "+" if self.signed and round(shown, self.decimals) else ""
-        return with_unit(wording().language.digits(f"{shown:{sign}z,.{self.decimals}f}"), self.unit)
+        digits = wording().language.digits(f"{shown:{sign}z,.{self.decimals}f}")
+        return self.bound + with_unit(digits, self.unit)
 
 
 def with_unit(digits: str, unit: str) -> str:
@@ -59,12 +61,9 @@ class Exhibit:
     rows: Sequence[Sequence[Cell]] = ()
     warnings: Sequence[str] = ()  # each says what to try
     caption: str = ""  # how to read the charts, which only the page has
+    flagged: Collection[int] = ()  # the rows that the page sets apart and never folds away
 
     @property
     def numeric_columns(self) -> list[bool]:
         columns = zip(*self.rows, strict=True)
         return [any(isinstance(cell, Number) for cell in column) for column in columns]
-
-
-def listed(items: Sequence[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

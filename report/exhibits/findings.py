@@ -8,9 +8,11 @@ import numpy as np
 from povertymap.estimators.diagnostics.residuals import Shape
 from povertymap.estimators.diagnostics.summary import Diagnostics
 from povertymap.estimators.results import ModelSummary
-from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number, listed
-from povertymap.report.exhibits.model_tables import LEVEL_NAMES, p_value
+from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
+from povertymap.report.exhibits.model_tables import p_value
 from povertymap.report.publication import Publication
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _, listed
 
 WEAK_R2 = 0.1
 SKEWED, HEAVY_TAILED, SIGNIFICANT = 0.5, 4.5, 0.01
@@ -19,6 +21,12 @@ UNEVEN = 1.5  # the largest spread of a bin over the smallest
 INFLUENTIAL = 0.5
 OUTSIDE = 0.05
 LISTED, MOST_OUTSIDE = 5, 12
+SHAPLEY_ROWS = {
+    "household": N_("from household covariates"),
+    "subarea": N_("from {subarea} covariates"),
+    "area": N_("from {area} covariates"),
+    "region": N_("from {region} covariates"),
+}
 
 
 def findings(publication: Publication) -> list[Exhibit]:
@@ -39,35 +47,49 @@ def findings(publication: Publication) -> list[Exhibit]:
 
 
 def error_names(found: Diagnostics) -> dict[str, str]:
-    residual = "Household errors" if found.of_households else "Sampling errors"
-    return {"area": "Area effects", "subarea": "Sub-area effects", "residual": residual}
+    residual = _("Household errors") if found.of_households else _("Sampling errors")
+    return {"area": _("{Area} effects"), "subarea": _("{Subarea} effects"), "residual": residual}
 
 
 def _explained(found: Diagnostics) -> Exhibit:
-    rows: list[list[Cell]] = [["Marginal R²", Number(found.marginal_r2, 3), Number(None)]]
-    for level, name in LEVEL_NAMES.items():
+    rows: list[list[Cell]] = [[_("Marginal R²"), Number(found.marginal_r2, 3), Number(None)]]
+    for level in SHAPLEY_ROWS:
         if level in found.shapley:
             share = found.shapley[level]
             part = Number(share * found.marginal_r2, 3)
-            rows.append([f"from {name.lower()} covariates", part, Number.share(share, 0)])
+            rows.append([_(SHAPLEY_ROWS[level]), part, Number.share(share, 0)])
     if found.conditional_r2 is not None:
-        rows.append(["Conditional R²", Number(found.conditional_r2, 3), Number(None)])
+        rows.append([_("Conditional R²"), Number(found.conditional_r2, 3), Number(None)])
     reading = (
-        "Marginal R² is the share of the variance in welfare that the covariates explain; "
-        "conditional R² adds the random effects. With imagery alone neither is high, since "
-        "households in one place differ."
-        if found.of_households
-        else "Marginal R² is the share of the true variance between places that the covariates "
-        "explain, apart from sampling error."
-    ) + " The Shapley split averages what each level of covariates adds over every order of entry."
+        (
+            _(
+                "Marginal R² is the share of the variance in {welfare} that the covariates "
+                "explain; conditional R² adds the random effects. With imagery alone neither is "
+                "high, since households in one place differ."
+            )
+            if found.of_households
+            else _(
+                "Marginal R² is the share of the true variance between places that the covariates "
+                "explain, apart from sampling error."
+            )
+        )
+        + " "
+        + _(
+            "The Shapley split averages what each level of covariates adds over every order of "
+            "entry."
+        )
+    )
     warnings = []
     if found.marginal_r2 < WEAK_R2:
         warnings.append(
-            "The covariates explain little, so estimates lean on each area's own sample. Try "
-            "more layers, such as building footprints or night lights, or census covariates."
+            _(
+                "The covariates explain little, so estimates lean on each {area}'s own sample. "
+                "Try more layers, such as building footprints or night lights, or census "
+                "covariates."
+            )
         )
-    header = ("Measure", "Value", "Shapley share")
-    return Exhibit("explained", "Explained variance", reading, header, rows, warnings)
+    header = (_("Measure"), _("Value"), _("Shapley share"))
+    return Exhibit("explained", _("Explained variance"), reading, header, rows, warnings)
 
 
 def _normality(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | None:
@@ -79,39 +101,45 @@ def _normality(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
         moments = [Number(shape.count), Number(shape.skewness, 2), Number(shape.kurtosis, 2)]
         rows.append([names[key], *moments, Number(shape.shapiro_w, 3), p_value(shape.shapiro_p)])
         if (fault := _fault(shape)) and (advice := _normality_advice(key, found, settings)):
-            warnings.append(f"{names[key]} {fault}. {advice}")
-    reading = (
+            warnings.append(f"{_(fault, errors=names[key])} {advice}")
+    reading = _(
         "Normal errors have skewness 0 and kurtosis 3. On thousands of values the Shapiro-Wilk "
         "test (W, p) rejects even harmless departures, so judge by their size."
     )
-    caption = (
+    caption = _(
         "In the Q-Q plots normal errors lie on the diagonal. Points are means of neighbouring "
         "values, never single households."
     )
-    header = ("Term", "Count", "Skewness", "Kurtosis", "W", "p")
-    return Exhibit("normality", "Normality of the errors", reading, header, rows, warnings, caption)
+    header = (_("Term"), _("Count"), _("Skewness"), _("Kurtosis"), "W", "p")
+    return Exhibit(
+        "normality", _("Normality of the errors"), reading, header, rows, warnings, caption
+    )
 
 
 def _fault(shape: Shape) -> str:
-    faults = ["are skewed"] * (abs(shape.skewness) > SKEWED)
-    faults += ["have heavy tails"] * (shape.kurtosis > HEAVY_TAILED)
-    return listed(faults) if faults and shape.shapiro_p < SIGNIFICANT else ""
+    faults = {
+        (True, False): N_("{errors} are skewed."),
+        (False, True): N_("{errors} have heavy tails."),
+        (True, True): N_("{errors} are skewed and have heavy tails."),
+    }
+    found = (abs(shape.skewness) > SKEWED, shape.kurtosis > HEAVY_TAILED)
+    return faults.get(found, "") if shape.shapiro_p < SIGNIFICANT else ""
 
 
 def _normality_advice(key: str, found: Diagnostics, settings: Mapping[str, Any]) -> str:
     """Nothing, where the model does not assume that household errors are normal."""
     if not found.of_households:
-        return "Check the most influential areas, and try the other `transform`."
+        return _("Check the most influential {areas}, and try the other `transform`.")
     if key != "residual":
-        return (
-            "Intervals for unusual places may be too narrow. Check the most influential areas, "
+        return _(
+            "Intervals for unusual places may be too narrow. Check the most influential {areas}, "
             'and try a covariate that sets them apart or `errors = "mixture"`.'
         )
     if settings.get("errors") in ("mixture", "skew_normal") or settings.get("method") == "ell":
         return ""
     if settings.get("transform") != "ordered_quantile":
-        return 'Try `transform = "ordered_quantile"` or `errors = "mixture"`.'
-    return 'Try `errors = "mixture"` or `errors = "skew_normal"`.'
+        return _('Try `transform = "ordered_quantile"` or `errors = "mixture"`.')
+    return _('Try `errors = "mixture"` or `errors = "skew_normal"`.')
 
 
 def _residuals(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | None:
@@ -123,19 +151,20 @@ def _residuals(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | Non
     warnings = []
     if np.any(np.abs(bins.mean) > pooled * np.maximum(CURVED, noise)):
         warnings.append(
-            "Residuals are off centre for some fitted values, so the poorest or richest places "
-            "may be biased. Try another `transform` or more covariates."
+            _(
+                "Residuals are off centre for some fitted values, so the poorest or richest "
+                "places may be biased. Try another `transform` or more covariates."
+            )
         )
     uneven = bins.spread.max() > bins.spread.min() * max(UNEVEN, np.exp(1.5 * noise.max()))
     if uneven and found.of_households and settings.get("variance") in (None, "constant"):
-        warnings.append('The spread of the residuals is uneven. Try `variance = "random"`.')
-    rows = "households" if found.of_households else "places"
-    caption = (
-        f"Each point is the mean residual of a group of {rows} with like fitted values, and the "
-        "band is one standard deviation either side. The points should stay near zero, and the "
-        "band should keep its width unless the variance is modelled."
+        warnings.append(_('The spread of the residuals is uneven. Try `variance = "random"`.'))
+    caption = _(
+        "Each point is the mean residual of a group with like fitted values, and the band is one "
+        "standard deviation either side. The points should stay near zero, and the band should "
+        "keep its width unless the variance is modelled."
     )
-    title = "Residuals against fitted values"
+    title = _("Residuals against fitted values")
     return Exhibit("residuals", title, "", warnings=warnings, caption=caption)
 
 
@@ -149,40 +178,51 @@ def _influence(publication: Publication, found: Diagnostics) -> Exhibit | None:
     rows: list[list[Cell]] = [
         [names[a], Number(households[a]), Number(found.cooks[a], 3)] for a in order
     ]
-    reading = (
-        "Cook's distance is how far the coefficients move when an area's sample is left out. "
-        f"Above {INFLUENTIAL}, one area shapes the model for all the others."
+    reading = _(
+        "Cook's distance is how far the coefficients move when {an_area}'s sample is left out. "
+        "Above {limit}, one {area} shapes the model for all the others.",
+        limit=Number(INFLUENTIAL, 1),
     )
     warnings = []
     if strong := [names[a] for a in order if found.cooks[a] > INFLUENTIAL]:
         warnings.append(
-            f"The model depends heavily on {listed(strong)}. Check the survey and the covariates "
-            "there for errors, and `exclude` a covariate that is extreme only there."
+            _(
+                "The model depends heavily on {names}. Check the survey and the covariates there "
+                "for errors, and `exclude` a covariate that is extreme only there.",
+                names=listed(strong),
+            )
         )
-    header = ("Area", "Households", "Cook's distance")
-    return Exhibit("influence", "Most influential areas", reading, header, rows, warnings)
+    header = (_("{Area}"), _("Households"), _("Cook's distance"))
+    return Exhibit("influence", _("Most influential {areas}"), reading, header, rows, warnings)
 
 
 def _autocorrelation(found: Diagnostics, settings: Mapping[str, Any]) -> Exhibit | None:
     test = found.moran
     if test is None:
         return None
-    reading = (
-        f"Moran's I compares each area's effect with those of its {test.neighbours} nearest "
-        "sampled areas. The model takes the effects to be independent, so it should be near "
-        "zero; a small p says that neighbours are alike."
+    reading = _(
+        "Moran's I compares each {area}'s effect with those of its {count} nearest sampled "
+        "{areas}. The model takes the effects to be independent, so it should be near zero; a "
+        "small p says that neighbours are alike.",
+        count=test.neighbours,
     )
     warnings = []
     if test.p_value < SIGNIFICANT:
         spatial = "spatial" in (settings.get("context") or ())
-        remedy = "" if spatial else '"spatial" and "neighbours" in `context`, or '
+        remedy = (
+            _("Try a layer that varies smoothly, such as rainfall or travel time.")
+            if spatial
+            else _(
+                'Try "spatial" and "neighbours" in `context`, or a layer that varies smoothly, '
+                "such as rainfall or travel time."
+            )
+        )
         warnings.append(
-            "Neighbouring areas share something that the covariates miss. Try "
-            f"{remedy}a layer that varies smoothly, such as rainfall or travel time."
+            _("Neighbouring {areas} share something that the covariates miss.") + " " + remedy
         )
     rows = [[Number(test.statistic, 3), Number(test.expected, 3), p_value(test.p_value)]]
-    header = ("Moran's I", "Expected", "p (one-sided)")
-    title = "Spatial autocorrelation of area effects"
+    header = (_("Moran's I"), _("Expected"), _("p (one-sided)"))
+    title = _("Spatial autocorrelation of {area} effects")
     return Exhibit("moran", title, reading, header, rows, warnings)
 
 
@@ -193,19 +233,32 @@ def _outside(model: ModelSummary) -> Exhibit:
         [term.name, Number.share(term.share_outside_sample, 2)] for term in terms[:MOST_OUTSIDE]
     ]
     reading = (
-        "Where a covariate goes beyond anything that the survey saw, the model has no evidence. "
-    ) + ("A few percent is usual." if rows else "That happens nowhere in this release.")
+        (
+            _(
+                "Where a covariate goes beyond anything that the survey saw, the model has no "
+                "evidence."
+            )
+        )
+        + " "
+        + (_("A few percent is usual.") if rows else _("That happens nowhere in this release."))
+    )
     if len(terms) > len(rows):
-        reading += f" These are the largest {len(rows)} of {len(terms):,}."
+        reading += " " + _(
+            "These are the largest {shown} of {total}.", shown=len(rows), total=len(terms)
+        )
     if rows and model.shrunk:
-        reading += " Pooled covariates carry little weight, and raise no warning."
+        reading += " " + _("Pooled covariates carry little weight, and raise no warning.")
     warnings = []
     if far := [t.name for t in terms if t.share_outside_sample > OUTSIDE and t not in model.shrunk]:
         warnings.append(
-            f"More than {OUTSIDE:.0%} of the population is outside the sample's range of "
-            f"{listed(far[:LISTED])}. Check that the survey covers the whole map and that units "
-            "agree, or `exclude` the covariate."
+            _(
+                "More than {share} of the population is outside the sample's range of {names}. "
+                "Check that the survey covers the whole map and that units agree, or `exclude` "
+                "the covariate.",
+                share=Number.share(OUTSIDE, 0),
+                names=listed(far[:LISTED]),
+            )
         )
-    header = ("Covariate", "Population outside")
-    title = "Covariates outside the sample's range"
+    header = (_("Covariate"), _("Population outside"))
+    title = _("Covariates outside the sample's range")
     return Exhibit("outside", title, reading, header, rows, warnings)

@@ -11,14 +11,17 @@ from povertymap.estimators.results import ModelSummary, Term
 from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
 from povertymap.report.indicators import describe
 from povertymap.report.publication import Publication
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _
+from povertymap.report.wording.relayed import relayed
 
 LEVEL_NAMES = {
     "intercept": "",
-    "household": "Household",
-    "cluster": "Cluster",
-    "subarea": "Sub-area",
-    "area": "Area",
-    "region": "Region",
+    "household": N_("Household"),
+    "cluster": N_("Cluster"),
+    "subarea": N_("{Subarea}"),
+    "area": N_("{Area}"),
+    "region": N_("{Region}"),
 }
 
 
@@ -30,40 +33,52 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
             rows: list[list[Cell]] = [
                 [name, Number.significant(value, 4)] for name, value in model.parameters.items()
             ]
-            reading = (
+            reading = _(
                 "Estimated with the model, for its transform, for the shape and spread of its "
                 "errors, for any shrinkage of its coefficients, and for the test of its weights."
             )
             exhibits.append(
-                Exhibit("parameters", "Other parameters", reading, ("Parameter", "Value"), rows)
+                Exhibit(
+                    "parameters", _("Other parameters"), reading, (_("Parameter"), _("Value")), rows
+                )
             )
         if model.dropped:
-            reading = "These columns could not be used as candidates."
-            header, dropped = ("Covariate", "Reason"), list(model.dropped.items())
-            exhibits.append(Exhibit("dropped", "Covariates left out", reading, header, dropped))
+            reading = _("These columns could not be used as candidates.")
+            header, dropped = (
+                (_("Covariate"), _("Reason")),
+                [(name, relayed(reason)) for name, reason in model.dropped.items()],
+            )
+            exhibits.append(Exhibit("dropped", _("Covariates left out"), reading, header, dropped))
     if publication.loadings:
-        reading = (
-            "Welfare is the first principal component of these items. Signs of wealth should have "
-            "positive loadings, and signs of poverty negative ones."
+        reading = _(
+            "{Welfare} is the first principal component of these items. Signs of wealth should "
+            "have positive loadings, and signs of {poverty} negative ones."
         )
         rows = [[name, Number(value, 3)] for name, value in publication.loadings.items()]
-        exhibits.append(Exhibit("loadings", "Asset index", reading, ("Item", "Loading"), rows))
+        exhibits.append(
+            Exhibit("loadings", _("Asset index"), reading, (_("Item"), _("Loading")), rows)
+        )
     resolved = publication.result.settings.items()
     settings = [[key, setting_text(value)] for key, value in resolved if value is not None]
-    reading = "The `[model]` keys as resolved for this release. Some apply only to other methods."
-    return [*exhibits, Exhibit("settings", "Settings", reading, ("Key", "Value"), settings)]
+    reading = _(
+        "The `[model]` keys as resolved for this release. Some apply only to other methods."
+    )
+    return [
+        *exhibits,
+        Exhibit("settings", _("Settings"), reading, (_("Key"), _("Value")), settings),
+    ]
 
 
 def setting_text(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(setting_text(item) for item in value) or "none"
+        return ", ".join(setting_text(item) for item in value) or _("none")
     if isinstance(value, bool | dict):
         return json.dumps(value, ensure_ascii=False, default=str)
-    return "not set" if value is None else str(value)
+    return _("not set") if value is None else str(value)
 
 
 def p_value(p: float) -> Cell:
-    return "<0.001" if p < 0.001 else Number(p, 3)
+    return f"<{Number(0.001, 3)}" if p < 0.001 else Number(p, 3)
 
 
 def shrunk_coefficients(publication: Publication) -> list[Exhibit]:
@@ -71,8 +86,10 @@ def shrunk_coefficients(publication: Publication) -> list[Exhibit]:
     model = publication.result.model
     if model is None or not model.shrunk:
         return []
-    reading = "The covariates behind the pooled rows of the coefficients, each shrunk towards zero."
-    return [Exhibit("shrunk", "Pooled covariates", reading, *_term_table(model.shrunk, {}))]
+    reading = _(
+        "The covariates behind the pooled rows of the coefficients, each shrunk towards zero."
+    )
+    return [Exhibit("shrunk", _("Pooled covariates"), reading, *_term_table(model.shrunk, {}))]
 
 
 def _term_table(
@@ -84,8 +101,12 @@ def _term_table(
         term = terms[j]
         coefficient = math.nan if _is_pool(term) else term.coefficient
         figures = [Number.significant(coefficient), Number.significant(term.standard_error)]
-        rows.append([term.name, *figures, *(c[j] for c in more.values()), LEVEL_NAMES[term.level]])
-    return ("Covariate", "Coefficient", "Standard error", *more, "Level"), rows
+        rows.append([term.name, *figures, *(c[j] for c in more.values()), _level_name(term.level)])
+    return (_("Covariate"), _("Coefficient"), _("Standard error"), *more, _("Level")), rows
+
+
+def _level_name(level: str) -> str:
+    return _(LEVEL_NAMES[level]) if LEVEL_NAMES.get(level) else LEVEL_NAMES.get(level, level)
 
 
 def _is_pool(term: Term) -> bool:
@@ -99,63 +120,83 @@ def _test(term: Term) -> Cell:
 
 
 def _coefficients(publication: Publication, model: ModelSummary) -> Exhibit:
-    outcome, settings = "transformed welfare", publication.result.settings
-    if "household" not in model.variances:
-        outcome = f"the {describe(publication.result)[0].phrase}, on the model's scale,"
-    sentences = [
-        f"A coefficient is the change in {outcome} for one unit of its covariate. It predicts, "
-        "and does not show a cause."
-    ]
+    settings = publication.result.settings
+    if "household" in model.variances:
+        change = _(
+            "A coefficient is the change in transformed {welfare} for one unit of its covariate."
+        )
+    else:
+        change = _(
+            "A coefficient is the change in the {indicator}, on the model's scale, for one unit "
+            "of its covariate.",
+            indicator=describe(publication.result)[0].phrase,
+        )
+    sentences = [change, _("It predicts, and does not show a cause.")]
     more: dict[str, Sequence[Cell]] = {}
     if model.shrunk or settings.get("shrinkage") == "ridge":
         sentences.append(
-            "Coefficients are shrunk towards zero, so their errors are posterior standard "
-            "deviations and not tests."
+            _(
+                "Coefficients are shrunk towards zero, so their errors are posterior standard "
+                "deviations and not tests."
+            )
         )
     else:
         more["p"] = [_test(term) for term in model.terms]
         if model.candidates and settings.get("selection") != "none":
             sentences.append(
-                f"The errors take no account of the selection from {model.candidates:,} candidates."
+                _(
+                    "The errors take no account of the selection from {count} candidates.",
+                    count=model.candidates,
+                )
             )
     if publication.diagnostics is not None:
         spreads = zip(model.terms, publication.diagnostics.spreads, strict=True)
-        more["Spread"] = [Number(None if t.level == "intercept" else s, 3) for t, s in spreads]
+        more[_("Spread")] = [Number(None if t.level == "intercept" else s, 3) for t, s in spreads]
         sentences.append(
-            "Spread is the standard deviation of a row's part of the prediction: the larger, the "
-            "more the row matters."
+            _(
+                "Spread is the standard deviation of a row's part of the prediction: the larger, "
+                "the more the row matters."
+            )
         )
     if model.shrunk:
-        sentences.append("A row with no coefficient pools many weak ones; the workbook lists them.")
+        sentences.append(
+            _("A row with no coefficient pools many weak ones; the workbook lists them.")
+        )
     reading, (header, rows) = " ".join(sentences), _term_table(model.terms, more)
     warnings = []
     if not model.converged:
         warnings.append(
-            "The fit did not converge, so these estimates may be wrong. Try a simpler model, such "
-            'as `effects = "area"`, `errors = "normal"` or `variance = "constant"`.'
+            _(
+                "The fit did not converge, so these estimates may be wrong. Try a simpler model, "
+                'such as `effects = "area"`, `errors = "normal"` or `variance = "constant"`.'
+            )
         )
-    return Exhibit("coefficients", "Coefficients", reading, header, rows, warnings)
+    return Exhibit("coefficients", _("Coefficients"), reading, header, rows, warnings)
 
 
 def _variances(model: ModelSummary) -> Exhibit:
     total = sum(model.variances.values())
     rows: list[list[Cell]] = [
         [
-            LEVEL_NAMES.get(name, name),
+            _level_name(name),
             Number.significant(value),
             Number.share(value / total if total > 0 else None),
         ]
         for name, value in model.variances.items()
     ]
-    reading = (
-        "What the covariates leave unexplained, by level. The smaller the variance between areas, "
-        "the more an estimate leans on the covariates and the less on the area's own sample."
+    reading = _(
+        "What the covariates leave unexplained, by level. The smaller the variance between "
+        "{areas}, the more an estimate leans on the covariates and the less on the {area}'s own "
+        "sample."
     )
     warnings = []
     if "area" in model.variances and model.variances["area"] <= 1e-6 * max(total, 1e-3):
         warnings.append(
-            "The variance between areas is estimated at zero, so intervals may be too narrow. "
-            'Try fewer covariates, or `method = "hb"`, which allows for its uncertainty.'
+            _(
+                "The variance between {areas} is estimated at zero, so intervals may be too "
+                'narrow. Try fewer covariates, or `method = "hb"`, which allows for its '
+                "uncertainty."
+            )
         )
-    header = ("Level", "Variance", "Share")
-    return Exhibit("variances", "Variance components", reading, header, rows, warnings)
+    header = (_("Level"), _("Variance"), _("Share"))
+    return Exhibit("variances", _("Variance components"), reading, header, rows, warnings)

@@ -3,6 +3,8 @@
 import polars as pl
 
 from povertymap.report.indicators import split_line
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _
 
 _NOTABLE = 0.01  # of the survey's figure
 _NOTABLE_ERRORS = 0.25
@@ -23,9 +25,11 @@ def gap_reason(table: pl.DataFrame, indicator: str, is_projected: bool) -> str:
     if abs(gap) <= max(least, 1e-9):
         return ""
     if is_projected:
-        return "The two differ because the projection uses imagery from after the survey."
+        return _("The two differ because the projection uses imagery from after the survey.")
     if not (split_line(indicator) or indicator == "mean"):
-        return "The two differ because this indicator comes from the model, and is not benchmarked."
+        return _(
+            "The two differ because this indicator comes from the model, and is not benchmarked."
+        )
     regions = rows.filter(level="region").drop_nulls("people")
     known = regions.drop_nulls(["direct", "estimate"])
     parts = {"shares": 0.0, "model": 0.0}
@@ -34,14 +38,22 @@ def gap_reason(table: pl.DataFrame, indicator: str, is_projected: bool) -> str:
         direct, published = (share.dot(known[it]) or 0.0 for it in ("direct", "estimate"))
         parts = {"shares": direct - nation["direct"], "model": published - direct}
     parts["unsurveyed"] = gap - sum(parts.values())
-    return f"The two differ mainly because {_CAUSES[max(parts, key=lambda it: parts[it] * gap)]}"
+    return _(_CAUSES[max(parts, key=lambda it: parts[it] * gap)])
 
 
 _CAUSES = {
     "shares": (
-        "the population gives the regions other shares than the survey's weights do. "
-        "`rescale_population` makes it follow the weights."
+        N_(
+            "The two differ mainly because the population gives the {regions} other shares than "
+            "the survey's weights do. `rescale_population` makes it follow the weights."
+        )
     ),
-    "model": "the model's regional figures are not all benchmarked to the survey's.",
-    "unsurveyed": "the published figure includes regions for which the survey shows none.",
+    "model": N_(
+        "The two differ mainly because the model's regional figures are not all benchmarked to "
+        "the survey's."
+    ),
+    "unsurveyed": N_(
+        "The two differ mainly because the published figure includes {regions} for which the "
+        "survey shows none."
+    ),
 }

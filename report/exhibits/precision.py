@@ -5,19 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.results import Estimates
+from povertymap.estimators.evaluation.holdout import smoothed_variance
+from povertymap.estimators.results import Estimates, Result
+from povertymap.report.exhibits.exhibit import Number
 from povertymap.report.publication import Publication
 from povertymap.report.quality import coefficient_of_variation, usable_error
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _
 
+CLEAR_LOSS, CLEAR_GAIN = 0.9, 1.1
 METHODS = {
-    "eb": "Empirical best",
-    "hb": "Hierarchical Bayes",
+    "eb": N_("Empirical best"),
+    "hb": N_("Hierarchical Bayes"),
     "ell": "ELL",
-    "ell_modified": "Modified ELL",
-    "ell_moments": "ELL by moments",
-    "fay_herriot": "Fay-Herriot",
-    "subarea_fay_herriot": "Sub-area Fay-Herriot",
-    "direct": "Survey alone",
+    "ell_modified": N_("Modified ELL"),
+    "ell_moments": N_("ELL by moments"),
+    "fay_herriot": N_("Fay-Herriot"),
+    "subarea_fay_herriot": N_("{Subarea} Fay-Herriot"),
+    "direct": N_("Survey alone"),
 }
 
 
@@ -45,7 +50,31 @@ class Gain:
 
     factor: float
     areas: int
-    clustered: bool
+
+    @property
+    def is_loss(self) -> bool:
+        return self.factor < CLEAR_LOSS
+
+    @property
+    def multiple(self) -> Number:
+        return Number(self.factor, 1 if self.factor < 10 else 0)
+
+    @property
+    def statement(self) -> str:
+        """The one sentence on the gain, which the first screen and the comparisons both give."""
+        if self.is_loss:
+            return _(
+                "Where the survey has its own figures, the model is less precise than they are."
+            )
+        if self.factor < CLEAR_GAIN:
+            return _(
+                "Where the survey has its own figures, the model is about as precise as they are."
+            )
+        return _(
+            "If the model holds, the survey alone would need about {factor} times its sample to "
+            "be this precise.",
+            factor=self.multiple,
+        )
 
 
 def methods(publication: Publication, indicator: str) -> list[Method]:
@@ -57,39 +86,42 @@ def methods(publication: Publication, indicator: str) -> list[Method]:
             values = other.indicators[indicator].levels["area"]
             found.append(Method(name, method_label(name), values.estimate, values.rmse))
     if publication.method != "direct" and np.isfinite(own.direct).any():
-        error = own.direct_se if errors_are_clustered(own) else own.direct_se_ht
-        found.append(Method("direct", METHODS["direct"], own.direct, error))
+        error = survey_error(publication.shown, indicator)
+        found.append(Method("direct", method_label("direct"), own.direct, error))
     return found
 
 
 def method_label(method: str) -> str:
-    return METHODS.get(method, method)
+    return _(METHODS[method]) if method in METHODS else method
 
 
-def errors_are_clustered(values: Estimates) -> bool:
-    """Clustered errors stand for the survey unless most of its areas have a single cluster."""
-    return bool(2 * np.isfinite(values.direct_se).sum() >= np.isfinite(values.direct_se_ht).sum())
+def survey_error(result: Result, indicator: str) -> Floats:
+    """The standard error of each area's direct estimate, on which every comparison rests.
 
-
-def gain(values: Estimates, clustered: bool) -> Gain | None:
-    """The ratio of mean squared errors in Masaki et al. (2020), over areas that have both.
-
-    A direct variance of zero stays in: it is as much a draw from the variance estimator as any
-    other, and leaving it out would flatter the model.
+    It follows the survey's design, with the variance of a cluster pooled over areas: an area's own
+    error runs low with few clusters, and does not exist with one. Errors that came with the
+    figures, and so have no clusters, are taken as given.
     """
-    direct = values.direct_se if clustered else values.direct_se_ht
-    both = np.isfinite(direct) & np.isfinite(values.rmse)
-    survey, model = (direct[both] ** 2).sum(), (values.rmse[both] ** 2).sum()
-    if survey == 0 or model == 0:
-        return None
-    return Gain(float(survey / model), int(both.sum()), clustered)
+    found, clusters = result.indicators[indicator], result.sizes["area"].clusters
+    values = found.levels["area"]
+    if not (clusters > 1).any():
+        return values.direct_se
+    pooled = np.sqrt(smoothed_variance(values, clusters.astype(float), found.is_rate))
+    return np.where(np.isfinite(values.direct), pooled, np.nan)
 
 
-def headline_gain(publication: Publication, indicator: str) -> Gain | None:
+def gain(survey: Floats, model: Floats) -> Gain | None:
+    """The ratio of mean squared errors in Masaki et al. (2020), over areas that have both."""
+    both = np.isfinite(survey + model)
+    theirs, ours = (survey[both] ** 2).sum(), (model[both] ** 2).sum()
+    return Gain(float(theirs / ours), int(both.sum())) if theirs and ours else None
+
+
+def gain_of(publication: Publication, indicator: str) -> Gain | None:
     if publication.method == "direct" or publication.result.projected:
         return None
-    values = publication.shown.indicators[indicator].levels["area"]
-    return gain(values, errors_are_clustered(values))
+    rmse = publication.shown.indicators[indicator].levels["area"].rmse
+    return gain(survey_error(publication.shown, indicator), rmse)
 
 
 def share_told_apart(values: Estimates) -> float | None:

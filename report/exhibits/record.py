@@ -4,76 +4,103 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from povertymap.inputs.problems import count
-from povertymap.report.exhibits.exhibit import Cell, Exhibit
+from povertymap.report.exhibits.exhibit import MISSING, Cell, Exhibit
 from povertymap.report.exhibits.model_tables import setting_text
-from povertymap.report.indicators import Indicator
+from povertymap.report.indicators import Indicator, line_name
 from povertymap.report.publication import Publication
 from povertymap.report.withholding import thin_places
+from povertymap.report.wording.messages import _, ngettext
+from povertymap.report.wording.relayed import label, relayed
 
 LISTED = 10
 
 
 def notes(publication: Publication) -> Exhibit:
+    found = publication.all_notes
     rows = [
-        ["Warning" if note.severity == "warning" else "Note", note.topic, note.message]
-        for note in publication.all_notes
+        [
+            _("Warning") if note.severity == "warning" else _("Note"),
+            label(note.topic),
+            relayed(note.message),
+        ]
+        for note in found
     ]
     least = publication.settings.min_households
     if thin := int(thin_places(publication.result, "area", publication.settings).sum()):
-        message = (
-            f"The survey's own estimate is withheld for {count(thin, 'area')} with fewer than "
-            f"{least} surveyed households."
+        message = ngettext(
+            "The survey's own estimate is withheld for {n} {area} with fewer than {least} "
+            "surveyed households.",
+            "The survey's own estimate is withheld for {n} {areas} with fewer than {least} "
+            "surveyed households.",
+            thin,
+            least=least,
         )
-        rows.append(["Note", "confidentiality", message])
+        rows.append([_("Note"), _("confidentiality"), message])
     if publication.settings.subareas and publication.subarea_table is None:
-        message = "Sub-area estimates were requested, but this method and geography give none."
-        rows.append(["Note", "sub-areas", message])
+        message = _("{Subarea} estimates were requested, but this method and geography give none.")
+        rows.append([_("Note"), _("{subareas}"), message])
     reading = (
-        "What was unmatched, filled, dropped or repaired on the way to these estimates."
+        _("What was unmatched, filled, dropped or repaired on the way to these estimates.")
         if rows
-        else "Nothing was unmatched, filled, dropped or repaired."
+        else _("Nothing was unmatched, filled, dropped or repaired.")
     )
-    return Exhibit("notes", "Data notes", reading, ("Kind", "Topic", "What happened"), rows)
+    flagged = [at for at, note in enumerate(found) if note.severity == "warning"]
+    header = (_("Kind"), _("Topic"), _("What happened"))
+    return Exhibit("notes", _("Data notes"), reading, header, rows, flagged=flagged)
 
 
 def checks(publication: Publication) -> Exhibit | None:
     if not publication.checks:
         return None
     rows = [
-        ["Passed" if check.passed else "Failed", check.name, check.detail]
+        [_("Passed") if check.passed else _("Failed"), label(check.name), relayed(check.detail)]
         for check in publication.checks
     ]
-    failed = sum(not check.passed for check in publication.checks)
-    warnings = [f"{count(failed, 'check')} failed. Find the cause before you use these figures."]
-    reading = "A release that fails a check is held back unless someone chooses to publish it."
-    header = ("Outcome", "Check", "Detail")
-    return Exhibit("checks", "Quality checks", reading, header, rows, warnings if failed else ())
+    failed = [at for at, check in enumerate(publication.checks) if not check.passed]
+    warnings = [
+        ngettext(
+            "{n} check failed. Find the cause before you use these figures.",
+            "{n} checks failed. Find the cause before you use these figures.",
+            len(failed),
+        )
+    ]
+    reading = _("A release that fails a check is held back unless someone chooses to publish it.")
+    header = (_("Outcome"), _("Check"), _("Detail"))
+    return Exhibit(
+        "checks",
+        _("Quality checks"),
+        reading,
+        header,
+        rows,
+        warnings if failed else (),
+        flagged=failed,
+    )
 
 
 def provenance(publication: Publication) -> Exhibit:
-    rows = [["Project", publication.name], ["Round", publication.round]]
-    rows.append(["Release", publication.release])
+    rows = [[_("Project"), publication.name], [_("Round"), publication.round]]
+    rows.append([_("Release"), publication.release])
     if publication.poverty_line:
-        rows.append(["Poverty line", publication.poverty_line])
-    for label, value in publication.provenance.items():
+        rows.append([line_name(), publication.stated_line])
+    for item, value in publication.provenance.items():
         if isinstance(value, Mapping):
-            rows += [[f"{label}: {key}", setting_text(item)] for key, item in value.items()]
+            rows += [[f"{label(item)}: {key}", setting_text(it)] for key, it in value.items()]
         else:
-            rows.append([label, setting_text(value)])
-    reading = "Enough to trace these figures to their inputs and to compute them again."
-    return Exhibit("provenance", "Provenance", reading, ("Item", "Value"), rows)
+            rows.append([label(item), label(setting_text(value))])
+    reading = _("Enough to trace these figures to their inputs and to compute them again.")
+    return Exhibit("provenance", _("Provenance"), reading, (_("Item"), _("Value")), rows)
 
 
 def changes(publication: Publication, indicator: Indicator) -> Exhibit:
-    title = "Change since the last release"
+    title = _("Change since the last release")
     if publication.previous is None:
-        return Exhibit("changes", title, "This is the first release of this round.")
+        return Exhibit("changes", title, _("This is the first release of this round."))
     before = publication.previous.filter(level="area", indicator=indicator.key)
-    name = publication.previous_release
-    release = f"release {name}" if name else "the last release"
+    release = publication.previous_release or MISSING
     if before.is_empty():
-        return Exhibit("changes", title, f"This indicator was not in {release}.")
+        return Exhibit(
+            "changes", title, _("This indicator was not in release {release}.", release=release)
+        )
     now = publication.rows("area", indicator.key)
     joined = now.join(before, on="id", suffix="_before", maintain_order="left")
     both = joined.with_columns(change=pl.col("estimate") - pl.col("estimate_before"))
@@ -82,8 +109,13 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
     moved = both.filter(pl.col("change").abs() >= step / 2)
 
     sentences = [
-        f"Against {release}, {moved.height:,} of {count(both.height, 'area')} changed at the "
-        "precision shown."
+        ngettext(
+            "Against release {release}, {moved} of {n} {area} changed at the precision shown.",
+            "Against release {release}, {moved} of {n} {areas} changed at the precision shown.",
+            both.height,
+            release=release,
+            moved=moved.height,
+        )
     ]
     if not moved.is_empty():
         sizes = moved["change"].abs().to_numpy()
@@ -91,20 +123,32 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
             ~pl.col("estimate").is_between(pl.col("lower_before"), pl.col("upper_before"))
         )
         sentences.append(
-            f"They moved by {indicator.difference(sizes.mean())} on average, and {beyond.height:,} "
-            "left their earlier 95% interval. The largest moves are below."
+            _(
+                "They moved by {mean} on average, and {count} left their earlier 95% interval. "
+                "The largest moves are below.",
+                mean=indicator.difference(sizes.mean()),
+                count=beyond.height,
+            )
         )
         sentences.append(
-            "A projection moves with the imagery, and no survey has confirmed the change."
+            _("A projection moves with the imagery, and no survey has confirmed the change.")
             if publication.result.projected
-            else "A revision is a change in the data or the method, not a trend in poverty."
+            else _("A revision is a change in the data or the method, not a trend in {poverty}.")
         )
     added, removed = now.height - joined.height, before.height - joined.height
     if added or removed:
-        sentences.append(f"Areas added: {added:,}. Areas removed: {removed:,}.")
+        sentences.append(
+            _("{Areas} added: {added}. {Areas} removed: {removed}.", added=added, removed=removed)
+        )
     largest = moved.sort(pl.col("change").abs(), descending=True, maintain_order=True).head(LISTED)
     rows: list[list[Cell]] = [
         [name, indicator.number(old), indicator.number(new), indicator.difference(new - old, True)]
         for name, old, new in largest.select("name", "estimate_before", "estimate").iter_rows()
     ]
-    return Exhibit("changes", title, " ".join(sentences), ("Area", "Before", "Now", "Change"), rows)
+    return Exhibit(
+        "changes",
+        title,
+        " ".join(sentences),
+        (_("{Area}"), _("Before"), _("Now"), _("Change")),
+        rows,
+    )

@@ -12,12 +12,16 @@ from xlsxwriter.worksheet import Worksheet
 
 from povertymap.report.exhibits import record
 from povertymap.report.exhibits.comparisons import comparisons
-from povertymap.report.exhibits.definitions import COLUMN_MEANINGS, definitions
+from povertymap.report.exhibits.definitions import column_meanings, definitions
 from povertymap.report.exhibits.exhibit import MISSING, Cell, Exhibit, Number
 from povertymap.report.exhibits.findings import findings
 from povertymap.report.exhibits.model_tables import model_exhibits, shrunk_coefficients
+from povertymap.report.exhibits.priorities import every_area
+from povertymap.report.exhibits.summary import headline, precision_summary
 from povertymap.report.publication import Publication
 from povertymap.report.tables.further import FurtherTable
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _
 
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
 GRADE_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
@@ -31,8 +35,8 @@ IN_THE_INDICATORS_UNITS = {
     "unbenchmarked",
 }
 WIDTHS = {"level": 9, "name": 28, "indicator": 16, "caveat": 60}
-PROJECTION_FOOTER = "Projection, not a survey estimate. See the Notes sheet."
-COLUMNS = 6  # of the widest exhibit
+PROJECTION_FOOTER = N_("Projection, not a survey estimate. See the Notes sheet.")
+EXHIBIT_WIDTHS = {"Notes": (32, 70, 60, 14, 4, 4), "Summary": (32, *[15] * 7)}
 CHARACTERS_A_LINE = 120
 SHEET_ROWS = 1_048_576  # Excel's limit, past which XlsxWriter drops cells without raising
 
@@ -52,12 +56,18 @@ class Styles:
 
 
 def write_workbook(publication: Publication, path: Path) -> None:
+    """Sheets, and the columns of data sheets, keep their English names in every language."""
+    with publication.wording.in_force():
+        _write(publication, path)
+
+
+def _write(publication: Publication, path: Path) -> None:
     book = Workbook(path, {"in_memory": True})
     book.set_properties(
         {
             "title": publication.title,
             "author": publication.settings.publisher or "",
-            "comments": publication.stated_caveat or "",
+            "comments": publication.shown_caveat or "",
         }
     )
     style = Styles(book)
@@ -73,7 +83,7 @@ def write_workbook(publication: Publication, path: Path) -> None:
     for indicator in publication.indicators:
         compared += [(indicator.label, found) for found in comparisons(publication, indicator)]
         changed.append((indicator.label, record.changes(publication, indicator)))
-    notes: list[Exhibit | None] = [COLUMN_MEANINGS]
+    notes: list[Exhibit | None] = [column_meanings()]
     notes += map(_column_meanings, publication.further_tables.values())
     notes += [definitions(publication), record.notes(publication), record.checks(publication)]
     model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
@@ -83,10 +93,11 @@ def write_workbook(publication: Publication, path: Path) -> None:
         "Notes": [("", note) for note in notes if note]
         + (changed if publication.previous is not None else [])
         + [("", record.provenance(publication))],
+        "Summary": _summary(publication),
     }
     for name, exhibits in sheets.items():
         _exhibits(book.add_worksheet(name), publication, exhibits, style)
-    footer = f"&L{PROJECTION_FOOTER}" if publication.result.projected else ""
+    footer = "&L" + _(PROJECTION_FOOTER).replace("&", "&&") if publication.result.projected else ""
     for sheet in book.worksheets():
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
@@ -97,6 +108,16 @@ def write_workbook(publication: Publication, path: Path) -> None:
         raise error.args[0] from None
 
 
+def _summary(publication: Publication) -> list[tuple[str, Exhibit]]:
+    """The report's first screen in words, and its table of areas for the opening indicator."""
+    exhibits = []
+    for it in publication.indicators:
+        text = " ".join([headline(publication, it), *precision_summary(publication, it)])
+        exhibits.append(("", Exhibit("summary", it.label, text)))
+    opening = publication.indicators[0]
+    return [*exhibits, (opening.label, every_area(publication, opening))]
+
+
 def _sheets_of(name: str, table: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
     """A table too long for one sheet goes on in "Name 2", and so on, each under its own header."""
     parts = list(table.iter_slices(SHEET_ROWS - 1)) or [table]
@@ -105,7 +126,7 @@ def _sheets_of(name: str, table: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]
 
 def _column_meanings(table: FurtherTable) -> Exhibit:
     rows = list(table.meanings.items())
-    return Exhibit(table.name, table.sheet, table.description, COLUMN_MEANINGS.header, rows)
+    return Exhibit(table.name, table.sheet, table.description, column_meanings().header, rows)
 
 
 def _table(
@@ -150,33 +171,41 @@ def _exhibits(
     exhibits: Sequence[tuple[str, Exhibit]],
     style: Styles,
 ) -> None:
-    wordy = sheet.get_name() == "Notes"
-    widths = (32, 70, 60, 14, 4, 4) if wordy else (38, 24, 20, 22, 16, 16)
+    widths = EXHIBIT_WIDTHS.get(sheet.get_name(), (38, 24, 20, 22, 16, 16))
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
     sheet.hide_gridlines(2)
 
     def paragraph(row: int, text: str, **look: Any) -> int:
         shown = style(text_wrap=True, valign="top", **look)
-        sheet.merge_range(row, 0, row, COLUMNS - 1, "", shown)
+        sheet.merge_range(row, 0, row, len(widths) - 1, "", shown)
         _write_text(sheet, row, 0, text.replace("`", ""), shown)
         sheet.set_row(row, 15 * (1 + len(text) // CHARACTERS_A_LINE) + 3)
         return row + 1
 
     _write_text(sheet, 0, 0, publication.title, style(bold=True, font_size=14))
-    row = paragraph(1, f"Round {publication.round}, release {publication.release}")
-    if publication.stated_caveat:
-        row = paragraph(row, publication.stated_caveat, bg_color=GRADE_FILLS["caution"])
+    row = paragraph(
+        1,
+        _("Round {round}, release {release}", round=publication.round, release=publication.release),
+    )
+    if publication.shown_caveat:
+        row = paragraph(row, publication.shown_caveat, bg_color=GRADE_FILLS["caution"])
     for subject, exhibit in exhibits:
         if not (exhibit.reading or exhibit.rows or exhibit.warnings):
             continue
-        title = f"{subject}: {exhibit.title}" if subject else exhibit.title
+        title = (
+            _("{label}: {value}", label=subject, value=exhibit.title) if subject else exhibit.title
+        )
         _write_text(sheet, row + 1, 0, title, style(bold=True, font_size=12))
         row += 2
         if exhibit.reading:
             row = paragraph(row, exhibit.reading, font_color="#555555")
         for warning in exhibit.warnings:
-            row = paragraph(row, f"Warning: {warning}", bg_color=GRADE_FILLS["caution"])
+            row = paragraph(
+                row,
+                _("{label}: {value}", label=_("Warning"), value=warning),
+                bg_color=GRADE_FILLS["caution"],
+            )
         if not exhibit.rows:
             continue
         sides = ["right" if numeric else "left" for numeric in exhibit.numeric_columns]
@@ -212,4 +241,6 @@ def _write_text(sheet: Worksheet, row: int, column: int, text: str, look: Format
 
 def _number_format(number: Number) -> str:
     digits = "#,##0" + ("." + "0" * number.decimals if number.decimals else "")
-    return digits + (number.unit if number.unit in ("%", "") else f'"{number.unit}"')
+    unit = " " + _("pp").replace('"', "") if number.unit == " pp" else number.unit
+    bound = f'"{number.bound}"' if number.bound else ""
+    return bound + digits + (unit if unit in ("%", "") else f'"{unit}"')

@@ -14,28 +14,38 @@ from markupsafe import Markup
 from povertymap.report.exhibits import record
 from povertymap.report.exhibits.comparisons import comparisons
 from povertymap.report.exhibits.definitions import definitions
-from povertymap.report.exhibits.exhibit import Exhibit
+from povertymap.report.exhibits.exhibit import Exhibit, Number
 from povertymap.report.exhibits.findings import findings
 from povertymap.report.exhibits.model_tables import model_exhibits
 from povertymap.report.exhibits.precision import method_label
+from povertymap.report.exhibits.priorities import poorest
+from povertymap.report.exhibits.summary import headline, precision_summary, ranking_summary
 from povertymap.report.html.page_data import page_data
-from povertymap.report.html.summary import grade_counts, ranking_summary, summary
+from povertymap.report.indicators import line_name
 from povertymap.report.maps.outlines import Outlines
+from povertymap.report.margins import precision_classes
 from povertymap.report.publication import Publication
-from povertymap.report.wording.extraction import script_messages
-from povertymap.report.wording.messages import _, ngettext, wording
+from povertymap.report.wording.messages import _, ngettext, script_messages, wording
+from povertymap.report.wording.relayed import English
 
-SCRIPTS = ("shared", "charts", "map", "ranking", "table", "main")
+SCRIPTS = ("shared", "charts", "map", "map_views", "ranking", "ranks", "table", "main")
 
 
 def write_page(publication: Publication, borders: Outlines | None, path: Path) -> None:
+    with publication.wording.in_force():
+        path.write_text(_page(publication, borders), encoding="utf-8", newline="\n")
+
+
+def _page(publication: Publication, borders: Outlines | None) -> str:
     data = page_data(publication, borders) | {"language": _language()}
     panels = [
         {
             "indicator": indicator,
             "nation": indicator.number(publication.rows("nation", indicator.key)["estimate"][0]),
-            "summary": summary(publication, indicator),
-            "grades": grade_counts(publication, indicator),
+            "headline": headline(publication, indicator),
+            "poorest": poorest(publication, indicator),
+            "summary": precision_summary(publication, indicator),
+            "precision": precision_classes(publication, indicator),
             "ranking": ranking_summary(publication, indicator),
             "comparisons": comparisons(publication, indicator),
             "changes": record.changes(publication, indicator),
@@ -47,7 +57,7 @@ def write_page(publication: Publication, borders: Outlines | None, path: Path) -
     exhibits.append(definitions(publication))
     by_key: dict[str, Exhibit] = {exhibit.key: exhibit for exhibit in exhibits if exhibit}
     page = _templates().get_template("report.html")
-    html = page.render(
+    return page.render(
         publication=publication,
         method=method_label(publication.method),
         panels=panels,
@@ -58,7 +68,6 @@ def write_page(publication: Publication, borders: Outlines | None, path: Path) -
         data_json=_script_json(data),
         plotly=_packed_plotly(),
     )
-    path.write_text(html, encoding="utf-8", newline="\n")
 
 
 def _language() -> dict[str, Any]:
@@ -80,6 +89,11 @@ def _script_json(data: dict[str, Any]) -> Markup:
     return Markup(text.replace("<", "\\u003c"))
 
 
+def _css_text(text: str) -> Markup:
+    """For use between quotes in a style sheet."""
+    return Markup("".join(c if c.isalnum() or c in " ,." else f"\\{ord(c):06x} " for c in text))
+
+
 def _with_code(text: str) -> Markup:
     """Set `keys` as code. All of the text is escaped."""
     parts = text.split("`")
@@ -99,7 +113,9 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["with_code"] = _with_code
-    environment.globals.update(_=_, ngettext=ngettext)
+    environment.globals.update(_=_, ngettext=ngettext, line_name=line_name, Number=Number)
+    environment.filters["css_text"] = _css_text
+    environment.tests["english"] = lambda text: isinstance(text, English)
     return environment
 
 

@@ -6,31 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from povertymap.estimators.data import Floats
 from povertymap.estimators.diagnostics.summary import Diagnostics
 from povertymap.estimators.mse.intervals import Z95
 from povertymap.geodata.vectors.projection import Shapes
 from povertymap.report.exhibits.findings import error_names
 from povertymap.report.exhibits.precision import methods
+from povertymap.report.html.targeting_data import targeting_data
 from povertymap.report.indicators import Indicator
 from povertymap.report.maps.outlines import Outlines, label_points, rings
-from povertymap.report.maps.scale import NO_VALUE, Scale, estimate_scale, is_dark, margin_scale
+from povertymap.report.maps.scale import NO_VALUE, Scale, estimate_scale, margin_scale
+from povertymap.report.margins import grade_classes, grade_names, margin_of_error, precision_classes
 from povertymap.report.publication import Publication
 from povertymap.report.quality import GRADES
 
-OF_PEOPLE = {"poor": "Poor people", "population": "People"}
-# Without household sizes, a census counts households while a population table may count people.
-OF_ANY_UNIT = {"poor": "Number poor", "population": "Population"}
 GRID = 50_000  # steps along the map's longer side
-GRADE_SCALE = Scale(
-    (1, 2), ("#9ecae1", "#fdd087", "#b2432f"), ("Reliable", "Caution", "Unreliable")
-)
 
 
 def page_data(publication: Publication, borders: Outlines | None) -> dict[str, Any]:
     geography, sizes = publication.geography, publication.result.sizes["area"]
     return {
-        "labels": OF_PEOPLE if publication.counts_people else OF_ANY_UNIT,
+        "grades": dict(zip(GRADES, grade_names(), strict=True)),
         "thresholds": [publication.settings.caution_cv, publication.settings.unreliable_cv],
         "noValue": NO_VALUE,
         "regions": geography.regions.names,
@@ -51,11 +46,19 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
     levels = publication.shown.indicators[indicator.key].levels
     areas, regions, nation = levels["area"], levels["region"], levels["nation"]
     rows = publication.rows("area", indicator.key)
-    grades = np.array([GRADES.index(name) for name in rows["quality"]], float)
-    margin = (areas.upper - areas.lower) / 2
+    grades, precision = (
+        grade_classes(publication, indicator),
+        precision_classes(publication, indicator),
+    )
+    margin = margin_of_error(areas)
     return {
         **asdict(indicator),
         **{name: _numbers(getattr(areas, name), 9) for name in ("estimate", "lower", "upper")},
+        **targeting_data(publication, indicator),
+        "margin": _numbers(margin),
+        "precision": {"colours": precision.colours, "classes": precision.classes.tolist()},
+        "doubtful": np.flatnonzero(precision.doubtful).tolist(),
+        "doubt": precision.doubt,
         "cv": _numbers(rows["cv"].to_numpy()),
         "quality": rows["quality"].to_list(),
         "graded": bool(np.isfinite(areas.rmse).any()),
@@ -63,9 +66,11 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
             name: _numbers(getattr(nation, name), 9)[0] for name in ("estimate", "lower", "upper")
         },
         "views": {
-            "estimate": _view(estimate_scale(areas.estimate, indicator), areas.estimate),
-            "uncertainty": _view(margin_scale(margin, indicator), margin),
-            "quality": _view(GRADE_SCALE, np.where(np.isfinite(areas.estimate), grades, np.nan)),
+            "estimate": estimate_scale(areas.estimate, indicator).view(areas.estimate),
+            "uncertainty": margin_scale(margin, indicator).view(margin),
+            "quality": Scale((1, 2), grades.colours, grades.labels).view(
+                np.where(grades.classes < 0, np.nan, grades.classes)
+            ),
         },
         "methods": [
             {"key": m.key, "label": m.label, "estimate": _numbers(m.estimate), "cv": _numbers(m.cv)}
@@ -76,15 +81,6 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
             "direct": _numbers(regions.direct),
             "margin": _numbers(Z95 * regions.direct_se),
         },
-    }
-
-
-def _view(scale: Scale, values: Floats) -> dict[str, Any]:
-    return {
-        "colours": scale.colours,
-        "dark": [is_dark(colour) for colour in scale.colours],
-        "labels": scale.labels,
-        "classes": scale.classes(values).tolist(),
     }
 
 
@@ -114,7 +110,7 @@ def _map(borders: Outlines) -> dict[str, Any]:
         """Each shape's rings, as x and y of the first vertex and then of each move."""
         points, ring, shape = rings(shapes)
         on_grid = np.rint((points - origin) / step).astype(int)
-        shaped: list[list[list[int]]] = [[] for _ in shapes]
+        shaped: list[list[list[int]]] = [[] for _shape in shapes]
         loops = np.split(on_grid, np.flatnonzero(np.diff(ring)) + 1)
         for owner, loop in zip(shape, loops, strict=False):
             shaped[owner].append(np.diff(loop, axis=0, prepend=0).ravel().tolist())

@@ -18,16 +18,20 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Curve
 
 from povertymap.geodata.vectors.projection import Shapes
-from povertymap.report.indicators import AT_A_LINE, Indicator
+from povertymap.report.indicators import AT_A_LINE, Indicator, line_name
 from povertymap.report.maps.fonts import families_for
 from povertymap.report.maps.labels import INK, name_regions, scale_bar
 from povertymap.report.maps.outlines import Outlines, label_points, rings
 from povertymap.report.maps.scale import NO_VALUE, estimate_scale, is_dark
+from povertymap.report.margins import precision_classes
 from povertymap.report.publication import Publication
+from povertymap.report.wording.language import N_
+from povertymap.report.wording.messages import _
 
 DPI = 300
 MUTED = "#55616e"
 MARGIN, LEGEND_WIDTH, LINE = 0.4, 2.1, 0.17  # inches
+LEGEND_LETTERS = 25
 LARGEST_MAP = (7.5, 8.0)
 NARROWEST_PAGE, LOWEST_MAP = 6.3, 3.0
 STYLE: Any = {
@@ -51,18 +55,25 @@ def write_maps(
 ) -> None:
     """Each path's suffix chooses its format."""
     heading = _printable(publication.title)
-    source = "Projection from round" if publication.result.projected else "Round"
-    subject = _printable(f"{indicator.label} · {source} {publication.round}")
+    source = (
+        N_("Projection from round {round}") if publication.result.projected else N_("Round {round}")
+    )
+    subject = _printable(f"{indicator.label} · {_(source, round=publication.round)}")
     footer = [_printable(line) for line in _footer(publication, indicator)]
     regions = [_printable(name) for name in publication.geography.regions.names]
-    fonts = [*families_for("".join([heading, subject, *footer, *regions])), "sans-serif"]
+    fonts = [
+        *families_for("".join([heading, subject, *footer, *regions, _("{Region} border")])),
+        "sans-serif",
+    ]
     with rc_context(STYLE | {"font.family": fonts}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", _("Glyph .* missing from font"))
         figure, axes = _page(borders, heading, subject, footer)
         handles = _draw(axes, publication, indicator, borders)
         unsampled = publication.result.sizes["area"].households == 0
         name_regions(axes, borders, regions, label_points(borders.areas[unsampled]))
         scale_bar(axes, borders)
+        for handle in handles:
+            handle.set_label(textwrap.fill(_printable(str(handle.get_label())), LEGEND_LETTERS))
         axes.legend(
             handles=handles,
             loc="upper left",
@@ -86,12 +97,17 @@ def _printable(text: str) -> str:
 
 def _footer(publication: Publication, indicator: Indicator) -> list[str]:
     publisher = publication.settings.publisher
-    source = f"Source: {publisher}. " if publisher else ""
-    kind = "Survey" if publication.method == "direct" else "Small area"
-    lines = [f"{source}{kind} estimates, release {publication.release}. Equal-area projection."]
+    source = _("Source: {publisher}.", publisher=publisher) + " " if publisher else ""
+    if publication.method == "direct":
+        kind = _("Survey estimates, release {release}.", release=publication.release)
+    else:
+        kind = _("Small area estimates, release {release}.", release=publication.release)
+    lines = [source + kind + " " + _("Equal-area projection.")]
     if publication.poverty_line and indicator.key in AT_A_LINE:
-        lines.insert(0, f"Poverty line: {publication.poverty_line}.")
-    return [publication.stated_caveat, *lines] if publication.stated_caveat else lines
+        lines.insert(
+            0, _("{label}: {value}", label=line_name(), value=publication.stated_line) + "."
+        )
+    return [publication.shown_caveat, *lines] if publication.shown_caveat else lines
 
 
 def _page(
@@ -131,7 +147,8 @@ def _draw(
     values = rows["estimate"].to_numpy()
     scale = estimate_scale(values, indicator)
     classes = scale.classes(values)
-    doubtful = (rows["quality"] == "unreliable").to_numpy() & (classes >= 0)
+    precision = precision_classes(publication, indicator)
+    doubtful = precision.doubtful
     graded = rows["rmse"].null_count() < rows.height
     unsampled = (rows["sample_households"] == 0).to_numpy()
     thin = min(0.5, max(0.08, 5 / math.sqrt(len(values))))
@@ -156,23 +173,23 @@ def _draw(
     if (classes < 0).all():
         handles.clear()
     if not shapely.is_empty(blank).all():
-        handles.append(Patch(facecolor=NO_VALUE, label="No estimate"))
+        handles.append(Patch(facecolor=NO_VALUE, label=_("No estimate")))
     if doubtful.any():
-        label = "Unreliable" if graded else "Errors not estimated"
+        label = precision.doubt if graded else _("Errors not estimated")
         hatch, edge = ("//////", MUTED) if graded else (None, "none")
         handles.append(Patch(fill=False, edgecolor=edge, linewidth=0.4, hatch=hatch, label=label))
     if unsampled.any():
         dot: Any = {"marker": "o", "ls": "", "mfc": "white", "mec": INK}
         x, y = label_points(borders.areas[unsampled]).T
         axes.add_artist(Line2D(x, y, markersize=1 + 7 * thin, mew=1.5 * thin, **dot))
-        handles.append(Line2D([], [], markersize=4, mew=0.7, label="Not surveyed", **dot))
+        handles.append(Line2D([], [], markersize=4, mew=0.7, label=_("Not surveyed"), **dot))
     if len(borders.regions) > 1:
-        handles.append(Line2D([], [], color="#4a4036", linewidth=0.8, label="Region border"))
+        handles.append(Line2D([], [], color="#4a4036", linewidth=0.8, label=_("{Region} border")))
     return handles
 
 
 def _curve(shapes: Shapes) -> Curve:
-    points, ring, _ = rings(shapes)
+    points, ring, _shape = rings(shapes)
     codes = np.full(len(points), Curve.LINETO, np.uint8)
     starts = np.flatnonzero(np.diff(ring, prepend=-1))
     codes[starts], codes[starts - 1] = Curve.MOVETO, Curve.CLOSEPOLY

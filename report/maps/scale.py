@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from povertymap.estimators.data import Floats, Ints
+from povertymap.report.exhibits.exhibit import with_unit
 from povertymap.report.indicators import Indicator
+from povertymap.report.wording.messages import _, wording
 
 # ColorBrewer's YlOrBr and PuBu. Lightness falls steadily, so the order survives any colour
 # blindness and a grey printer.
 WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
 COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
+DIVERGING = ("#8073ac", "#b2abd2", "#e6e6f2", "#fee0b6", "#f1a340", "#8c3d04")  # after PuOr
 NO_VALUE = "#d9dce1"
 CROWDED = 1 / 3  # of the areas in one class
 TAIL = 0.1  # of the areas at each end, which equal steps need not reach
@@ -32,6 +34,15 @@ class Scale:
         """-1 where there is no value."""
         return np.where(np.isfinite(values), np.searchsorted(self.breaks, values, "right"), -1)
 
+    def view(self, values: Floats) -> dict[str, object]:
+        """What the page needs to colour a map and write its legend."""
+        return {
+            "colours": self.colours,
+            "dark": [is_dark(colour) for colour in self.colours],
+            "labels": self.labels,
+            "classes": self.classes(values).tolist(),
+        }
+
 
 def estimate_scale(values: Floats, indicator: Indicator) -> Scale:
     """Dark means poor, so the colours of mean welfare run the other way."""
@@ -41,6 +52,12 @@ def estimate_scale(values: Floats, indicator: Indicator) -> Scale:
 
 def margin_scale(values: Floats, indicator: Indicator) -> Scale:
     return _scale(values, COOL, indicator.percent, " pp" if indicator.percent else "")
+
+
+def probability_scale() -> Scale:
+    """The same classes in every release. The pale middle is where the data cannot tell."""
+    breaks = (0.05, 0.2, 0.5, 0.8, 0.95)
+    return Scale(breaks, DIVERGING, _labels(breaks, lambda value: f"{100 * value:g}", "%"))
 
 
 def is_dark(colour: str) -> bool:
@@ -104,7 +121,7 @@ def _natural_breaks(ordered: Floats, classes: int) -> Floats:
     Quantiles alone would put every area from 10% to 70% in one class where most rates are low.
     """
     marks = np.quantile(ordered, np.linspace(0, 1, classes + 1))
-    for _ in range(K_MEANS_STEPS):
+    for _step in range(K_MEANS_STEPS):
         member = np.searchsorted(marks[1:-1], ordered, "right")
         counts = np.bincount(member, minlength=classes)
         middles = (marks[:-1] + marks[1:]) / 2
@@ -115,15 +132,19 @@ def _natural_breaks(ordered: Floats, classes: int) -> Floats:
 
 def _scale(values: Floats, palette: Sequence[str], percent: bool, unit: str) -> Scale:
     def number(value: float) -> str:
-        return f"{value * 100 if percent else value:,.10g}".replace("-", "−")
+        return wording().language.digits(f"{value * 100 if percent else value:,.10g}")
 
     breaks = round_breaks(values, len(palette))
     if not breaks:
-        return Scale((), (palette[2],), ("All areas",))
+        return Scale((), (palette[2],), (_("All {areas}"),))
     picks = np.linspace(0, len(palette) - 1, len(breaks) + 1).round().astype(int)
     return Scale(breaks, tuple(palette[i] for i in picks), _labels(breaks, number, unit))
 
 
 def _labels(breaks: Sequence[float], number: Callable[[float], str], unit: str) -> tuple[str, ...]:
-    between = [f"{number(low)} to {number(high)}{unit}" for low, high in pairwise(breaks)]
-    return f"Under {number(breaks[0])}{unit}", *between, f"{number(breaks[-1])}{unit} or more"
+    ends = [with_unit(number(value), unit) for value in breaks]
+    between = [
+        _("{low} to {high}", low=number(low), high=high)
+        for low, high in zip(breaks, ends[1:], strict=False)
+    ]
+    return _("Under {limit}", limit=ends[0]), *between, _("{limit} or more", limit=ends[-1])

@@ -4,21 +4,28 @@ A message is one whole English sentence or label, with `{placeholders}` for what
 in `terms.py`, such as `{area}`, fill themselves. Outside `Wording.in_force`, text is in English.
 """
 
+import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cache
 from numbers import Integral
 from string import Formatter
 
+from povertymap.inputs.project.names import ReportNames
 from povertymap.report.wording.language import ENGLISH, Language
-from povertymap.report.wording.terms import Noun, usual_terms
+from povertymap.report.wording.terms import Noun, terms_of
+
+SCRIPT_MESSAGE = re.compile(r'(?<![\w$.])_\(\s*("(?:[^"\\]|\\.)*")')
 
 
 @dataclass(frozen=True)
 class Wording:
     language: Language = ENGLISH
-    terms: Mapping[str, Noun] = field(default_factory=lambda: usual_terms(ENGLISH))
+    terms: Mapping[str, Noun] = field(default_factory=lambda: terms_of(ENGLISH))
+    names: ReportNames = field(default_factory=ReportNames)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -64,6 +71,12 @@ def _(message: str, /, **values: object) -> str:
 def ngettext(singular: str, plural: str, n: int, /, **values: object) -> str:
     """The form of a message that suits `n`, which also fills `{n}`."""
     return wording().fill(wording().language.ngettext(singular, plural, n), {"n": n} | values)
+
+
+@cache
+def script_messages(script: str) -> tuple[str, ...]:
+    """The messages that a script marks, each a literal in double quotes."""
+    return tuple(json.loads(found) for found in SCRIPT_MESSAGE.findall(script))
 
 
 def listed(items: Sequence[str]) -> str:

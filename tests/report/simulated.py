@@ -1,5 +1,7 @@
 """A small simulated publication whose every part a test can choose, made without the engine."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -104,6 +106,18 @@ def publication(side=4, regions=2, names=(), mapped=True, west=30.0, model=None,
         "subareas": boundaries(places, west) if mapped else None,
     }
     return Publication(**parts | given)
+
+
+def with_draws(publication, count=200):
+    """Independent normal draws around the estimates, so that there are ranks."""
+    rng, indicators = np.random.default_rng(0), {}
+    for key, found in publication.result.indicators.items():
+        levels = found.levels.values()
+        centre, error = (
+            np.concatenate([getattr(it, n) for it in levels]) for n in ("estimate", "rmse")
+        )
+        indicators[key] = replace(found, draws=rng.normal(centre, error, (count, len(centre))))
+    return replace(publication, result=replace(publication.result, indicators=indicators))
 
 
 def _estimates(rng, rate, households, scale, method, bootstrap):

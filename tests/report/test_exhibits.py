@@ -10,9 +10,14 @@ from povertymap.report.exhibits.comparisons import comparisons
 from povertymap.report.exhibits.definitions import definitions
 from povertymap.report.exhibits.findings import findings
 from povertymap.report.exhibits.model_tables import model_exhibits
-from povertymap.report.exhibits.precision import gain, share_told_apart
-from povertymap.report.html.summary import grade_counts, summary
+from povertymap.report.exhibits.precision import share_told_apart
+from povertymap.report.exhibits.priorities import poorest
+from povertymap.report.exhibits.summary import headline, precision_summary
 from tests.report import simulated
+
+
+def summary(publication, indicator):
+    return [headline(publication, indicator), *precision_summary(publication, indicator)]
 
 
 def estimates(**given):
@@ -40,16 +45,6 @@ def sound():
     return simulated.publication(side=10, mapped=False)
 
 
-def test_the_gain_is_the_ratio_of_mean_squared_errors_where_both_exist():
-    values = estimates(
-        rmse=[0.01, 0.02, 0.02, 0.5],
-        direct_se=[0.03, 0.06, 0, np.nan],
-        direct_se_ht=[0.03, np.nan, np.nan, np.nan],
-    )
-    assert (gain(values, True).factor, gain(values, True).areas) == (pytest.approx(45 / 9), 3)
-    assert gain(values, False).factor == pytest.approx(9)
-
-
 def test_pairs_are_told_apart_as_a_z_test_would():
     # With errors of 1 a difference must pass 2.77: all but the pair (0, 2.7).
     centre = np.array([0, 2.7, 5.5, np.nan])
@@ -59,16 +54,16 @@ def test_pairs_are_told_apart_as_a_z_test_would():
 
 def test_the_summary_gives_the_national_rate_the_poorest_area_and_the_gain():
     publication = simulated.publication(mapped=False, model={"indicators": ("headcount", "mean")})
-    rate, mean = (summary(publication, indicator) for indicator in publication.indicators)
+    rate = summary(publication, publication.indicators[0])
     areas = publication.rows("area", "headcount").sort("estimate")
     national = np.average(areas["estimate"], weights=areas["people"])
     assert f"The national poverty rate is {national:.1%} (95% interval" in rate[0]
     direct = publication.rows("nation", "headcount")["direct"][0]
     assert f"The survey's own national figure is {direct:.1%}." in rate[0]
-    assert rate[1].startswith(f"The poorest areas are {areas['name'][-1]} (")
+    assert f"±{50 * (areas['upper'] - areas['lower']).median():.1f}\xa0pp" in rate[1]
     assert "times its sample" in rate[2]
-    # The simulated mean rises with the rate, so the least poor by rate has the lowest mean.
-    assert mean[1].startswith(f"The poorest areas are {areas['name'][0]} (")
+    lowest = publication.rows("area", "mean").sort("upper")["name"][0]
+    assert poorest(publication, publication.indicators[1]).rows[0][0] == lowest
 
 
 def test_a_projection_claims_no_gain_over_the_survey():
@@ -161,14 +156,10 @@ def test_coefficients_that_are_not_shrunk_have_two_sided_tests(sound):
 def test_the_definitions_cover_the_method_and_the_indicators_of_the_release():
     model = {"method": "fay_herriot", "indicators": ("gini", "headcount")}
     publication = simulated.publication(mapped=False, model=model, counts_people=False)
-    meanings = dict(definitions(publication).rows)
+    with publication.wording.in_force():
+        meanings = dict(definitions(publication).rows)
     assert list(meanings)[:4] == ["Fay-Herriot", "Poverty rate", "Gini index", "95% interval"]
     assert meanings["Poverty rate"].startswith("The share of households")
-
-
-def test_areas_with_no_estimate_are_not_counted_among_the_grades():
-    publication = simulated.publication(mapped=False, model={"method": "direct"})
-    assert sum(grade_counts(publication, publication.indicators[0]).values()) == 16 - 2
 
 
 @pytest.mark.parametrize(("bootstrap", "said"), [(0, True), (200, False)])

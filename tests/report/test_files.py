@@ -80,7 +80,7 @@ def test_every_format_holds_the_same_numbers_and_names(release):
 
 def test_the_workbook_has_its_sheets_and_no_formula_or_link(release):
     book = openpyxl.load_workbook(release[1] / "estimates.xlsx")
-    assert book.sheetnames == ["Estimates", "Model", "Diagnostics", "Notes"]
+    assert book.sheetnames == ["Estimates", "Model", "Diagnostics", "Notes", "Summary"]
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
     assert ("lights_mean", 0.4, 0.03) in [row[:3] for row in book["Model"].values]
@@ -132,7 +132,7 @@ def test_the_maps_are_fit_for_print_and_keep_their_title_as_text(release):
     assert all(colours[colour[1:]] > 100_000 for colour in WARM)
     texts = list(ElementTree.parse(release[1] / "map.svg").getroot().itertext())
     assert "Tëst $1 & $2 <land>: projected poverty by area" in texts
-    assert {"Not surveyed", "Unreliable", "Zone 0", "Zone 1"} <= set(texts)
+    assert {"Not surveyed", "Zone 0", "Zone 1"} <= set(texts)
     assert "Poverty rate · Projection from round 2024" in texts
 
 

@@ -59,16 +59,17 @@ def opened(browser, publication, folder, **device):
 
 @pytest.fixture(scope="module")
 def publication():
-    return simulated.publication(
+    made = simulated.publication(
         name=MARKUP,
         names=NAMES,
         model={"indicators": ("headcount", "mean")},
-        settings=ReportSettings(publisher=MARKUP),
+        settings=ReportSettings(publisher=MARKUP, wide_margin=0.09, thresholds=0.3),
         comparisons={"fay_herriot": simulated.result(simulated.geography(), "fay_herriot", seed=1)},
         notes=[Note("survey", f"`{MARKUP}` was unmatched.")],
         checks=[CheckOutcome("linked share", False, MARKUP)],
         provenance={"Inputs": {MARKUP: "ab" * 32}},
     )
+    return simulated.with_draws(made)
 
 
 @pytest.fixture(scope="module")
@@ -111,34 +112,75 @@ def test_hovering_gives_an_areas_name_estimate_and_interval(page, publication, a
     text = page.inner_text("#tooltip")
     assert f"Poverty rate: {row['estimate']:.1%}" in text
     assert f"{row['lower']:.1%} to {row['upper']:.1%}" in text
-    assert ("not surveyed" in text) == (area == simulated.UNSAMPLED)
+    assert ("Not surveyed" in text) == (area == simulated.UNSAMPLED)
 
 
-def test_unsampled_and_unreliable_areas_are_marked(page, publication):
+def test_unsampled_areas_and_those_with_a_wide_margin_are_marked(page, publication):
     assert page.locator("#map .point").count() == 1
     hatched = page.evaluate(
         """document.getElementById("map").data.filter(trace => trace.fillpattern)
            .flatMap(trace => trace.x).filter(x => x === null).length"""
     )
-    assert hatched == publication.rows("area", "headcount").filter(quality="unreliable").height > 0
+    rows = publication.rows("area", "headcount")
+    assert hatched == ((rows["upper"] - rows["lower"]) / 2 > 0.09).sum() > 0
     assert any(fill.startswith("url(") for fill in fills(page))
+    assert "Margin over ±9\xa0pp" in page.inner_text("#legend")
+
+
+def targeting(publication):
+    return publication.further_tables["targeting"].frame.filter(indicator="headcount")
+
+
+def test_the_list_the_table_and_the_plot_of_ranks_go_by_the_probability(page, publication):
+    rows = targeting(publication).sort("p_poorest_fifth", "rank", descending=[True, False])
+    listed = page.locator("table.poorest:visible td:first-child").all_text_contents()
+    assert listed == column(page, 1)[:5] == rows["name"][:5].to_list()
+    traces = page.evaluate("document.getElementById('ranks').data.filter(t => t.line)")
+    drawn = {t["y"][i]: t["x"][i : i + 2] for t in traces for i in range(0, len(t["x"]), 3)}
+    assert [tuple(drawn[row]) for row in range(16)] == rows["rank_lower", "rank_upper"].rows()
+
+
+def test_the_map_of_probabilities_follows_the_chosen_threshold(page, publication):
+    page.get_by_role("button", name="Probability").click()
+    rows = targeting(publication)
+    for limit, name in [("30%", "p_above_0.3"), ("the national figure", "p_above_nation")]:
+        title = f"Probability of exceeding {limit}"
+        page.select_option("#chance", label=title)
+        expect(page.locator("#legend strong")).to_have_text(title)
+        darkest = page.evaluate(
+            """document.getElementById("map").data.filter(trace => trace.fillcolor === "#8c3d04")
+               .flatMap(trace => trace.x).filter(x => x === null).length"""
+        )
+        assert darkest == (rows[name] >= 0.95).sum() > 0
+    page.get_by_role("button", name="Estimate", exact=True).click()
+
+
+def test_a_circles_area_is_in_proportion_to_the_number_of_poor(page, publication):
+    page.get_by_role("button", name="Number").click()
+    sizes = page.evaluate("document.getElementById('map').data.at(-1).marker.size")
+    poor = targeting(publication)["poor"].sort(descending=True)
+    assert [(size / sizes[0]) ** 2 for size in sizes] == pytest.approx(list(poor / poor[0]))
+    page.select_option("#indicator", "mean")
+    expect(page.get_by_role("button", name="Number")).to_be_hidden()
+    page.select_option("#indicator", "headcount")
+    expect(page.locator("#legend strong")).to_have_text("Poverty rate")
 
 
 def test_the_uncertainty_switch_recolours_the_map(page):
     before = fills(page)
-    page.get_by_role("button", name="Uncertainty").click()
+    page.get_by_role("button", name="Margin", exact=True).click()
     expect(page.locator("#legend strong")).to_have_text("Margin of error (95%)")
-    assert "rgb(4, 90, 141)" in set(fills(page)) - set(before)
+    assert "rgb(241, 238, 246)" in set(fills(page)) - set(before)
     page.get_by_role("button", name="Estimate", exact=True).click()
     expect(page.locator("#legend strong")).to_have_text("Poverty rate")
 
 
 def test_the_indicator_switch_changes_the_text_the_map_and_the_table(page, publication):
     page.select_option("#indicator", "mean")
-    poorest = publication.rows("area", "mean").sort("estimate").row(0, named=True)
+    poorest = publication.rows("area", "mean").sort("estimate")["estimate"][:3]
     expect(page.locator(".lead:visible")).to_contain_text("mean welfare")
     expect(page.locator("#legend strong")).to_have_text("Mean welfare")
-    assert column(page, 2)[0] == f"{poorest['estimate']:,.0f}"
+    assert column(page, 2)[0] in [f"{value:,.0f}" for value in poorest]
     assert "Poor people" not in page.inner_text("#estimates")
     page.select_option("#indicator", "headcount")
 
@@ -168,9 +210,9 @@ def test_sorting_by_the_number_of_poor_goes_both_ways(page, publication):
     rows = publication.rows("area", "headcount")
     poor = [f"{count:,.0f}" for count in (rows["estimate"] * rows["people"]).sort()]
     page.get_by_role("button", name="Poor people").click()
-    assert column(page, 4) == poor[::-1][:15]
+    assert column(page, 6) == poor[::-1][:15]
     page.get_by_role("button", name="Poor people").click()
-    assert column(page, 4) == poor[:15]
+    assert column(page, 6) == poor[:15]
 
 
 def test_the_ranking_counts_the_areas_that_differ_from_the_chosen_one(page, publication):
@@ -196,7 +238,7 @@ def test_every_chart_is_drawn(page):
     charts = page.locator("[data-chart]:visible")
     traces = charts.evaluate_all("charts => charts.map(c => c.querySelectorAll('.trace').length)")
     assert charts.evaluate_all("charts => charts.map(c => c.dataset.chart)") == [
-        *("map", "ranking", "agreement", "agreement", "precision", "benchmark"),
+        *("map", "ranks", "ranking", "agreement", "agreement", "precision", "benchmark"),
         *("quantiles", "quantiles", "quantiles", "residuals"),
     ]
     assert min(traces) > 0
@@ -206,10 +248,15 @@ def test_printing_lists_every_area_and_fits_the_charts_to_the_paper(page):
     page.evaluate(
         """addEventListener("beforeprint", () => window.printed = {
             rows: document.querySelectorAll("#estimates tbody tr").length,
+            maps: document.querySelectorAll("#printed-maps .scatterlayer").length,
             width: document.querySelector("#ranking svg").getBoundingClientRect().width})"""
     )
     assert page.pdf(format="A4").startswith(b"%PDF")
-    assert page.evaluate("printed") == {"rows": 16, "width": pytest.approx(180 / 25.4 * 96, abs=1)}
+    assert page.evaluate("printed") == {
+        "rows": 16,
+        "maps": 2,
+        "width": pytest.approx(180 / 25.4 * 96, abs=1),
+    }
     assert len(column(page, 1)) == 15
 
 

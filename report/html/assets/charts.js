@@ -9,12 +9,12 @@ const GUIDE = { color: "#55616e", width: 1, dash: "dot" };
 
 function axis(title, more = {}) {
   const look = { gridcolor: "#e8ebef", zeroline: false, fixedrange: true, ticklabelstandoff: 4 };
-  return { ...look, title: { text: title, standoff: 8 }, ...more };
+  return { ...look, title: { text: plotText(title, 60), standoff: 8 }, ...more };
 }
 
 function valueAxis(title, more = {}) {
   const tickformat = state.indicator.percent ? ".2~%" : ",~r";
-  return axis(plotText(title, 40), { tickformat, tickangle: 0, ...more });
+  return axis(title, { tickformat, tickangle: 0, ...more });
 }
 
 // Where most rates are low and a few are high, a square-root scale spreads out the low ones.
@@ -30,7 +30,7 @@ function valueScale() {
     const room = at(highest) / nticks;
     const ticks = ROOT_TICKS.reduce((kept, tick) => (at(tick) - at(kept.at(-1)) > room ? [...kept, tick] : kept), [0]);
     const ticktext = ticks.map((tick) => percent(tick, tick && tick < 0.01 ? 1 : 0));
-    return valueAxis(`${title} (√ scale)`, { tickvals: ticks.map(at), ticktext, ...more });
+    return valueAxis(_("{title} (√ scale)", { title }), { tickvals: ticks.map(at), ticktext, ...more });
   };
   return { at, axis: rootAxis };
 }
@@ -71,7 +71,7 @@ const charts = {
     const [x, y] = [published, other].map((method) => method.estimate.map(scale.at));
     const range = span(x, y);
     const marker = { color: NAVY, opacity: 0.55, size: everyArea.length > 150 ? 4.5 : 7 };
-    const line = (method, area) => `${method.label}: ${shown(method.estimate[area])}`;
+    const line = (method, area) => labelled(method.label, shown(method.estimate[area]));
     return {
       // The published figure runs across, so that the survey's noise cannot pass for bias.
       traces: [dots(x, y, marker, { customdata: everyArea, hoverinfo: "none" })],
@@ -90,7 +90,7 @@ const charts = {
       const cv = method.cv.filter((value) => value !== null).sort((a, b) => a - b);
       const color = { published: NAVY, direct: GREY }[method.key] ?? ORANGE;
       return {
-        name: method.label,
+        name: plotText(method.label, 60),
         x: cv.length ? [0, ...cv] : [],
         y: [0, ...cv.map((_, rank) => (rank + 1) / everyArea.length)],
         mode: "lines",
@@ -102,8 +102,8 @@ const charts = {
     const range = [0, Math.max(widest, unreliable * 1.2)];
     const threshold = (x) => ({ type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: GUIDE });
     const layout = {
-      xaxis: axis("CV (dotted: the grades' limits)", { tickformat: ".0%", range }),
-      yaxis: axis("Share of areas", { tickformat: ".0%", range: [0, 1.02] }),
+      xaxis: axis(_("CV (dotted: the grades' limits)"), { tickformat: ".0%", range }),
+      yaxis: axis(_("Share of {areas}"), { tickformat: ".0%", range: [0, 1.02] }),
       shapes: data.thresholds.map(threshold),
     };
     return { traces, layout: { ...layout, ...topLegend } };
@@ -116,20 +116,20 @@ const charts = {
     const rows = order.map((_, row) => row);
     const hover = { customdata: order, hoverinfo: "none" };
     const error_x = { array: sorted(margin), color: GREY, thickness: 1.5, width: 0 };
-    const name = "Survey, with 95% interval";
+    const name = _("Survey, with 95% interval");
     const diamond = { color: ORANGE, size: 8, symbol: "diamond" };
     const named = order.length <= MOST_NAMED;
-    const unnamed = axis("Regions, by the survey's figure", { showticklabels: false, autorange: "reversed" });
+    const unnamed = axis(_("{Regions}, by the survey's figure"), { showticklabels: false, autorange: "reversed" });
     const yaxis = named ? namedAxis(sorted(data.regions)) : unnamed;
     return {
       height: named ? 120 + (state.printing ? 13 : 18) * order.length : 520,
       traces: [
         dots(sorted(direct), rows, { color: "#55616e", size: 7 }, { name, error_x, ...hover }),
-        dots(sorted(model), rows, diamond, { name: "Model alone", ...hover }),
+        dots(sorted(model), rows, diamond, { name: _("Model alone"), ...hover }),
       ],
       layout: { xaxis: valueAxis(state.indicator.label), yaxis, ...topLegend },
       onHover(pointer, region) {
-        const lines = [`Survey: ${shown(direct[region])}`, `Model alone: ${shown(model[region])}`];
+        const lines = [labelled(_("Survey"), shown(direct[region])), labelled(_("Model alone"), shown(model[region]))];
         showTooltip(pointer, data.regions[region], "", lines);
       },
     };
@@ -140,7 +140,7 @@ const charts = {
     const range = span(normal, observed);
     return {
       traces: [dots(normal, observed, { color: NAVY, size: 5 })],
-      layout: { xaxis: axis("Normal quantile", { range }), yaxis: axis(label, { range }), shapes: [diagonal(range)] },
+      layout: { xaxis: axis(_("Normal quantile"), { range }), yaxis: axis(label, { range }), shapes: [diagonal(range)] },
     };
   },
 
@@ -158,7 +158,7 @@ const charts = {
     const zero = { type: "line", x0: 0, x1: 1, xref: "paper", y0: 0, y1: 0, line: GUIDE };
     return {
       traces: [band, dots(fitted, mean, { color: NAVY, size: 6 })],
-      layout: { xaxis: axis("Fitted value"), yaxis: axis("Residual"), shapes: [zero] },
+      layout: { xaxis: axis(_("Fitted value")), yaxis: axis(_("Residual")), shapes: [zero] },
     };
   },
 };
@@ -173,6 +173,7 @@ function draw(container) {
     height: container.clientHeight,
     margin: { l: leftMargin(chart, font), r: 18, t: chart.layout.showlegend ? 28 : 8, b: 48 },
     font,
+    separators: data.language.decimal + data.language.group,
     paper_bgcolor: "rgba(0, 0, 0, 0)",
     plot_bgcolor: "rgba(0, 0, 0, 0)",
     showlegend: false,

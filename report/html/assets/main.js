@@ -35,7 +35,8 @@ function showIndicator() {
   sortPoorestFirst();
   fillTable();
   fillRankingKey();
-  if (data.map) fillLegend();
+  showRanks();
+  if (data.map) showViewsOfIndicator();
   drawAll();
 }
 
@@ -45,6 +46,7 @@ function setPrinting(printing) {
   document.documentElement.classList.toggle("printing", printing);
   (printing ? document.querySelector("main") : byId("areas")).append(byId("listing"));
   fillTable();
+  fillLegends();
   drawAll();
 }
 
@@ -53,6 +55,7 @@ function redrawOnResize() {
   addEventListener("resize", () => {
     if (innerWidth === width || state.printing) return;
     width = innerWidth;
+    fillLegends();
     clearTimeout(waiting);
     waiting = setTimeout(() => drawAll(), 150);
   });
@@ -60,6 +63,7 @@ function redrawOnResize() {
 
 setUpTable();
 setUpRanking();
+setUpRanks();
 showIndicator();
 byId("indicator").addEventListener("change", showIndicator);
 addEventListener("beforeprint", () => setPrinting(true));
@@ -67,7 +71,10 @@ addEventListener("afterprint", () => setPrinting(false));
 addEventListener("scroll", hideTooltip, { passive: true });
 if (window.DecompressionStream) {
   await loadPlotly();
-  if (data.map) setUpMap();
+  if (data.map) {
+    setUpMap();
+    setUpViews();
+  }
   await drawAll(byId("map"));
   redrawOnResize();
 } else {

@@ -2,7 +2,8 @@
 // colour rather than for each area, which stays quick with thousands of areas.
 
 const MOST_ZOOM = 64;
-const camera = { zoom: 1, centre: data.map?.size.map((length) => length / 2) };
+const WHOLE_MAP = { zoom: 1, centre: data.map?.size.map((length) => length / 2) };
+const camera = { ...WHOLE_MAP };
 
 function decodeRing(moves) {
   const ring = { x: [], y: [] };
@@ -39,21 +40,19 @@ function areaAt(x, y) {
   });
 }
 
-function mapRanges(container) {
+function mapRanges(container, { zoom, centre }) {
   const pixels = [container.clientWidth, container.clientHeight];
-  const step = (1.02 * Math.max(...data.map.size.map((length, i) => length / pixels[i]))) / camera.zoom;
-  return camera.centre.map((middle, i) => [-0.5, 0.5].map((side) => middle + side * step * pixels[i]));
+  const step = (1.02 * Math.max(...data.map.size.map((length, i) => length / pixels[i]))) / zoom;
+  return centre.map((middle, i) => [-0.5, 0.5].map((side) => middle + side * step * pixels[i]));
 }
 
-function isHatched(area) {
-  const { graded, quality, estimate } = state.indicator;
-  return graded && state.view !== "quality" && quality[area] === "unreliable" && estimate[area] !== null;
-}
-
-charts.map = (_, container) => {
-  const { colours, dark, classes } = state.indicator.views[state.view];
+// The printed copies name their view, and are never zoomed.
+charts.map = (fixedView, container) => {
+  const [view, lens] = fixedView ? [fixedView, WHOLE_MAP] : [state.view, camera];
+  const { colours, dark, classes, hatched } = mapView(view);
+  const isHatched = (area) => hatched.has(area);
   const ringsWhere = (test) => everyArea.filter(test).flatMap((area) => areaShapes[area]);
-  const density = Math.min(1, (14 * camera.zoom) / Math.sqrt(everyArea.length));
+  const density = Math.min(1, (14 * lens.zoom) / Math.sqrt(everyArea.length));
   const filled = (rings, fillcolor, isDark, more) => {
     const border = isDark ? "rgba(255, 255, 255, 0.55)" : "rgba(70, 55, 40, 0.4)";
     return outlineTrace(rings, border, 0.6 * density, { fill: "toself", fillcolor, ...more });
@@ -72,43 +71,17 @@ charts.map = (_, container) => {
     filled([...uninhabited, ...ringsWhere((area) => classes[area] < 0)], data.noValue),
     ...fills,
     outlineTrace(regionShapes.flat(), "#4a4036", 0.9),
-    dots(unsampled.map(([x]) => x), unsampled.map(([, y]) => y), marker, { name: "unsampled" }),
+    view === "poor" ? poorCircles(container, lens) : dots(unsampled.map(([x]) => x), unsampled.map(([, y]) => y), marker, { name: "unsampled" }),
   ];
-  const [xaxis, yaxis] = mapRanges(container).map((range) => ({ visible: false, range }));
-  container.classList.toggle("zoomed", camera.zoom > 1);
+  const [xaxis, yaxis] = mapRanges(container, lens).map((range) => ({ visible: false, range }));
+  container.classList.toggle("zoomed", lens.zoom > 1);
   // Until it is zoomed the map takes no drags, so that a finger can scroll the page across it.
-  const dragmode = camera.zoom > 1 ? "pan" : false;
+  const dragmode = lens.zoom > 1 ? "pan" : false;
   return {
     traces: traces.filter((trace) => trace.x.length),
     layout: { xaxis, yaxis, dragmode, hovermode: false, margin: { l: 0, r: 0, t: 0, b: 0 } },
   };
 };
-
-function fillLegend() {
-  const { label, views, graded } = state.indicator;
-  const { colours, labels, classes } = views[state.view];
-  const entry = (text, className, colour = "") => {
-    const row = element("div");
-    row.append(element("i", "", className), text);
-    row.firstChild.style.background = colour;
-    return row;
-  };
-  const used = classes.some((shade) => shade >= 0);
-  const shades = used ? labels.map((text, shade) => entry(text, "", colours[shade])) : [];
-  const missing = state.view === "uncertainty" ? "No interval" : "No estimate";
-  const marks = [
-    (classes.includes(-1) || uninhabited.length > 0) && entry(missing, "", data.noValue),
-    everyArea.some(isHatched) && entry("Unreliable", "hatched"),
-    areas.households.includes(0) && entry("Not surveyed", "dot"),
-    data.regions.length > 1 && entry("Region border", "border"),
-    !graded && element("div", "Errors not estimated"),
-  ].filter(Boolean);
-  marks[0]?.classList.add("apart");
-  const title = { estimate: label, uncertainty: "Margin of error (95%)", quality: "Quality" }[state.view];
-  const ordered = state.view === "quality" ? shades : shades.reverse();
-  byId("legend").classList.toggle("wordy", labels.some((text) => text.length > 14));
-  byId("legend").replaceChildren(element("strong", title), ...ordered, ...marks);
-}
 
 function pointOnMap({ clientX, clientY }) {
   const { layout } = byId("map");
@@ -132,7 +105,8 @@ function zoomMap(factor, towards) {
   const { xaxis, yaxis } = byId("map").layout;
   camera.zoom = Math.min(MOST_ZOOM, Math.max(1, camera.zoom * factor));
   const middles = [xaxis, yaxis].map(({ range }) => (range[0] + range[1]) / 2);
-  camera.centre = camera.zoom > 1 ? (towards ?? middles) : data.map.size.map((length) => length / 2);
+  camera.centre = camera.zoom > 1 ? (towards ?? middles) : WHOLE_MAP.centre;
+  fillLegends();
   draw(byId("map"));
 }
 
@@ -159,13 +133,4 @@ function setUpMap() {
   byId("zoom-in").addEventListener("click", () => zoomMap(2));
   byId("zoom-out").addEventListener("click", () => zoomMap(1 / 2));
   byId("zoom-reset").addEventListener("click", () => zoomMap(0));
-  const switches = document.querySelectorAll("[data-view]");
-  for (const button of switches) {
-    button.addEventListener("click", () => {
-      state.view = button.dataset.view;
-      for (const other of switches) other.setAttribute("aria-pressed", other === button);
-      fillLegend();
-      draw(map);
-    });
-  }
 }

@@ -24,9 +24,9 @@ function rankingGroups() {
   const lower = (area) => exceeds(reference, figures(area));
   const [high, low] = state.indicator.kind === "welfare" ? [NAVY, ORANGE] : [ORANGE, NAVY];
   return [
-    { label: "higher", colour: high, members: others.filter(higher) },
-    { label: "cannot be told apart", colour: GREY, members: others.filter((a) => !higher(a) && !lower(a)) },
-    { label: "lower", colour: low, members: others.filter(lower) },
+    { label: _("higher"), colour: high, members: others.filter(higher) },
+    { label: _("cannot be told apart"), colour: GREY, members: others.filter((a) => !higher(a) && !lower(a)) },
+    { label: _("lower"), colour: low, members: others.filter(lower) },
   ];
 }
 
@@ -68,7 +68,7 @@ charts.ranking = () => {
   ].filter(Boolean);
   const ranks = named
     ? namedAxis(order.map((area) => areas.name[area]), { showgrid: false })
-    : axis("Rank", { showgrid: false, range: [-order.length / 100, order.length * 1.01 + 1] });
+    : axis(_("Rank"), { showgrid: false, range: [-order.length / 100, order.length * 1.01 + 1] });
   return {
     height: named ? 110 + (state.printing ? 14 : 18) * order.length : 0,
     traces,
@@ -102,7 +102,7 @@ function setUpRanking() {
   const withRegion = (area) => (data.regions.length > 1 ? `, ${data.regions[areas.region[area]]}` : "");
   const alphabetical = [...everyArea].sort((a, b) => collator.compare(areas.name[a], areas.name[b]));
   const select = byId("reference");
-  select.append(new Option("The nation", ""));
+  select.append(new Option(_("The nation"), ""));
   for (const area of alphabetical) select.append(new Option(areas.name[area] + withRegion(area), area));
   select.addEventListener("change", () => compareWith(select.value === "" ? null : Number(select.value)));
 }

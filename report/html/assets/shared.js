@@ -4,10 +4,9 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const areas = data.areas;
 const everyArea = areas.id.map((_, area) => area);
-const state = { indicator: data.indicators[0], view: "estimate", reference: null, printing: false };
-const collator = new Intl.Collator(undefined, { numeric: true });
+const state = { indicator: data.indicators[0], view: "estimate", chance: 0, reference: null, printing: false };
+const collator = new Intl.Collator(data.language.code, { numeric: true });
 const byId = (id) => document.getElementById(id);
-const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 // The message, which must be a literal in double quotes, in the page's language.
 const _ = (message, values = {}) => data.language.messages[message].map((part, i) => (i % 2 ? values[part] : part)).join("");
@@ -40,7 +39,7 @@ function shown(value) {
 
 function interval(area) {
   const { lower, upper } = state.indicator;
-  return lower[area] === null ? "–" : `${shown(lower[area])} to ${shown(upper[area])}`;
+  return lower[area] === null ? "–" : _("{low} to {high}", { low: shown(lower[area]), high: shown(upper[area]) });
 }
 
 function numberPoor(area) {
@@ -48,17 +47,39 @@ function numberPoor(area) {
   return rate === null ? null : rate * areas.people[area];
 }
 
+const labelled = (label, value) => _("{label}: {value}", { label, value });
+
+function margin(area) {
+  const { margin: margins, percent: isRate, decimals } = state.indicator;
+  if (margins[area] === null) return "–";
+  return isRate ? `±${number(margins[area] * 100, decimals)}\u00a0${_("pp")}` : `±${number(margins[area], decimals)}`;
+}
+
+// As chance in priorities.py.
+function chance(probability) {
+  if (probability === null) return "–";
+  return probability >= 0.995 ? `>${percent(0.99, 0)}` : probability < 0.005 ? `<${percent(0.01, 0)}` : percent(probability, 0);
+}
+
+const shownChance = () => state.indicator.chances[state.chance];
+
 function areaLines(area) {
-  const { label, estimate, lower, quality, kind } = state.indicator;
+  const { label, estimate, lower, cv, quality, kind, ranks } = state.indicator;
   const households = areas.households[area];
-  const sample = households ? `${number(households)} households surveyed` : "not surveyed";
-  if (estimate[area] === null) return ["No estimate", capitalised(sample)];
+  const sample = households ? labelled(_("Households surveyed"), number(households)) : _("Not surveyed");
+  if (estimate[area] === null) return [_("No estimate"), sample];
+  const rank = ranks && { rank: number(ranks.rank[area]), low: number(ranks.rank_lower[area]), high: number(ranks.rank_upper[area]) };
   return [
-    `${label}: ${shown(estimate[area])}`,
-    lower[area] === null ? "No interval" : `95% interval: ${interval(area)}`,
-    ...(kind === "headcount" ? [`${data.labels.poor}: ${number(numberPoor(area))}`] : []),
-    `${capitalised(quality[area])}, ${sample}`,
-  ];
+    labelled(label, shown(estimate[area])),
+    lower[area] === null ? _("No interval") : `${labelled(_("95% interval"), interval(area))} (${margin(area)})`,
+    ranks && _("Rank {rank}, between {low} and {high}", rank),
+    ranks && labelled(_("Chance of {poorest} fifth"), chance(ranks.fifth[area])),
+    state.view === "chance" && labelled(shownChance().label, chance(shownChance().values[area])),
+    kind === "headcount" && labelled(_("{Poor}"), number(numberPoor(area))),
+    labelled(_("Population"), number(areas.people[area])),
+    labelled(_("CV"), `${percent(cv[area], 0)} (${data.grades[quality[area]]})`),
+    sample,
+  ].filter(Boolean);
 }
 
 function showTooltip(pointer, title, subtitle, lines) {

@@ -8,21 +8,27 @@ const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").
 const regionOf = (area) => data.regions[areas.region[area]];
 const searchable = everyArea.map((area) => folded([areas.name[area], regionOf(area), areas.id[area]].join(" ")));
 
+function priority() {
+  const positions = new Map(state.indicator.order.map((area, position) => [area, -position]));
+  return (area) => positions.get(area) ?? null;
+}
+
 function tableColumns() {
-  const { label, kind, estimate, lower, upper, cv, quality } = state.indicator;
+  const { label, kind, estimate, lower, margin: margins, cv, quality, ranks } = state.indicator;
   const text = (key, title, value) => ({ key, title, value, show: value, isText: true });
   const figure = (key, title, value, show = (area) => number(value(area))) => ({ key, title, value, show });
-  const width = (area) => (lower[area] === null ? null : upper[area] - lower[area]);
   return [
-    text("name", "Area", (area) => areas.name[area]),
+    text("name", _("{Area}"), (area) => areas.name[area]),
     figure("estimate", label, (area) => estimate[area], (area) => shown(estimate[area])),
-    figure("interval", "95% interval", width, interval),
-    kind === "headcount" && figure("poor", data.labels.poor, numberPoor),
-    figure("people", data.labels.population, (area) => areas.people[area]),
-    figure("cv", "CV", (area) => cv[area], (area) => percent(cv[area], 0)),
-    figure("households", "Households surveyed", (area) => areas.households[area]),
-    figure("grade", "Quality", (area) => GRADES.indexOf(quality[area]), (area) => quality[area]),
-    data.regions.length > 1 && text("region", "Region", regionOf),
+    figure("margin", _("Margin of error"), (area) => margins[area], margin),
+    figure("interval", _("95% interval"), (area) => lower[area], interval),
+    ranks && figure("chance", _("Chance of {poorest} fifth"), priority(), (area) => chance(ranks.fifth[area])),
+    kind === "headcount" && figure("poor", _("{Poor}"), numberPoor),
+    figure("people", _("Population"), (area) => areas.people[area]),
+    figure("households", _("Households surveyed"), (area) => areas.households[area]),
+    figure("cv", _("CV"), (area) => cv[area], (area) => percent(cv[area], 0)),
+    figure("grade", _("Grade by CV"), (area) => GRADES.indexOf(quality[area]), (area) => data.grades[quality[area]]),
+    data.regions.length > 1 && text("region", _("{Region}"), regionOf),
   ].filter(Boolean);
 }
 
@@ -48,7 +54,10 @@ function tableRow(area, columns) {
   const row = element("tr");
   for (const column of columns) {
     const cell = row.appendChild(element("td", "", cellClass(column)));
-    if (["name", "grade"].includes(column.key)) cell.append(element("i", "", state.indicator.quality[area]));
+    if (column.key === "name") {
+      const { colours, classes } = state.indicator.precision;
+      cell.appendChild(element("i")).style.background = colours[classes[area]] ?? "none";
+    }
     cell.append(column.isText ? element("bdi", column.show(area)) : column.show(area));
   }
   return row;
@@ -68,20 +77,21 @@ function fillTable() {
   const columns = tableColumns();
   const words = folded(byId("search").value).split(/\s+/);
   const found = everyArea.filter((area) => words.every((word) => searchable[area].includes(word)));
-  found.sort(inOrder(columns.find((column) => column.key === listing.column)));
+  found.sort(inOrder(columns.find((column) => column.key === listing.column) ?? { value: priority() }));
   const rows = listing.expanded || state.printing ? found : found.slice(0, FIRST_ROWS);
   const body = element("tbody");
   for (const area of rows) body.append(tableRow(area, columns));
   byId("estimates").tHead.rows[0].replaceChildren(...columns.map(headerCell));
   byId("estimates").tBodies[0].replaceWith(body);
-  const count = `${number(rows.length)} of ${number(everyArea.length)} areas`;
-  byId("count").textContent = found.length ? count : "No area matches";
+  const count = _("{shown} of {total} {areas}", { shown: number(rows.length), total: number(everyArea.length) });
+  byId("count").textContent = found.length ? count : _("No {area} matches");
   byId("more").hidden = found.length <= FIRST_ROWS;
-  byId("more").textContent = listing.expanded ? "Show fewer" : `Show all ${number(found.length)} areas`;
+  byId("more").textContent = listing.expanded ? _("Show fewer") : _("Show all {n} {areas}", { n: number(found.length) });
 }
 
+// The order of the first screen's list, whether or not there is a column of chances.
 function sortPoorestFirst() {
-  Object.assign(listing, { column: "estimate", descending: state.indicator.kind !== "welfare" });
+  Object.assign(listing, { column: "chance", descending: true });
 }
 
 function setUpTable() {

@@ -1,0 +1,136 @@
+"""The pipeline's common sentences and labels, word for word as it writes them.
+
+`{names}` stands for quoted names, `{file}` for a file's name, `{key}` for one word and `{text}`
+for anything. Any other placeholder that is not a term stands for a number.
+"""
+
+from povertymap.report.wording.language import N_
+
+SENTENCES = (
+    N_("Projection: the survey round's model applied to newer imagery."),
+    N_(
+        "It assumes that the link between imagery and {welfare} has not changed, and its "
+        "intervals do not allow for such a change."
+    ),
+    N_("Survey round: {key}."),
+    N_("Newer imagery: {text}."),
+    N_("percentile {n} of {welfare}"),
+    N_("{n} of median {welfare}"),
+    N_("the column {text}"),
+    N_(
+        "{n} of households are linked to the map; the least allowed is {limit} "
+        "(checks.min_linked_share)."
+    ),
+    N_(
+        "At the thinnest, layer {names} covers {n} of the country; the least allowed is {limit} "
+        "(checks.min_coverage)."
+    ),
+    N_(
+        "Layer {names} covers {n} of the country; the least allowed is {limit} "
+        "(checks.min_coverage)."
+    ),
+    N_(
+        "The values changed in size or spread most in layer {names} by a factor of {n}; the most "
+        "allowed is {limit} (checks.max_drift)."
+    ),
+    N_("Has the sensor or the unit changed?"),
+    N_("The fit converged."),
+    N_("The fit did not converge (checks.require_convergence)."),
+    N_(
+        "Benchmarking moved the {regions}' {key} by {n} on average; the most allowed is {limit} "
+        "(checks.max_benchmark_adjustment)."
+    ),
+    N_(
+        "The largest move is {n} errors: the {key} of {area} {names}, from {before} to {after}; "
+        "the most allowed is {limit} (checks.max_jump)."
+    ),
+    N_(
+        "The largest move is {n} errors: the {key} of {region} {names}, from {before} to {after}; "
+        "the most allowed is {limit} (checks.max_jump)."
+    ),
+    N_("No estimate moved."),
+    N_("Does not apply."),
+    N_("There are no layers."),
+    N_("There is no earlier imagery to compare with."),
+    N_("Direct estimates fit no model."),
+    N_("The estimates are not benchmarked."),
+    N_("This is the round's first release."),
+    N_("The settings were changed since release {key}."),
+    N_("{names} was missing in {n} {subareas} and was filled: {count} from neighbours."),
+    N_("{Areas} whose sample is a single cluster or household: {n} ({names})."),
+    N_("Their direct estimates have no standard error."),
+    N_("Strata with a single cluster: {n}."),
+    N_(
+        "Each such cluster is measured against the mean of the place being estimated, which "
+        "overstates direct standard errors a little."
+    ),
+    N_("No `cluster` is given, so direct standard errors take households as independent."),
+    N_("With model.bootstrap = {n}, errors are rough."),
+    N_("With model.bootstrap = {n}, errors are missing wherever they need replicates."),
+    N_("Only {n} {areas} are sampled: the model's errors are rough."),
+    N_("Left out as collinear with other covariates in the sample: {names}."),
+    N_("Left out as constant in the sample: {names}."),
+    N_("constant in the sample"),
+    N_("collinear with other covariates in the sample"),
+    N_("collinear with another covariate in the sample"),
+    N_(
+        "{n} of {total} households fall just outside every {subarea}, and were linked to the "
+        "nearest."
+    ),
+    N_(
+        "{n} of {total} households fall just outside their stated {area} or {region}, and were "
+        "linked inside it."
+    ),
+    N_(
+        "{n} of {total} households fall just outside their stated {area}, and were linked to a "
+        "{subarea} inside it."
+    ),
+    N_("{n} of {total} households have no coordinates."),
+    N_("{n} of {total} households are at (0, 0), which stands for no coordinates."),
+    N_("They still count in their stated {area} or {region}."),
+    N_("{file}: {n} invalid polygons were repaired ({names})."),
+    N_("{file}: {names} overlap other polygons."),
+    N_("Pixels there count in both, and buildings and points in the first."),
+    N_("{file} has no row for {n} {subareas}, taken as empty: {names}."),
+    N_("{n} grid cells are kept, and {count} with no people dropped."),
+    N_("The poverty line at percentile {n} of the survey is {value}."),
+    N_("Errors treat it as fixed."),
+    N_("With {n} replicates the intervals of ranks are too narrow."),
+    N_("Use {n} or more."),
+)
+LABELS = (
+    N_("assets"),
+    N_("benchmark"),
+    N_("boundaries"),
+    N_("categories"),
+    N_("census"),
+    N_("convergence"),
+    N_("covariates"),
+    N_("design"),
+    N_("encoding"),
+    N_("fills"),
+    N_("households"),
+    N_("indicators"),
+    N_("join"),
+    N_("layers"),
+    N_("linking"),
+    N_("model"),
+    N_("places"),
+    N_("population"),
+    N_("project"),
+    N_("sample"),
+    N_("table"),
+    N_("targeting"),
+    N_("transform"),
+    N_("weights"),
+    N_("linked"),
+    N_("coverage"),
+    N_("drift"),
+    N_("jump"),
+    N_("poverty line"),
+    N_("Created"),
+    N_("Imagery"),
+    N_("Version"),
+    N_("Published anyway"),
+    N_("A person chose to publish this in spite of a failed check."),
+)
