@@ -12,6 +12,7 @@ from povertymap.dataset.places.geography import from_boundaries, lookup
 from povertymap.dataset.population.country import Map
 from povertymap.estimators.data import UNKNOWN, Ints
 from povertymap.inputs.errors import Note
+from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.project.file import Project
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
         crosswalk=survey.crosswalk,
         benchmarks=survey.benchmarks,
         layer_names=list(project.layers),
+        subarea_errors=project.report.subareas,
     )
 
 
@@ -70,4 +72,12 @@ def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None)
         table[column].to_numpy(float)[np.argsort(number)] if column in table else None
         for column in ("people", "households")
     )
-    return Map(geography, people, households, locator, subareas.notes, subareas.drawn is not None)
+    groups = {
+        key.removeprefix(GROUP_PREFIX): table[key]
+        .to_numpy(object, na_value=None)[np.argsort(number)]
+        .tolist()
+        for key in table.columns
+        if key.startswith(GROUP_PREFIX)
+    }
+    is_listed = subareas.drawn is not None
+    return Map(geography, people, households, locator, subareas.notes, is_listed, groups)

@@ -9,6 +9,7 @@ import polars as pl
 from povertymap.dataset.counts import or_ones
 from povertymap.dataset.covariates import CovariateJoin
 from povertymap.dataset.places.geography import from_table
+from povertymap.dataset.places.groupings import groupings
 from povertymap.dataset.places.matching import Placed, place_columns, place_rows
 from povertymap.dataset.places.redistricting import Redistricting
 from povertymap.dataset.places.regions import with_regions
@@ -61,6 +62,7 @@ class Inputs:
     layer_names: Sequence[str] = ()
     crosswalk: Crosswalk | NamedFrame | None = None
     benchmarks: Benchmarks | NamedFrame | None = None
+    subarea_errors: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ def join(inputs: Inputs) -> Dataset:
             subarea = np.where(link == UNKNOWN, survey.subarea, census.subarea[link])
             survey = replace(survey, subarea=subarea)
     population = _cross_checked(inputs, survey, sampled.table, population, notes)
+    groups = groupings(country, inputs.map.groups if inputs.map else {}, population.people, notes)
+    population = replace(population, groupings=groups, subarea_errors=inputs.subarea_errors)
     if inputs.benchmarks:
         covering = [it for it in (inputs.population, inputs.census) if it]
         official = official_figures(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -95,6 +96,33 @@ class Census:
         return np.where(total > 0, means, table.sum(axis=0) / total.sum())
 
 
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """G groups of sub-areas, such as constituencies, which may cut across areas."""
+
+    name: str
+    places: Places
+    subarea_group: Ints  # (S,) UNKNOWN for a sub-area that is in none
+
+    def people(self, by_subarea: Floats) -> Floats:
+        return np.bincount(self.subarea_group + 1, by_subarea, len(self.places) + 1)[1:] * 1.0
+
+    def shares(self, people: Floats) -> sparse.csr_array:
+        """(G, S) of each group's people."""
+        inside = np.flatnonzero((self.subarea_group != UNKNOWN) & (people > 0))
+        group = self.subarea_group[inside]
+        entries = (people[inside] / self.people(people)[group], (group, inside))
+        return sparse.csr_array(entries, (len(self.places), len(people)))
+
+    def of_wholes(self, place: Ints, people: Floats) -> Ints:
+        """The one group that holds all the people of each of (S,) `place`, or UNKNOWN."""
+        found = np.full(place.max() + 1, UNKNOWN)
+        place, group = place[people > 0], self.subarea_group[people > 0]
+        found[place] = group
+        found[place[found[place] != group]] = UNKNOWN
+        return found
+
+
 @dataclass(frozen=True)
 class Population:
     """Who lives where. A sub-area may be empty, but every area has people."""
@@ -104,6 +132,23 @@ class Population:
     households: Floats | None  # (S,); None takes people over the survey's mean household size
     covariates: Covariates  # (S, k)
     census: Census | None = None
+    groupings: tuple[Grouping, ...] = ()
+    subarea_errors: bool = False  # whether they are wanted
+
+    @cached_property
+    def dividing_groupings(self) -> tuple[Grouping, ...]:
+        """Those with a group that has part of an area."""
+        area = self.geography.subarea_area
+        return tuple(
+            it
+            for it in self.groupings
+            if (it.of_wholes(area, self.people)[area] != it.subarea_group)[self.people > 0].any()
+        )
+
+    @property
+    def replicates_subareas(self) -> bool:
+        """Whether replicates must go below the areas."""
+        return self.subarea_errors or bool(self.dividing_groupings)
 
 
 @dataclass(frozen=True)

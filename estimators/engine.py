@@ -13,6 +13,8 @@ from povertymap.estimators.checks.benchmarks import missed_targets
 from povertymap.estimators.checks.input_checks import check_inputs
 from povertymap.estimators.data import Covariates, Population, Survey
 from povertymap.estimators.direct.estimates import direct_estimates
+from povertymap.estimators.groupings.groups import Published, group_estimates
+from povertymap.estimators.groupings.subareas import with_subarea_errors
 from povertymap.estimators.indicators.definitions import build_indicators
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
 from povertymap.estimators.methods import METHODS
@@ -23,6 +25,7 @@ from povertymap.estimators.mse.estimate import (
     blend_rmse_ratios,
     published_errors,
 )
+from povertymap.estimators.mse.subarea_sums import SubareaSummary
 from povertymap.estimators.places import PlaceAxis
 from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
 from povertymap.estimators.settings.resolve import resolve
@@ -105,7 +108,8 @@ def bootstrap_mse(
     spec = fit.inputs.spec
     if not (spec.bootstrap and fit.method.replicates):
         return None
-    return run_replicates(fit.method, spec.bootstrap, spec.seed, mapper, progress)
+    summary = SubareaSummary.of(fit.inputs) if fit.inputs.population.replicates_subareas else None
+    return run_replicates(fit.method, spec.bootstrap, spec.seed, mapper, progress, summary)
 
 
 def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
@@ -140,7 +144,10 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
         )
         for i, indicator in enumerate(inputs.indicators)
     }
-    missed = missed_targets(inputs, benchmark.targets, cells)
+    indicators, weak = with_subarea_errors(inputs, replicates, indicators)
+    published = Published(benchmark, before, final, errors, subareas, replicates, draws)
+    groups, gaps = group_estimates(published)
+    notes = (*fit.notes, *missed_targets(inputs, benchmark.targets, cells), *weak, *gaps)
     return Result(
         indicators=indicators,
         sizes={
@@ -149,8 +156,9 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
         },
         model=fitted.model,
         settings=spec.as_json(),
-        notes=(*fit.notes, *missed, *_convergence_notes(inputs, fitted, replicates)),
+        notes=(*notes, *_convergence_notes(inputs, fitted, replicates)),
         projected=inputs.later is not None,
+        groups=groups,
     )
 
 

@@ -7,6 +7,7 @@ for a projection, the later imagery.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,6 +36,26 @@ class EstimationInputs:
         return np.random.default_rng(np.random.SeedSequence(self.spec.seed, spawn_key=stream))
 
 
+@dataclass
+class SubareaValues:
+    """A replicate's (I, S) sub-areas in the last epoch; NaN rows for what does not add up."""
+
+    estimate: Floats  # before benchmarking
+    truth: Floats  # the mean, given the effects that households share
+    variance: Floats  # of the true value about that mean
+    people: Floats | None = None  # (S,) true over assumed, where a second survey counts them
+
+    @classmethod
+    def if_wanted(cls, inputs: EstimationInputs) -> "Callable[[], SubareaValues | None]":
+        """What makes a blank one for each replicate to fill, or None if none is needed."""
+        shape = (3, len(inputs.indicators), len(inputs.population.people))
+        return partial(cls._blank, shape if inputs.population.replicates_subareas else None)
+
+    @classmethod
+    def _blank(cls, shape: tuple[int, ...] | None) -> "SubareaValues | None":
+        return cls(*np.full(shape, np.nan)) if shape else None
+
+
 @dataclass(frozen=True)
 class Replicate:
     """One bootstrap population: what the method would say in it, and what is true in it."""
@@ -43,6 +64,7 @@ class Replicate:
     truth: Floats  # (I, P) in the last epoch
     direct: Floats  # (I, R) the regions' direct estimates, to benchmark against
     converged: bool = True
+    subareas: SubareaValues | None = None  # given where `Population.replicates_subareas`
 
 
 class FittedMethod(ABC):

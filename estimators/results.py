@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.data import Floats, Ints, Places
+from povertymap.estimators.mse.intervals import MseEstimate
 from povertymap.inputs.errors import Note
 
 Level = Literal["area", "region", "nation"]
@@ -47,6 +48,7 @@ class IndicatorEstimates:
     blend_rmse_ratio: float | None = None
     # (B, P) joint draws of the true values in the areas, the regions and the nation.
     draws: Floats | None = field(default=None, repr=False)
+    subarea_errors: MseEstimate | None = None  # (S,) where they were wanted and replicated
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,15 @@ class SampleSizes:
     people: Floats
     households: Ints
     clusters: Ints
+
+
+@dataclass(frozen=True)
+class GroupEstimates:
+    """The groups of one grouping."""
+
+    places: Places
+    sizes: SampleSizes
+    indicators: Mapping[str, Estimates]  # those that add up over people
 
 
 @dataclass(frozen=True)
@@ -103,3 +114,4 @@ class Result:
     settings: Mapping[str, Any]  # every `[model]` key as resolved, fit for JSON
     notes: tuple[Note, ...]
     projected: bool = False
+    groups: Mapping[str, GroupEstimates] = field(default_factory=dict)  # by grouping

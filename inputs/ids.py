@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # Joins the parts of an id that is made of several columns.
 SEPARATOR = "/"
+# Before the name of a column in `groups`, once it is read.
+GROUP_PREFIX = "group:"
 
 _WHOLE = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:[.,]0{1,2})?")

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import Geography
-from povertymap.estimators.results import LEVELS, Level, Result
+from povertymap.estimators.results import LEVELS, Estimates, Level, Result, SampleSizes
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.quality import coefficient_of_variation, grade, low_value
 from povertymap.report.withholding import withhold
@@ -67,7 +67,7 @@ def estimates_table(
 def subarea_table(
     result: Result, geography: Geography, settings: ReportSettings
 ) -> pl.DataFrame | None:
-    """Point estimates with a column for each indicator, or None if the method gives none."""
+    """A column for each indicator, then their errors; None if the method gives no estimates."""
     estimates = {k: v.subareas for k, v in result.indicators.items() if v.subareas is not None}
     if not estimates or not geography.has_subareas:
         return None
@@ -79,9 +79,14 @@ def subarea_table(
         "area_name": [geography.areas.names[a] for a in areas],
         "region": [geography.regions.ids[r] for r in geography.subarea_region],
     }
-    for key, values in estimates.items():
+    named = [(key, key, values) for key, values in estimates.items()]
+    for key in estimates:
+        if errors := result.indicators[key].subarea_errors:
+            # In front, because headcount_upper is the headcount at a line named "upper".
+            named += [(f"{part}_{key}", key, values) for part, values in vars(errors).items()]
+    for name, key, values in named:
         published = np.isfinite(shown.indicators[key].levels["area"].estimate)[areas]
-        columns[key] = np.where(published & np.isfinite(values), values, np.nan)
+        columns[name] = np.where(published & np.isfinite(values), values, np.nan)
     return pl.DataFrame(columns, nan_to_null=True)
 
 
@@ -108,7 +113,13 @@ def _places(geography: Geography, level: Level, nation: str) -> dict[str, object
 
 def _numbers(result: Result, key: str, level: Level, settings: ReportSettings) -> dict[str, object]:
     values, sizes = result.indicators[key].levels[level], result.sizes[level]
-    low = low_value(result, key, settings)
+    return estimate_columns(key, values, sizes, low_value(result, key, settings), settings)
+
+
+def estimate_columns(
+    key: str, values: Estimates, sizes: SampleSizes, low: float, settings: ReportSettings
+) -> dict[str, object]:
+    """The columns from `indicator` on. `low` is the value under which the CV is not graded."""
     return {
         "indicator": [key] * len(values.estimate),
         "estimate": values.estimate,

@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from povertymap.estimators.data import Flags
-from povertymap.estimators.results import Estimates, Level, Result
+from povertymap.estimators.results import Estimates, Level, Result, SampleSizes
 from povertymap.inputs.project.publication import ReportSettings
 
 DIRECT_FIELDS = ("direct", "direct_se", "direct_se_ht")
@@ -16,8 +16,11 @@ DIRECT_FIELDS = ("direct", "direct_se", "direct_se_ht")
 
 def thin_places(result: Result, level: Level, settings: ReportSettings) -> Flags:
     """Places that were surveyed, but with fewer than `min_households`."""
-    households = result.sizes[level].households
-    return (households > 0) & (households < settings.min_households)
+    return _thin(result.sizes[level], settings)
+
+
+def _thin(sizes: SampleSizes, settings: ReportSettings) -> Flags:
+    return (sizes.households > 0) & (sizes.households < settings.min_households)
 
 
 def withhold(result: Result, settings: ReportSettings) -> Result:
@@ -29,7 +32,16 @@ def withhold(result: Result, settings: ReportSettings) -> Result:
             for level, estimates in indicator.levels.items()
         }
         indicators[key] = replace(indicator, levels=levels)
-    return replace(result, indicators=indicators)
+    groups = {
+        name: replace(
+            it,
+            indicators={
+                k: _blank(v, _thin(it.sizes, settings), is_direct) for k, v in it.indicators.items()
+            },
+        )
+        for name, it in result.groups.items()
+    }
+    return replace(result, indicators=indicators, groups=groups)
 
 
 def _blank(estimates: Estimates, thin: Flags, is_direct: bool) -> Estimates:

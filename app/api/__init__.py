@@ -17,7 +17,7 @@ from povertymap.inputs.problems import InputProblems, suggestion
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.inputs.project.validation import validated
-from povertymap.report.table import estimates_table
+from povertymap.report.table import estimates_table, subarea_table
 from povertymap.report.tables.of_result import tables_of
 from povertymap.report.tables.targeting import targeting_notes
 
@@ -26,7 +26,7 @@ Names = str | Sequence[str]
 Codes = float | str | Sequence[float | str]
 PovertyLine = float | str | Mapping[str, float]
 
-_REPORT_KEYS = ("poorest_shares", "thresholds")
+_REPORT_KEYS = ("poorest_shares", "thresholds", "subareas")
 
 log = logging.getLogger("povertymap")
 
@@ -42,6 +42,8 @@ class Estimation:
         settings: Every `[model]` key, with the defaults that were chosen.
         loadings: The asset index's loading for each item, if welfare is one.
         targeting: The columns of `targeting.csv`; None where there are no replicates.
+        groups: The columns of `groups.csv`; None unless `groups` names a column.
+        subareas: The columns of `subareas.csv`; None unless `subareas` is true.
     """
 
     table: pl.DataFrame
@@ -50,6 +52,8 @@ class Estimation:
     settings: Mapping[str, Any]
     loadings: Mapping[str, float] | None
     targeting: pl.DataFrame | None = None
+    groups: pl.DataFrame | None = None
+    subareas: pl.DataFrame | None = None
 
     def __repr__(self) -> str:
         shown = self.table.select(
@@ -101,6 +105,8 @@ def estimate(
     decimal: Literal[".", ","] | None = None,
     derive: Mapping[str, str] | None = None,
     where: str | None = None,
+    groups: Names = (),
+    subareas: bool = False,
     poorest_shares: float | Sequence[float] = (),
     thresholds: float | Sequence[float] = (),
     **model: Any,
@@ -116,6 +122,7 @@ def estimate(
         crosswalk: The columns `old`, `new` and `share`, for areas that changed since the survey.
         benchmarks: Official figures to benchmark to, as a frame or a file.
         covariates: Columns of `population`, or of both `census` and `survey`.
+        groups: Columns of `population`, `census` or `boundaries` that group the sub-areas.
         census_weight: The column of weights, if `census` is a survey.
         derive: New columns from SQL expressions. Each is made in those of `survey`, `population`
             and `census` that have the columns it names.
@@ -131,7 +138,7 @@ def estimate(
     arguments = {name: value for name, value in locals().items() if name != "model"}
     settings = validated(ModelSettings, _model_keys(model, list(arguments)))
     report = validated(ReportSettings, {key: arguments.pop(key) for key in _REPORT_KEYS})
-    dataset = join(frame_inputs(arguments))
+    dataset = join(replace(frame_inputs(arguments), subarea_errors=subareas))
     result = engine.estimate(dataset.survey, dataset.population, settings)
     notes = tuple(dict.fromkeys((*dataset.notes, *result.notes, *targeting_notes(result, report))))
     for note in notes:
@@ -143,6 +150,7 @@ def estimate(
         notes=notes,
         settings=result.settings,
         loadings=dataset.loadings,
+        subareas=subarea_table(result, geography, report) if subareas else None,
         **{it.name: it.frame for it in tables_of(result, geography, report)},
     )
 

@@ -68,6 +68,8 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         ]
     _refuse_what_no_frame_has(keys, headers)
     own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
+    for name in headers:
+        own[name]["groups"] = [it for it in _names(keys["groups"]) if _home(headers, it) == name]
     survey = validated(SurveyColumns, own["survey"])
     population = census = mapped = layers = None
     covariates = _names(keys["covariates"])
@@ -89,7 +91,7 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         population = frames["population"], validated(PopulationColumns, given)
     if boundaries is not None:
         places = {key: own["boundaries"][key] for key in _PLACE_KEYS}
-        subareas = subareas_of(boundaries, places)
+        subareas = subareas_of(boundaries, places | {"groups": own["boundaries"]["groups"]})
         listings = [it for it in (population, census) if it and it[1].subarea and it[1].area]
         if listings and not places["subarea"]:
             subareas = with_listed_subareas(subareas, *listings[0])
@@ -178,6 +180,12 @@ def _has(headers: Sequence[str], names: Any) -> bool:
     return set(map(header_key, _names(names))) <= set(map(header_key, headers))
 
 
+def _home(headers: Mapping[str, Sequence[str]], column: str) -> str:
+    """The frame that a grouping is read from."""
+    frames = ("population", "census", "boundaries")
+    return next(name for name in frames if _has(headers.get(name, ()), column))
+
+
 def _own_keys(keys: Mapping[str, Any], headers: Sequence[str]) -> dict[str, Any]:
     """The keys without the places that this frame lacks, unless it lacks them all."""
     lacking = [key for key in _PLACE_KEYS if not _has(headers, keys[key])]
@@ -204,7 +212,7 @@ def _refuse_what_no_frame_has(
     whose = " and ".join(f"`{name}`" for name in covering)
     problems = [
         no_such_column(whose, columns, name, key)
-        for key in (*_PLACE_KEYS, "covariates")
+        for key in (*_PLACE_KEYS, "covariates", "groups")
         for name in _names(keys[key])
         if not _has([*columns, *headers["survey"]] if key == "region" else columns, name)
     ]

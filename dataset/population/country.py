@@ -1,6 +1,7 @@
 """Who lives where: the counts that weight sub-areas, and the areas that have any."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Map:
     locator: Locator
     notes: tuple[Note, ...]
     has_listed_subareas: bool = False  # from a table, with no shapes
+    groups: Mapping[str, Sequence[str | None]] = field(default_factory=dict)  # by sub-area
 
     def locator_for(self, survey: Table) -> Locator | None:
         """GPS cannot choose among sub-areas that have no shapes."""

@@ -12,6 +12,7 @@ from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.variables import own_variable, variable_columns
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.table_sections import FrameColumns, PopulationColumns
 from povertymap.inputs.tables.layout import is_total
@@ -33,7 +34,8 @@ class Located:
 def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Column]:
     names = {key: getattr(roles, key) for key in ("area_name", "region_name")}
     named = {key: Column(name, "place", key) for key, name in names.items() if name}
-    return place_columns(roles) | named | lines
+    groups = {GROUP_PREFIX + name: Column(name, "place", "groups") for name in roles.groups}
+    return place_columns(roles) | named | groups | lines
 
 
 def read_population(

@@ -18,6 +18,7 @@ from povertymap.estimators.method_interface import (
     FittedMethod,
     Replicate,
     SelectedModel,
+    SubareaValues,
 )
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import choose_fitter
@@ -92,6 +93,7 @@ class Eblup(FittedMethod):
         found = [self._predict(model, model.fit, model.prepared.scores) for model in self._models]
         self.estimate = self._bounded(found)
         self.subareas = np.array([self._by_subarea(model) for model in self._models])
+        self._blank_subareas = SubareaValues.if_wanted(inputs)
         self.model = first.prepared.summary(first.fit, {}, first.fit.converged)
         self.notes = (*first.prepared.notes, *self._range_notes(inputs, found))
 
@@ -141,7 +143,8 @@ class Eblup(FittedMethod):
     def replicate(self, rng: np.random.Generator) -> Replicate:
         estimates, truths, direct, converged = [], [], [], True
         total = np.bincount(self._region, self._weight, self._axis.regions)
-        for model in self._models:
+        subareas = self._blank_subareas()
+        for i, model in enumerate(self._models):
             design, fit = model.prepared.design, model.fit
             beta, effects = fit.coefficients, _effects(design, fit)
             of_subarea, of_group = effects.draw(rng)
@@ -155,13 +158,20 @@ class Eblup(FittedMethod):
                 rows = design.linear(beta, -1) + design.on_rows(of_subarea)
                 truth += self._rows.area_means((self._second_survey.draw_mix(rng) - 1) * rows)
             refit = self._fitter(design, scores, None, fit)
+            if subareas:
+                subareas.estimate[i] = self._by_subarea(replace(model, fit=refit))
+                means = self._linear(design, beta, -1) + of_subarea + model.shift
+                subareas.truth[i] = np.clip(means, *model.bounds)
+                subareas.variance[i] = variance * self._rows.subarea_variances(
+                    np.ones(len(self._rows.area))
+                )
             converged &= refit.converged
             estimates.append(self._predict(model, refit, scores))
             truths.append(truth[None])
             sums = np.bincount(self._region, self._weight * scores, len(total))
             direct.append(model.shift + sums / np.where(total > 0, total, np.nan))
         estimate, truth = self._bounded(estimates), self._bounded(truths)[0]
-        return Replicate(estimate, truth, np.array(direct), converged)
+        return Replicate(estimate, truth, np.array(direct), converged, subareas)
 
 
 def _effects(design: Design, fit: NestedFit) -> Effects:

@@ -1,6 +1,6 @@
 """Run a method's replicates. Each has its own random stream, so chunking changes nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.method_interface import FittedMethod
+from povertymap.estimators.mse.subarea_sums import SubareaSummary, SubareaSums
 from povertymap.inputs.work import Mapper, Progress
 
 CHUNK = 25
@@ -22,24 +23,32 @@ class Replicates:
     truth: Floats  # (B, I, P)
     direct: Floats  # (B, I, R)
     unconverged: int
+    subareas: SubareaSums | None = None
 
 
 @dataclass(frozen=True)
 class _Chunk:
     fitted: FittedMethod
     seed: int
+    summary: SubareaSummary | None
 
     def __call__(self, numbers: range) -> Replicates:
         streams = (
             np.random.SeedSequence(self.seed, spawn_key=(REPLICATE_STREAM, n)) for n in numbers
         )
+        drawn, sums = [], None
         with _libraries().limit(limits=1):
-            drawn = [self.fitted.replicate(np.random.default_rng(stream)) for stream in streams]
+            for rng in map(np.random.default_rng, streams):
+                replicate = self.fitted.replicate(rng)
+                if self.summary and replicate.subareas:
+                    sums = self.summary(replicate.subareas, rng).after(sums)
+                drawn.append(replace(replicate, subareas=None))
         return Replicates(
             np.array([each.estimate for each in drawn]),
             np.array([each.truth for each in drawn]),
             np.array([each.direct for each in drawn]),
             sum(not each.converged for each in drawn),
+            sums,
         )
 
 
@@ -49,17 +58,20 @@ def run_replicates(
     seed: int,
     mapper: Mapper,
     progress: Progress,
+    summary: SubareaSummary | None = None,
 ) -> Replicates:
     """`count` pairs of estimate and truth, for MSE = mean((estimate - truth)^2)."""
     chunks = [range(first, min(first + CHUNK, count)) for first in range(0, count, CHUNK)]
-    parts = []
+    parts, sums = [], None
     progress("Bootstrap", 0, count)
-    for chunk, part in zip(chunks, mapper(_Chunk(fitted, seed), chunks), strict=True):
-        parts.append(part)
+    for chunk, part in zip(chunks, mapper(_Chunk(fitted, seed, summary), chunks), strict=True):
+        sums = part.subareas and part.subareas.after(sums)
+        parts.append(replace(part, subareas=None))
         progress("Bootstrap", chunk.stop, count)
     return Replicates(
         np.concatenate([part.estimate for part in parts]),
         np.concatenate([part.truth for part in parts]),
         np.concatenate([part.direct for part in parts]),
         sum(part.unconverged for part in parts),
+        sums,
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population, Survey
 
@@ -17,6 +18,7 @@ class Rows:
     areas: int
     linked: Ints  # the rows that are surveyed households
     link: Ints  # where each of those stands among the households whose area is known
+    subareas: int | None  # how many there are; None where the rows are the sub-areas
 
     @classmethod
     def of(cls, population: Population, survey: Survey) -> "Rows":
@@ -40,7 +42,8 @@ class Rows:
         if survey.census_row is not None:
             row = survey.census_row[survey.area != UNKNOWN]
         link = np.flatnonzero(row != UNKNOWN)
-        return cls(subarea, area, share, households, areas, row[link], link)
+        subareas = len(population.people) if census else None
+        return cls(subarea, area, share, households, areas, row[link], link, subareas)
 
     @cached_property
     def _runs(self) -> Ints:
@@ -53,3 +56,22 @@ class Rows:
 
     def area_means(self, values: Floats) -> Floats:
         return self.area_sums(self.share * values)
+
+    @cached_property
+    def _within(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """(S, rows) weights for a sub-area's mean, and for that mean's variance."""
+        weight = self.share + 1e-300
+        weight /= np.bincount(self.subarea, weight)[self.subarea]
+        at, shape = (self.subarea, np.arange(len(weight))), (self.subareas, len(weight))
+        means, variances = (
+            sparse.csr_array((it, at), shape) for it in (weight, weight**2 / self.households)
+        )
+        return means, variances
+
+    def subarea_means(self, values: Floats) -> Floats:
+        """(S,) with 0 where a census has nobody."""
+        return values if self.subareas is None else self._within[0] @ values
+
+    def subarea_variances(self, variances: Floats) -> Floats:
+        """(S,) of the means of independent households with these variances."""
+        return variances / self.households if self.subareas is None else self._within[1] @ variances

@@ -16,7 +16,7 @@ from povertymap.geodata.vectors.features import is_reshaped, read_features
 from povertymap.geodata.vectors.projection import Shapes
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import SEPARATOR, id_text, sort_ids
+from povertymap.inputs.ids import GROUP_PREFIX, SEPARATOR, id_text, sort_ids
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.tables.read import Column
 
@@ -25,7 +25,7 @@ ONLY_REGION = "all"
 
 @dataclass(frozen=True)
 class Map:
-    places: pd.DataFrame  # subarea, area, area_name, region, region_name; sorted by subarea
+    places: pd.DataFrame  # subarea, area, area_name, region, region_name, groupings; by subarea
     zones: Zones
     notes: tuple[Note, ...]
 
@@ -38,6 +38,8 @@ def read_map(boundaries: Boundaries) -> Map:
         "area_name": (boundaries.area_name,) if boundaries.area_name else (),
         "region_name": (boundaries.region_name,) if boundaries.region_name else (),
     }
+    groupings = {GROUP_PREFIX + name: (name,) for name in boundaries.groups}
+    keys |= groupings
     wanted = [column for columns in keys.values() for column in columns]
     source, shapes, values, read = _features(boundaries, wanted)
     file, crs = source.label, source.crs(boundaries.crs)
@@ -60,14 +62,27 @@ def read_map(boundaries: Boundaries) -> Map:
         members[subarea].append(row)
     groups = [members[subarea] for subarea in sort_ids(members)]
     firsts = [group[0] for group in groups]
+    _refuse_mixed_groups(table, list(groupings), groups, file)
     places = pd.DataFrame(table).iloc[firsts].reset_index(drop=True)
-    places = places[["subarea", "area", "area_name", "region", "region_name"]]
+    places = places[["subarea", "area", "area_name", "region", "region_name", *groupings]]
     zones = Zones(_merged(shapes, groups), crs, middle)
     if len(groups) < len(shapes):
         message = f"{file}: {len(shapes):,} polygons were merged by id into {len(groups):,} places."
         notes.append(Note("boundaries", message, "info"))
     notes += scattered_notes(places, zones, [len(group) for group in groups], file)
     return Map(places, zones, (*notes, *_doubts(places["subarea"].to_numpy(), zones, file)))
+
+
+def _refuse_mixed_groups(
+    table: dict[str, list[Any]], groupings: list[str], members: list[list[int]], file: str
+) -> None:
+    for key in groupings:
+        if mixed := [rows[0] for rows in members if len({table[key][row] for row in rows}) > 1]:
+            raise InputError(
+                f"{file}: {key.removeprefix(GROUP_PREFIX)!r} in `groups` differs between the "
+                f"polygons of {examples(table['subarea'][row] for row in mixed)}. A group is made "
+                "of whole sub-areas: add that column to `subarea`."
+            )
 
 
 def _features(

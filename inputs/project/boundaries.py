@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from povertymap.inputs.ids import IdColumns
+from povertymap.inputs.project.section import Names
 from povertymap.inputs.project.table_sections import CrsName, LeadingFile
 
 
@@ -17,6 +18,7 @@ class Boundaries(LeadingFile):
     area_name: str | None = None
     region: IdColumns | None = None
     region_name: str | None = None
+    groups: Names = ()
     grid_km: float | None = Field(default=None, gt=0, allow_inf_nan=False)
 
     @model_validator(mode="after")

@@ -305,6 +305,7 @@ class FrameColumns(PlaceColumns):
 
     area_name: str | None = None
     region_name: str | None = None
+    groups: Names = ()
     covariates: Names = ()
     categorical: Names = ()
 
@@ -340,8 +341,9 @@ class PopulationSource(PopulationColumns, LeadingFile):
             raise ValueError("`density` is for a raster. Give `people` a column of counts.")
         if self.kind == "raster" and (self.derive or self.where or self.join_on):
             raise ValueError("`derive`, `where` and `join_on` need a table: give `people`.")
-        if self.kind != "table" and self.covariates:
-            raise ValueError("`covariates` needs a table by sub-area: give `subarea` or `area`.")
+        for key in ("covariates", "groups"):
+            if self.kind != "table" and getattr(self, key):
+                raise ValueError(f"`{key}` needs a table by sub-area: give `subarea` or `area`.")
         return self
 
     def _takes_tiles(self) -> bool:

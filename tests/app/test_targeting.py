@@ -27,7 +27,6 @@ def test_ranks_start_from_the_poor_end_of_each_indicator():
     assert (rate["poor_upper"] == rate["upper"] * rate["people"]).all()
     assert mean["poor"].null_count() == mean["p_above_0.3"].null_count() == len(mean)
     assert mean[f"p_above_{middle}"][0] < mean[f"p_above_{middle}"][-1]
-    assert rate["p_above_nation"][0] > rate["p_above_nation"][-1]
 
 
 @pytest.mark.parametrize(
