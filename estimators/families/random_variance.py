@@ -149,7 +149,7 @@ class RandomVarianceModel(NormalModel):
 
     @property
     def parameters(self) -> dict[str, float]:
-        fit, found = self._spread.fit, {}
+        fit, found = self._spread.fit, dict(super().parameters)
         if (unequal_effects := self.nested.variance_multiplier) is not None:
             found["effect_sd_smallest_factor"] = float(np.sqrt(unequal_effects.min()))
             found["effect_sd_largest_factor"] = float(np.sqrt(unequal_effects.max()))

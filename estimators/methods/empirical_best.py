@@ -4,6 +4,7 @@ It is Molina and Rao's full EB for households linked to the census, and Census E
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
 from povertymap.estimators.mixed_model.informative import Informativeness, assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
+from povertymap.estimators.prediction.inequality_calibration import calibrate
 from povertymap.estimators.prediction.predictor import Predictor
+from povertymap.estimators.transforms.base import Transform
 
-PREDICTOR_STREAM = 41
+PREDICTOR_STREAM, CALIBRATION_STREAM = 41, 42
 
 
 class EmpiricalBest(FittedMethod):
@@ -33,14 +36,28 @@ class EmpiricalBest(FittedMethod):
         design, scores = prepared.design, prepared.scores
         self._fit = fit = family(inputs, design, scores)
         self._weights = weights = weights or assess_weights(inputs, design, fit.nested, scores)
-        self._predictor = Predictor(inputs, design.sample, weights.applied_to(prepared.transform))
+        transform = weights.applied_to(prepared.transform)
+        self._predictor = Predictor(inputs, design.sample, transform)
         observed = weights.on_model_scale(scores)
-        self.estimate = self._predict(fit, inputs.random(PREDICTOR_STREAM), observed)
+        simulate = partial(self._welfare, transform, inputs.random(CALIBRATION_STREAM))
+        self._calibration = calibrate(inputs, design.sample.rows, simulate)
+        predicted = self._predict(fit, inputs.random(PREDICTOR_STREAM), observed)
+        self.estimate = self._calibration.applied_to(predicted)
         latest = _carried(fit, observed, epoch=-1)
         self.subareas = self._predictor.expected_by_subarea(fit.predictive(epoch=-1), latest)
         parameters = {**fit.parameters, **weights.parameters}
         self.model = prepared.summary(fit.nested, parameters, fit.converged)
         self.notes = (*prepared.notes, *self._predictor.notes, *weights.notes)
+
+    def _welfare(
+        self, transform: Transform, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | float]:
+        """A simulated survey's (n,) welfare, and the factors on its weights."""
+        scores, factor = self._fit.simulate(rng).scores, 1.0
+        if self._weights.correction:
+            refit = self._fit.refit(self._fit.design, scores)
+            factor = self._weights.in_replicate(refit.nested, scores)[0]
+        return transform.inverse(self._weights.on_model_scale(scores)), factor
 
     def _predict(
         self,
@@ -74,7 +91,8 @@ class EmpiricalBest(FittedMethod):
         latest = _carried(self._fit, scores, epoch=-1)
         return Replicate(
             truth=self._predictor.realised(realisation.population, rng, latest),
-            estimate=self._predict(refit, rng, scores, error, quick=True),
+            estimate=self._predict(refit, rng, scores, error, quick=True)
+            * self._calibration.draw_error(rng),
             direct=self._predictor.regional_direct(scores, factor),
             converged=refit.converged,
         )

@@ -28,6 +28,7 @@ from povertymap.estimators.transforms.reweighted import QuantileMap, Reweighted
 from povertymap.inputs.errors import Note
 
 SIGNIFICANCE = 0.01
+NEGLIGIBLE = 0.02  # change that weighting makes to the residuals' mean or sd, over their sd
 HOUSEHOLDS_PER_KNOT, MOST_KNOTS = 60, 16
 RAKING_KNOTS, RAKING_ROUNDS = 5, 10
 STEEPEST = 2.0  # of log r, for one standard deviation of d
@@ -195,9 +196,10 @@ def assess_weights(
     residuals = sample.residuals(fit, scores)
     p_value = sample.p_value(residuals)
     parameters = {"informative_weights_p_value": p_value}
-    if p_value >= SIGNIFICANCE:
+    bias, sd = sample.bias(sample.weight, residuals), residuals.std()
+    of_spread = np.sqrt(sample.bias(sample.weight, residuals**2)) - sd
+    if p_value >= SIGNIFICANCE or max(abs(bias), abs(of_spread)) < NEGLIGIBLE * sd:
         return Informativeness(parameters)
-    bias = sample.bias(sample.weight, residuals)
     parameters["informative_weights_bias"] = -bias
     found = (
         "The survey's weights tell something about welfare that the covariates do not "

@@ -12,6 +12,7 @@ from povertymap.estimators.mse import intervals
 from povertymap.estimators.mse.bootstrap import Replicates
 from povertymap.estimators.mse.intervals import MseEstimate
 from povertymap.estimators.mse.matched import with_target_errors
+from povertymap.estimators.mse.studentised import studentised_limits
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,9 @@ def _mse_of(
             found = intervals.from_posterior(before, truth, scale, moved=inside)
         else:
             found = intervals.from_bootstrap(before, drawn, truth, scale)
+            areas = benchmark.inputs.axis.levels["area"]
+            limits = studentised_limits(before[areas], drawn[:, areas], truth[:, areas], scale)
+            found.lower[areas], found.upper[areas] = limits
     if fitted.analytic_mse and not (inside and replicates):
         found = intervals.analytic_else(fitted.analytic_mse, i, found)
 

@@ -133,7 +133,7 @@ class Predictor:
     def _draw(
         self, mean: Floats, variance: Floats, is_rate: bool, rng: np.random.Generator
     ) -> Floats:
-        """From a beta, gamma or normal, so as to keep both moments and stay in range."""
+        """From a beta, lognormal or normal, so as to keep both moments and stay in range."""
         if not (is_rate or self._positive):
             return rng.normal(mean, np.sqrt(variance))
         room = mean * (1 - mean) if is_rate else mean**2
@@ -143,7 +143,8 @@ class Predictor:
             size = np.maximum(size - 1, 1e-3)
             drawn[varies] = rng.beta(centre * size, (1 - centre) * size)
             return np.clip(drawn, 0, 1)
-        drawn[varies] = rng.gamma(size, centre / size)
+        spread = np.log1p(1 / size)
+        drawn[varies] = rng.lognormal(np.log(centre) - spread / 2, np.sqrt(spread))
         return drawn
 
     def regional_direct(self, scores: Floats, factor: Floats | float = 1.0) -> Floats:

@@ -109,3 +109,23 @@ def test_the_effects_variances_are_drawn_about_their_estimates():
     fit = replace(model.nested, area_variance=0.0, group_variance=0.0)
     drawn = [replace(model.effects, fit=fit).draw(rng)[0] for _ in range(300)]
     assert np.var(drawn) == pytest.approx(np.sqrt(2 / np.pi) * fit.variance_errors.sum(), rel=0.15)
+
+
+@pytest.mark.parametrize("sd", [0.0, 0.3])
+def test_areas_slopes_on_household_covariates_vary_as_much_as_the_real_ones(sd):
+    rng = np.random.default_rng(8)
+    world = country(rng, areas=80, subareas=6, household_covariates=2)
+    index = 0.3 * world.household_x.sum(axis=1)
+    slopes = rng.normal(0, sd, 80)
+    world = replace(world, welfare=world.welfare * np.exp(slopes[world.area] * index))
+    model = household_model(world.survey(rng, clusters=400, households=12), world)
+    drawn = model.simulate(rng)
+
+    def slopes_of(scores, index, place, area):
+        index = index - (np.bincount(place, index) / np.bincount(place))[place]
+        return np.bincount(area, index * scores) / np.bincount(area, index**2)
+
+    real = slopes_of(drawn.population.location, index, world.subarea, world.area)
+    assert real.std() == pytest.approx(slopes.std(), abs=0.08)
+    sample, own = model.design.sample, 0.3 * model.design.by_household.sum(axis=1)
+    assert np.std(slopes_of(drawn.scores, own, sample.group, sample.area) - real) < 0.22
