@@ -37,11 +37,11 @@ POLYGONS = 15_000
 BATCH = 500_000
 
 
-def write_villages(path: Path, random: np.random.Generator) -> None:
+def write_villages(path: Path, random: np.random.Generator, count: int = POLYGONS) -> None:
     country = shapely.box(WEST, SOUTH, WEST + DEGREES, SOUTH + DEGREES)
-    seeds = shapely.multipoints(random.random((POLYGONS, 2)) * DEGREES + (WEST, SOUTH))
+    seeds = shapely.multipoints(random.random((count, 2)) * DEGREES + (WEST, SOUTH))
     cells = (shapely.get_parts(shapely.voronoi_polygons(seeds)) & country).tolist()
-    villages = gpd.GeoDataFrame({"id": range(POLYGONS)}, geometry=cells, crs=4326)
+    villages = gpd.GeoDataFrame({"id": range(count)}, geometry=cells, crs=4326)
     villages.assign(geometry=villages.segmentize(0.003)).to_file(path)
 
 

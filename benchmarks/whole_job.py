@@ -8,8 +8,6 @@ root. The run is cold, in one process, and its time includes Prefect's temporary
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -23,7 +21,7 @@ from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-from benchmarks.measuring import alone
+from benchmarks.measuring import alone, usage
 
 SUBAREAS, AREAS, REGIONS, CLUSTERS, CLUSTER_SIZE = 14_000, 330, 25, 2_500, 8
 METRES, PIXELS = 256_000, (256, 512)  # along a side at scale 1; layers alternate between two grids
@@ -100,14 +98,8 @@ def write_country(folder: Path, scale: int) -> None:
 def run(folder: Path) -> tuple[float, float]:
     """CPU seconds of all the run's processes, and the peak GB of the largest."""
     command = [sys.executable, "-m", "povertymap", "run", folder, "--set", "compute.workers=1"]
-    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
-        _, status, used = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(log.read())
-    unit = 1 if sys.platform == "darwin" else 1024
-    return used.ru_utime + used.ru_stime, used.ru_maxrss * unit / 1e9
+    with tempfile.TemporaryDirectory() as out:
+        return usage(*command, "--out", out)[:2]
 
 
 def main() -> None:
@@ -124,7 +116,6 @@ def main() -> None:
             folder = (options.keep or Path(scratch)) / f"times{scale}"
             if not folder.exists():
                 folder.mkdir(parents=True)
-                # On Linux a child's peak memory starts from its parent's, so this one stays small.
                 alone(write_country, folder, scale)
             found = np.array([scale, *run(folder)])
             first = found if first is None else first
