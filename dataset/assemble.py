@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.build import Dataset, Inputs, join
+from povertymap.dataset.build import Dataset, join
+from povertymap.dataset.inputs import Inputs
 from povertymap.dataset.places.geography import from_boundaries, lookup
 from povertymap.dataset.population.country import Map
 from povertymap.estimators.data import UNKNOWN, Ints
@@ -44,6 +45,8 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
         crosswalk=survey.crosswalk,
         benchmarks=survey.benchmarks,
         layer_names=list(project.layers),
+        neighbours=survey.neighbours,
+        model=project.model,
         subarea_errors=project.report.subareas,
     )
 
@@ -80,4 +83,4 @@ def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None)
         if key.startswith(GROUP_PREFIX)
     }
     is_listed = subareas.drawn is not None
-    return Map(geography, people, households, locator, subareas.notes, is_listed, groups)
+    return Map(geography, people, households, locator, subareas.notes, is_listed, groups, subareas)

@@ -1,20 +1,23 @@
 """From the tables of one round to the estimators' arrays. Files and frames both come this way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
+from povertymap.dataset.area_table.join import join_table
+from povertymap.dataset.area_table.read import read_area_table
 from povertymap.dataset.counts import or_ones
 from povertymap.dataset.covariates import CovariateJoin
-from povertymap.dataset.places.geography import from_table
+from povertymap.dataset.inputs import Inputs, covering_geography
+from povertymap.dataset.places import neighbours
 from povertymap.dataset.places.groupings import groupings
 from povertymap.dataset.places.matching import Placed, place_columns, place_rows
 from povertymap.dataset.places.redistricting import Redistricting
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.census import join_census, read_census
-from povertymap.dataset.population.country import NO_POPULATION, Country, Map, count_people
+from povertymap.dataset.population.country import NO_POPULATION, Country, count_people
 from povertymap.dataset.population.people import population_items, read_population, without_totals
 from povertymap.dataset.survey.assets import asset_index
 from povertymap.dataset.survey.copies import census_copies
@@ -41,28 +44,12 @@ from povertymap.estimators.data import (
 )
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
+from povertymap.inputs.project.model import SPATIAL_METHODS
 from povertymap.inputs.project.table_sections import (
-    Benchmarks,
-    CensusColumns,
-    Crosswalk,
-    PopulationColumns,
     SurveyColumns,
 )
 from povertymap.inputs.tables.crosswalk import read_crosswalk
-from povertymap.inputs.tables.read import NamedFrame, Source, Table, no_such_column
-
-
-@dataclass(frozen=True)
-class Inputs:
-    survey: tuple[Source, SurveyColumns]
-    population: tuple[Source, PopulationColumns] | None = None
-    census: tuple[Source, CensusColumns] | None = None
-    map: Map | None = None
-    layers: pl.DataFrame | None = None
-    layer_names: Sequence[str] = ()
-    crosswalk: Crosswalk | NamedFrame | None = None
-    benchmarks: Benchmarks | NamedFrame | None = None
-    subarea_errors: bool = False
+from povertymap.inputs.tables.read import Table, no_such_column
 
 
 @dataclass(frozen=True)
@@ -83,6 +70,16 @@ def join(inputs: Inputs) -> Dataset:
     problems, notes = Problems(), list[Note]()
     tables = read_tables(inputs, problems, notes)
     notes[:0] = inputs.map.notes if inputs.map else ()
+    if not inputs.survey[1].direct:
+        return _join_households(inputs, tables, problems, notes)
+    problems.stop_if_any()
+    survey, population, country, joiner, linked = join_table(inputs, tables, notes)
+    return _completed(inputs, Dataset(survey, population, (), linked, None, joiner), country, notes)
+
+
+def _join_households(
+    inputs: Inputs, tables: dict[str, Table], problems: Problems, notes: list[Note]
+) -> Dataset:
     country, placed, redistricting = _place(inputs, tables, problems, notes)
     geography = country.regrouping.geography
     locator = inputs.map.locator_for(tables["survey"]) if inputs.map else None
@@ -124,15 +121,29 @@ def join(inputs: Inputs) -> Dataset:
     population = _cross_checked(inputs, survey, sampled.table, population, notes)
     groups = groupings(country, inputs.map.groups if inputs.map else {}, population.people, notes)
     population = replace(population, groupings=groups, subarea_errors=inputs.subarea_errors)
+    dataset = Dataset(survey, population, (), sampled.linked_share, loadings, joiner)
+    return _completed(inputs, dataset, country, notes)
+
+
+def _completed(inputs: Inputs, dataset: Dataset, country: Country, notes: list[Note]) -> Dataset:
+    """With what any kind of round can have besides: benchmarks, neighbours and noisy covariates."""
+    survey, population, method = dataset.survey, dataset.population, inputs.model.method
+    near, over_time = None, inputs.model.is_over_time
+    if inputs.neighbours:
+        near = neighbours.from_table(
+            inputs.neighbours, country.whole, population.geography, over_time, notes
+        )
+    elif inputs.map and inputs.map.subareas and (method in SPATIAL_METHODS or over_time):
+        near = neighbours.from_map(inputs.map.subareas, population.geography, notes)
+    variances = dataset._covariates.area_variances(population)
+    population = replace(population, neighbours=near, covariate_variances=variances)
     if inputs.benchmarks:
         covering = [it for it in (inputs.population, inputs.census) if it]
         official = official_figures(
             inputs.benchmarks, inputs.survey[1], covering, country, population, notes
         )
         survey = replace(survey, official=official)
-    return Dataset(
-        survey, population, tuple(dict.fromkeys(notes)), sampled.linked_share, loadings, joiner
-    )
+    return replace(dataset, survey=survey, population=population, notes=tuple(dict.fromkeys(notes)))
 
 
 def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[str, Table]:
@@ -140,8 +151,10 @@ def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[s
     source, roles = inputs.survey
     lines, tables = line_columns(roles), {}
     with problems.gather():
-        tables["survey"] = read_survey(
-            source, roles, inputs.census[1] if inputs.census else None, problems
+        tables["survey"] = (
+            read_area_table(source, roles, problems)
+            if roles.direct
+            else read_survey(source, roles, inputs.census[1] if inputs.census else None, problems)
         )
     if inputs.population:
         with problems.gather():
@@ -184,16 +197,13 @@ def _place(
         if inputs.population and getattr(inputs.population[1], key)
     )
     with problems.gather():
-        if inputs.map:
-            whole, source = inputs.map.geography, "the boundaries"
-        elif not covering:
+        if not (inputs.map or covering):
             raise InputError(NO_POPULATION)
-        else:
-            if set(covering) - set(sound):
-                problems.stop_if_any()
-            frames = [sound[name] for name in covering]
-            finest = max(frames, key=lambda it: ("area" in it, "subarea" in it, "region" in it))
-            whole, source = from_table(finest, notes), finest.name
+        if not inputs.map and set(covering) - set(sound):
+            problems.stop_if_any()
+        whole, source = covering_geography(
+            inputs, [sound[it] for it in covering if it in sound], notes
+        )
         redistricting, locator = None, None
         if inputs.crosswalk and "survey" in sound:
             redistricting = Redistricting.of(read_crosswalk(inputs.crosswalk), whole, source, notes)

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from povertymap.dataset.places.geography import Regrouping
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.variables import Variable, limit_covariates, own_variable
-from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Geography
+from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Geography, Population
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables.read import Column, NamedFrame, read_table
@@ -25,6 +25,8 @@ class Item:
 
     source: str
     values: Floats
+    variance: Floats | None = None  # of their errors, if they are measured with any
+    by_area: bool = False  # an area's sub-areas share one value, and so one error
 
 
 def spread(variable: Variable, source: str, every_level: bool = False) -> dict[str, Item]:
@@ -70,6 +72,19 @@ class CovariateJoin:
                 f"The newer imagery has no values for {examples(absent)}, which the model may use."
             )
         return self._matrix(items, [])
+
+    def area_variances(self, population: Population) -> dict[str, Floats]:
+        """(A,) of each noisy covariate's mean. A filled gap is off by as much as values differ."""
+        kept, geography, found = self.regrouping.subarea != UNKNOWN, population.geography, {}
+        target = self.regrouping.subarea[kept]
+        area, weights = geography.subarea_area[target], self.weights[kept]
+        people = population.people[target] * weights / np.bincount(target, weights)[target]
+        share = people / np.bincount(area, people)[area]
+        for name, item in self.fixed.items():
+            if item.variance is not None and name in self.names:
+                own = np.where(np.isnan(item.values), np.nanvar(item.values), item.variance)[kept]
+                found[name] = np.bincount(area, own * share ** (1 if item.by_area else 2)) * 1.0
+        return found
 
     def _items(
         self, frame: pl.DataFrame, notes: list[Note], every_level: bool = False

@@ -4,7 +4,7 @@ Shapes use S sub-areas, A areas, R regions, n surveyed households and N census h
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -124,6 +124,16 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class Neighbours:
+    """Pairs of areas by id, each with a positive weight."""
+
+    source: str
+    area: tuple[str, ...]
+    neighbour: tuple[str, ...]
+    weight: Floats
+
+
+@dataclass(frozen=True)
 class Population:
     """Who lives where. A sub-area may be empty, but every area has people."""
 
@@ -132,6 +142,9 @@ class Population:
     households: Floats | None  # (S,); None takes people over the survey's mean household size
     covariates: Covariates  # (S, k)
     census: Census | None = None
+    neighbours: Neighbours | None = None
+    # (A,) of the error in each area's mean, for the covariates that are measured with any.
+    covariate_variances: Mapping[str, Floats] = field(default_factory=dict)
     groupings: tuple[Grouping, ...] = ()
     subarea_errors: bool = False  # whether they are wanted
 
@@ -174,11 +187,38 @@ class OfficialFigures:
 
 
 @dataclass(frozen=True)
+class AreaTable:
+    """What a table of direct estimates says besides the estimates. Arrays are (A,)."""
+
+    source: str
+    indicator: str
+    variance: Floats  # as given, so perhaps zero; NaN where there is none
+    households: Floats | None  # in the sample
+    clusters: Floats | None
+    counts_people: bool  # if not, every area has one person
+
+    @property
+    def is_rate(self) -> bool:
+        return self.indicator != "mean"
+
+
+@dataclass(frozen=True)
+class Series:
+    """A round's place in time, in whole steps, and the other rounds."""
+
+    name: str
+    time: int
+    others: "tuple[tuple[Survey, Population], ...]" = ()
+
+
+@dataclass(frozen=True)
 class Survey:
     """Surveyed households, in any order.
 
     A household whose sub-area is UNKNOWN enters the model with its area's mean covariates. One
     whose area is UNKNOWN too counts only in its region's direct estimate.
+
+    With `table`, a row is a sampled area: `welfare` is its direct estimate and `weight` its people.
     """
 
     welfare: Floats  # (n,) finite; 1 for poor and 0 for not, when `binary`
@@ -197,6 +237,8 @@ class Survey:
     replicate_weights: Floats | None = None  # (n, K) each in place of `weight`
     replicate_scales: tuple[float, ...] = ()  # (K,) variance = sum(scale (replicate - estimate)²)
     official: OfficialFigures | None = None  # benchmarks, in place of the survey's own figures
+    table: AreaTable | None = None
+    series: Series | None = None  # for the space-time model
 
     def take(self, rows: Ints) -> "Survey":
         columns: dict[str, Any] = {

@@ -27,7 +27,7 @@ from povertymap.estimators.mse.estimate import (
 )
 from povertymap.estimators.mse.subarea_sums import SubareaSummary
 from povertymap.estimators.places import PlaceAxis
-from povertymap.estimators.results import Estimates, IndicatorEstimates, Result, SampleSizes
+from povertymap.estimators.results import Estimates, IndicatorEstimates, Level, Result, SampleSizes
 from povertymap.estimators.settings.resolve import resolve
 from povertymap.estimators.targeting.draws import true_value_draws
 from povertymap.inputs.errors import Note
@@ -55,10 +55,12 @@ def build_inputs(
 ) -> EstimationInputs:
     """Resolve the settings, and make the direct estimates that every method needs."""
     survey = _in_canonical_order(survey)
-    spec, axis = resolve(settings, survey, population.geography), PlaceAxis.of(population)
+    spec, axis = resolve(settings, survey, population), PlaceAxis.of(population)
     indicators = build_indicators(spec.indicators, survey, axis.areas)
     direct = direct_estimates(survey, indicators, axis)
-    return EstimationInputs(survey, population, later, spec, indicators, axis, direct)
+    rounds = survey.series.others if survey.series and spec.time_effects else ()
+    others = tuple(build_inputs(*each, settings) for each in rounds)
+    return EstimationInputs(survey, population, later, spec, indicators, axis, direct, others)
 
 
 def review(survey: Survey, population: Population, settings: ModelSettings) -> list[Note]:
@@ -150,16 +152,25 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
     notes = (*fit.notes, *missed_targets(inputs, benchmark.targets, cells), *weak, *gaps)
     return Result(
         indicators=indicators,
-        sizes={
-            level: SampleSizes(axis.people[rows], direct.households[rows], direct.clusters[rows])
-            for level, rows in axis.levels.items()
-        },
+        sizes=_sizes(inputs),
         model=fitted.model,
         settings=spec.as_json(),
         notes=(*notes, *_convergence_notes(inputs, fitted, replicates)),
         projected=inputs.later is not None,
         groups=groups,
     )
+
+
+def _sizes(inputs: EstimationInputs) -> dict[Level, SampleSizes]:
+    axis, direct, table = inputs.axis, inputs.direct, inputs.survey.table
+    people = axis.people * (np.nan if table and not table.counts_people else 1)
+    counted = (
+        (True, True) if not table else (table.households is not None, table.clusters is not None)
+    )
+    return {
+        level: SampleSizes(people[rows], direct.households[rows], direct.clusters[rows], *counted)
+        for level, rows in axis.levels.items()
+    }
 
 
 def _in_canonical_order(survey: Survey) -> Survey:

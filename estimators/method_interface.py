@@ -30,6 +30,7 @@ class EstimationInputs:
     indicators: tuple[Indicator, ...]
     axis: PlaceAxis
     direct: DirectEstimates
+    others: "tuple[EstimationInputs, ...]" = ()  # the other rounds, for the space-time model
 
     def random(self, *stream: int) -> np.random.Generator:
         """An independent generator for each tuple of numbers. Replicates use (0, number)."""

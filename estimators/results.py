@@ -53,9 +53,12 @@ class IndicatorEstimates:
 
 @dataclass(frozen=True)
 class SampleSizes:
-    people: Floats
+    people: Floats  # NaN if a table's areas have no population
     households: Ints
     clusters: Ints
+    # A table may not give these. They then only stand in, and are 0 where there is no sample.
+    counts_households: bool = True
+    counts_clusters: bool = True
 
 
 @dataclass(frozen=True)

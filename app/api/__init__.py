@@ -9,7 +9,8 @@ from typing import Any, Literal
 import polars as pl
 
 from povertymap.api.arguments import frame_inputs
-from povertymap.dataset.build import join
+from povertymap.api.periods import datasets_by_period
+from povertymap.dataset.build import Dataset, join
 from povertymap.estimators import engine
 from povertymap.estimators.results import ModelSummary
 from povertymap.inputs.errors import Note
@@ -72,6 +73,15 @@ def estimate(
     boundaries: Any = None,
     crosswalk: Frame | None = None,
     benchmarks: Frame | str | Path | None = None,
+    neighbours: Frame | str | Path | None = None,
+    direct: str | None = None,
+    direct_se: str | None = None,
+    direct_variance: str | None = None,
+    direct_cv: str | None = None,
+    indicator: str | None = None,
+    sample_households: str | None = None,
+    sample_clusters: str | None = None,
+    period: str | None = None,
     welfare: str | None = None,
     assets: Sequence[str] | None = None,
     assets_rise_with: str | None = None,
@@ -101,6 +111,8 @@ def estimate(
     census_weight: str | None = None,
     covariates: Names = (),
     categorical: Names = (),
+    covariate_se: Mapping[str, str] | None = None,
+    covariate_variance: Mapping[str, str] | None = None,
     missing: Codes | Mapping[str, Codes] = (),
     decimal: Literal[".", ","] | None = None,
     derive: Mapping[str, str] | None = None,
@@ -114,13 +126,16 @@ def estimate(
     """Estimate poverty for every area, as `povertymap run` does, without Prefect or files.
 
     Args:
-        survey: A row for each surveyed household.
+        survey: A row for each surveyed household, or with `direct` for each area.
         population: A row for each sub-area or area, with `people` or `households`.
         census: A row for each household in the country, or in a second, weighted survey.
         layers: Covariates by sub-area, such as `povertymap covariates` writes. All are used.
         boundaries: A GeoDataFrame of sub-areas, for GPS linking, neighbours and densities.
         crosswalk: The columns `old`, `new` and `share`, for areas that changed since the survey.
         benchmarks: Official figures to benchmark to, as a frame or a file.
+        neighbours: A row for each pair of neighbouring areas, as a frame or a file.
+        period: The column that divides `survey`, and any other frame that has it, into rounds.
+            `table` and `targeting` then have it too, and the rest is of the latest round.
         covariates: Columns of `population`, or of both `census` and `survey`.
         groups: Columns of `population`, `census` or `boundaries` that group the sub-areas.
         census_weight: The column of weights, if `census` is a survey.
@@ -138,11 +153,37 @@ def estimate(
     arguments = {name: value for name, value in locals().items() if name != "model"}
     settings = validated(ModelSettings, _model_keys(model, list(arguments)))
     report = validated(ReportSettings, {key: arguments.pop(key) for key in _REPORT_KEYS})
-    dataset = join(replace(frame_inputs(arguments), subarea_errors=subareas))
+    if arguments.pop("period") is None:
+        dataset = join(frame_inputs(arguments, settings, subareas))
+        return _logged(_estimation(dataset, settings, report))
+    rounds = datasets_by_period(arguments, str(period), settings, subareas)
+    return _logged(_stacked({label: _estimation(it, settings, report) for label, it in rounds}))
+
+
+def _logged(found: Estimation) -> Estimation:
+    for note in found.notes:
+        log.log(logging.WARNING if note.severity == "warning" else logging.INFO, "%s", note.message)
+    return found
+
+
+def _stacked(rounds: Mapping[Any, Estimation]) -> Estimation:
+    *earlier, latest = rounds.values()
+    frames: dict[str, Any] = {
+        name: pl.concat(
+            frame.with_columns(period=pl.Series([label] * len(frame)))
+            for label, it in rounds.items()
+            if (frame := getattr(it, name)) is not None
+        )
+        for name, value in vars(latest).items()
+        if isinstance(value, pl.DataFrame)
+    }
+    notes = tuple(dict.fromkeys(note for it in (latest, *earlier) for note in it.notes))
+    return replace(latest, notes=notes, **frames)
+
+
+def _estimation(dataset: Dataset, settings: ModelSettings, report: ReportSettings) -> Estimation:
     result = engine.estimate(dataset.survey, dataset.population, settings)
     notes = tuple(dict.fromkeys((*dataset.notes, *result.notes, *targeting_notes(result, report))))
-    for note in notes:
-        log.log(logging.WARNING if note.severity == "warning" else logging.INFO, "%s", note.message)
     geography = dataset.population.geography
     return Estimation(
         table=estimates_table(result, geography, report),
@@ -150,7 +191,7 @@ def estimate(
         notes=notes,
         settings=result.settings,
         loadings=dataset.loadings,
-        subareas=subarea_table(result, geography, report) if subareas else None,
+        subareas=subarea_table(result, geography, report) if report.subareas else None,
         **{it.name: it.frame for it in tables_of(result, geography, report)},
     )
 

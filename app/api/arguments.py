@@ -3,21 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
 from povertymap.api.frames import named_frame, subareas_of
 from povertymap.dataset.assemble import as_map
-from povertymap.dataset.build import Inputs
+from povertymap.dataset.inputs import Inputs
 from povertymap.dataset.places.table_subareas import with_listed_subareas
 from povertymap.dataset.survey.copies import USUAL_IDS
 from povertymap.dataset.survey.replicate_weights import replicate_names
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.problems import InputProblems
+from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.table_sections import (
     Benchmarks,
     CensusColumns,
+    NeighbourTable,
     PopulationColumns,
     SurveyColumns,
     TableFormat,
@@ -33,13 +35,26 @@ from povertymap.inputs.tables.read import (
     table_headers,
 )
 
+Side = TypeVar("Side", Benchmarks, NeighbourTable)
+
 _LEVELS = ("subarea", "area", "region")
 _PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
-_FRAMES = ("survey", "population", "census", "layers", "boundaries", "crosswalk", "benchmarks")
+_FRAMES = (
+    "survey",
+    "population",
+    "census",
+    "layers",
+    "boundaries",
+    "crosswalk",
+    "benchmarks",
+    "neighbours",
+)
+_SHARED_KEYS = ("people", "area_name", "region_name")  # that a round has only as a table
+_ERROR_KEYS = ("covariate_se", "covariate_variance")
 _FORMAT = ("missing", "decimal", "derive", "where")
 
 
-def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
+def frame_inputs(arguments: Mapping[str, Any], model: ModelSettings, subareas: bool) -> Inputs:
     keys = {key: _plain(key, it) for key, it in arguments.items() if key not in _FRAMES + _FORMAT}
     wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
     form = validated(TableFormat, arguments)
@@ -52,7 +67,7 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         else getattr(of_survey, "columns", ())
     )
     wanted += replicate_names(_names(keys["replicate_weights"]), [str(it) for it in of_survey])
-    if benchmarks := _benchmarks(arguments["benchmarks"]):
+    if benchmarks := _side_table(Benchmarks, "benchmarks", arguments["benchmarks"]):
         wanted += table_headers(benchmarks, {})
     frames = {
         name: named_frame(name, arguments[name], wanted)
@@ -70,9 +85,17 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
     own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
     for name in headers:
         own[name]["groups"] = [it for it in _names(keys["groups"]) if _home(headers, it) == name]
-    survey = validated(SurveyColumns, own["survey"])
     population = census = mapped = layers = None
-    covariates = _names(keys["covariates"])
+    covariates, of_table = _names(keys["covariates"]), dict.fromkeys(_SHARED_KEYS)
+    if keys["direct"]:
+        covering = [it for name in ("population", "census") for it in headers.get(name, ())]
+        in_table = [it for it in covariates if not _has(covering, it)]
+        covariates = [it for it in covariates if it not in in_table]
+        of_table = _covariate_keys(keys, in_table) | dict.fromkeys(["people"] * bool(covering))
+        of_table |= {"subarea": None, "household_size": None} if covering else {}
+    else:
+        of_table |= _covariate_keys(keys, []) | {"categorical": keys["categorical"]}
+    survey = validated(SurveyColumns, own["survey"] | of_table)
     if "census" in frames:
         of_households = [it for it in covariates if _has(headers["census"], it)]
         covariates = [it for it in covariates if it not in of_households]
@@ -110,13 +133,16 @@ def frame_inputs(arguments: Mapping[str, Any]) -> Inputs:
         layers,
         crosswalk=crosswalk,
         benchmarks=benchmarks,
+        neighbours=_side_table(NeighbourTable, "neighbours", arguments["neighbours"]),
+        model=model,
+        subarea_errors=subareas,
     )
 
 
-def _benchmarks(given: Any) -> Benchmarks | NamedFrame | None:
+def _side_table(kind: type[Side], name: str, given: Any) -> Side | NamedFrame | None:
     if isinstance(given, str | Path):
-        return Benchmarks.model_construct(path=Path(given).absolute())
-    return None if given is None else named_frame("benchmarks", given)
+        return kind.model_construct(path=Path(given).absolute())
+    return None if given is None else named_frame(name, given)
 
 
 def _with_format(frames: dict[str, NamedFrame], form: TableFormat) -> dict[str, NamedFrame]:
@@ -199,14 +225,18 @@ def _covariate_keys(keys: Mapping[str, Any], names: list[str]) -> dict[str, Any]
     return {
         "covariates": names,
         "categorical": [it for it in _names(keys["categorical"]) if it in names],
+        **{
+            key: {name: it for name, it in (keys[key] or {}).items() if name in names}
+            for key in _ERROR_KEYS
+        },
     }
 
 
 def _refuse_what_no_frame_has(
     keys: Mapping[str, Any], headers: Mapping[str, Sequence[str]]
 ) -> None:
-    covering = [name for name in headers if name != "survey"]
-    if not {"population", "census"} & set(covering):
+    covering = [name for name in headers if name != "survey" or keys["direct"]]
+    if not {"population", "census", "survey"} & set(covering):
         raise InputError("Give `population` or `census`: estimates need to know where people live.")
     columns = [column for name in covering for column in headers[name]]
     whose = " and ".join(f"`{name}`" for name in covering)
@@ -222,7 +252,17 @@ def _refuse_what_no_frame_has(
         and "boundaries" not in headers,
         "`census_weight` needs `census`.": keys["census_weight"] and "census" not in headers,
         "Give `people`, the column of counts in `population`, or `households`.": (
-            "census" not in headers and not (keys["people"] or keys["households"])
+            "population" in headers
+            and "census" not in headers
+            and not (keys["people"] or keys["households"])
+        ),
+        "`covariate_se` and `covariate_variance` pair some of `covariates` with columns, as in "
+        '{"income": "income_se"}. A census has no such errors.': any(
+            not isinstance(given, Mapping)
+            or not set(given) <= set(_names(keys["covariates"]))
+            or any(_has(headers.get("census", ()), name) for name in given)
+            for key in _ERROR_KEYS
+            if (given := keys[key])
         ),
         "Each of `categorical` must be in `covariates` or `assets` too.": (
             set(_names(keys["categorical"])) - set(listed)

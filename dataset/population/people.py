@@ -1,11 +1,12 @@
 """Counts of people by sub-area, from a population table or a census."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from povertymap.dataset.counts import refuse_negatives
+from povertymap.dataset.covariate_errors import error_variances
 from povertymap.dataset.covariates import Item, spread
 from povertymap.dataset.places.geography import lookup
 from povertymap.dataset.places.matching import place_columns, place_rows
@@ -14,7 +15,11 @@ from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.table_sections import FrameColumns, PopulationColumns
+from povertymap.inputs.project.table_sections import (
+    FrameColumns,
+    NoisyCovariates,
+    PopulationColumns,
+)
 from povertymap.inputs.tables.layout import is_total
 from povertymap.inputs.tables.read import Column, Source, Table, read_table
 
@@ -38,13 +43,22 @@ def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Co
     return place_columns(roles) | named | groups | lines
 
 
+def covariate_columns(roles: NoisyCovariates) -> dict[str, Column]:
+    """The covariates, and the errors of those that have any."""
+    columns = variable_columns("x:", roles.covariates, roles.categorical, "covariates")
+    for kind, given in (("se", roles.covariate_se), ("variance", roles.covariate_variance)):
+        for name, column in given.items():
+            columns[f"{kind}:{name}"] = Column(column, "number", f"covariate_{kind}")
+    return columns
+
+
 def read_population(
     source: Source, roles: PopulationColumns, lines: dict[str, Column], problems: Problems
 ) -> Table:
     counts = {"people": roles.people, "households": roles.households}
     columns = frame_columns(roles, lines)
     columns |= {key: Column(name, "number", key) for key, name in counts.items() if name}
-    columns |= variable_columns("x:", roles.covariates, roles.categorical, "covariates")
+    columns |= covariate_columns(roles)
     table = read_table(source, columns, problems=problems)
     refuse_negatives(table, problems)
     return table
@@ -167,17 +181,24 @@ def _gap_notes(table: Table, no_people: Flags, no_households: Flags, size: float
 
 
 def population_items(
-    located: Located, names: tuple[str, ...], geography: Geography
+    located: Located, names: tuple[str, ...], geography: Geography, people: Floats | None = None
 ) -> dict[str, Item]:
-    """The population table's own covariates, for each sub-area."""
+    """A table's own covariates, for each sub-area. `people` weigh a place's several rows."""
     rows = np.flatnonzero(located.place != UNKNOWN)
+    place, weights = located.place[rows], np.ones(len(rows)) if people is None else people
+
+    def by_subarea(values: Floats) -> Floats:
+        known, size = ~np.isnan(values), len(geography.subareas)
+        totals = np.bincount(place[known], weights[known], size)
+        sums = np.bincount(place[known], (weights * values)[known], size)
+        means = sums / np.where(totals > 0, totals, np.nan)
+        return means[geography.subarea_area] if located.by_area else means
+
     items = {}
     for name in names:
         variable = own_variable(located.table, f"x:{name}", name).take(rows)
+        noise = error_variances(located.table, name)
+        variance = None if noise is None else by_subarea(noise[rows])
         for column, item in spread(variable, name).items():
-            values = np.full(len(geography.subareas), np.nan)
-            values[located.place[rows]] = item.values
-            items[column] = replace(
-                item, values=values[geography.subarea_area] if located.by_area else values
-            )
+            items[column] = Item(item.source, by_subarea(item.values), variance, located.by_area)
     return items

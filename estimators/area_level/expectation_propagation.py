@@ -8,12 +8,13 @@ model with the sites held fixed.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from povertymap.estimators.area_level.model import Solution
+from povertymap.estimators.area_level import model
+from povertymap.estimators.area_level.engine import solution as engine
 from povertymap.estimators.data import Floats
-from povertymap.estimators.mixed_model.reml import NestedFit
 
 MOST_ROUNDS = 200
 # Root mean square change of the posterior, in its standard deviations, at which to stop.
@@ -22,6 +23,7 @@ SETTLED, SETTLED_IN_A_REFIT = 1e-6, 2e-2
 LEAST_WEIGHT, MOST_WEIGHT = 1e-6, 1e6
 
 Moments = tuple[Floats, Floats]
+Solution = TypeVar("Solution", model.Solution, engine.Solution)
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,11 @@ def matching(cavity: Moments, tilted: Moments) -> Sites:
 
 def propagate(
     sites: Sites,
-    fit_to: Callable[[Sites, NestedFit | None, float], tuple[Solution, Moments]],
+    fit_to: Callable[[Sites, Any, float], tuple[Solution, Moments]],
     tilt: Callable[[Floats, Floats], Moments],
-    near: NestedFit | None = None,
+    near: Any = None,
 ) -> Solution:
-    """Iterate from `sites`.
+    """Iterate from `sites`, and from the fit `near` if there is one.
 
     `fit_to(sites, start, tolerance)` gives a fit and the posterior of each observation's latent
     value. `tilt` gives the moments of normal densities multiplied by the true likelihoods.

@@ -1,34 +1,42 @@
-"""The scales on which Fay-Herriot models are linear, with sampling variances on those scales."""
+"""The scales on which Fay-Herriot models are linear.
+
+On the two scales for rates, a sampling variance is given as 1 / (4 * effective sample size), which
+is the arcsine's. On the plain scale it is that of the direct estimate.
+"""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, wofz
+from scipy.special import expit, log_expit, log_ndtr, logit, ndtr, softmax, wofz
 
+from povertymap.estimators.area_level.engine.fitting import solve
+from povertymap.estimators.area_level.engine.solution import Fit, Problem, Solution
 from povertymap.estimators.area_level.expectation_propagation import Moments, Sites, propagate
-from povertymap.estimators.area_level.model import PseudoObservations, Solution, Targets, solve
+from povertymap.estimators.area_level.model import PseudoObservations
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.mills import log_cdf_derivatives
-from povertymap.estimators.mixed_model.fitters import REFIT_TOLERANCE
-from povertymap.estimators.mixed_model.reml import GroupMeans, NestedFit, Nesting
 from povertymap.estimators.mse.intervals import ARCSINE
 
 RIGHT_ANGLE = np.pi / 2
-PRIOR_SD = 0.5  # radians, a third of the whole scale
+REFIT_TOLERANCE = 1e-3  # of deviance
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(32)
+NORMAL_NODES = np.linspace(-7, 7, 57)
+NORMAL_WEIGHTS = softmax(-(NORMAL_NODES**2) / 2)
 
 
 class Link(ABC):
     @abstractmethod
-    def response(self, direct: Floats) -> Floats: ...
+    def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
+        """The direct estimates as normal observations on this scale."""
 
     @abstractmethod
     def back(self, linear: Floats) -> Floats: ...
 
     @abstractmethod
     def mean(self, mean: Floats, variance: Floats) -> Floats:
-        """The mean of `back` of a normal variable."""
+        """The mean of `back` of a normal variable, which corrects the bias of `back(mean)`."""
 
     @abstractmethod
     def spread(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -41,14 +49,12 @@ class Link(ABC):
         """Direct estimates drawn about the true values `back(linear)`."""
 
     @abstractmethod
-    def fit(
-        self, direct: GroupMeans, nesting: Nesting, how: str, near: NestedFit | None = None
-    ) -> Solution: ...
+    def fit(self, direct: Problem, near: Fit | None = None) -> Solution: ...
 
 
 class Plain(Link):
-    def response(self, direct: Floats) -> Floats:
-        return direct
+    def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
+        return Sites(direct, 1 / sampling_variance)
 
     def back(self, linear: Floats) -> Floats:
         return linear
@@ -64,23 +70,55 @@ class Plain(Link):
     ) -> Floats:
         return rng.normal(linear, np.sqrt(sampling_variance))
 
-    def fit(
-        self, direct: GroupMeans, nesting: Nesting, how: str, near: NestedFit | None = None
-    ) -> Solution:
-        return solve(direct, nesting, how, None, near, 1e-14 if near is None else REFIT_TOLERANCE)
+    def fit(self, direct: Problem, near: Fit | None = None) -> Solution:
+        return solve(direct, near, 1e-14 if near is None else REFIT_TOLERANCE)
 
 
-class Arcsine(Link):
-    """rate = sin(angle)^2, with the sampling variance 1 / (4 * effective sample size).
+class OfRates(Link):
+    """A rate's direct estimate is binomial, at its effective sample size.
 
-    The usual fit takes arcsin(sqrt(direct)) as normal about the angle with variance
-    `sampling_variance`. With few poor households in a sample it is neither, and rates come out too
-    low. So that fit is only the start: expectation propagation then matches each value and variance
-    to the binomial likelihood, which changes nothing where the counts are large.
+    The usual fit takes the transformed rate as normal. With few poor households in a sample it is
+    not, and at 0 or 1 it may not exist. So that fit is only the start: expectation propagation then
+    matches each value and variance to the binomial likelihood, which changes nothing where the
+    counts are large.
     """
 
-    def response(self, direct: Floats) -> Floats:
-        return ARCSINE.forward(direct)
+    middle: float  # a rate of a half
+    prior_sd: float  # of the weak prior on coefficients
+
+    @abstractmethod
+    def tilted(self, rate: Floats, size: Floats, mean: Floats, variance: Floats) -> Moments:
+        """Mean and variance of a normal variable, given that a sample of `size` showed `rate`."""
+
+    def observe(
+        self, linear: Floats, sampling_variance: Floats, rng: np.random.Generator
+    ) -> Floats:
+        size = 1 / (4 * sampling_variance)
+        trials = np.maximum(size + rng.random(len(size)), 1).astype(np.int64)
+        return rng.binomial(trials, self.back(linear)) / trials
+
+    def fit(self, direct: Problem, near: Fit | None = None) -> Solution:
+        prior = PseudoObservations.prior(np.ptp(direct.x, axis=0) / 2, self.middle, self.prior_sd)
+
+        def fit_to(sites: Sites, start: Fit | None, tolerance: float) -> tuple[Solution, Moments]:
+            normal = replace(
+                direct, y=sites.value, sampling_variance=1 / sites.precision, prior=prior
+            )
+            solution = solve(normal, start, tolerance)
+            posterior = solution.of_seen()
+            return solution, (posterior.mean, posterior.variance)
+
+        tilt = partial(self.tilted, np.clip(direct.y, 0, 1), 1 / (4 * direct.sampling_variance))
+        return propagate(self.sites(direct.y, direct.sampling_variance), fit_to, tilt, near)
+
+
+class Arcsine(OfRates):
+    """rate = sin(angle)^2."""
+
+    middle, prior_sd = RIGHT_ANGLE / 2, 0.5
+
+    def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
+        return Sites(ARCSINE.forward(direct), 1 / sampling_variance)
 
     def back(self, linear: Floats) -> Floats:
         return ARCSINE.back(linear)
@@ -93,31 +131,52 @@ class Arcsine(Link):
         squares = (1 + _wave(4, mean, variance).real) / 2
         return np.maximum(squares - double.real**2, 0) / 4, double.imag
 
-    def observe(
-        self, linear: Floats, sampling_variance: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def tilted(self, rate: Floats, size: Floats, mean: Floats, variance: Floats) -> Moments:
+        return tilted_by_binomial(rate, size, mean, variance)
+
+
+class Logit(OfRates):
+    """rate = 1 / (1 + exp(-x)). Its integrals are by the trapezoid rule."""
+
+    middle, prior_sd = 0.0, 3.0
+
+    def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
         size = 1 / (4 * sampling_variance)
-        trials = np.maximum(size + rng.random(len(size)), 1).astype(np.int64)
-        return rng.binomial(trials, self.back(linear)) / trials
+        rate = (size * np.clip(direct, 0, 1) + 0.5) / (size + 1)
+        return Sites(logit(rate), (size + 1) * rate * (1 - rate))
 
-    def fit(
-        self, direct: GroupMeans, nesting: Nesting, how: str, near: NestedFit | None = None
-    ) -> Solution:
-        own = Targets(direct.x, nesting.group_area, np.arange(len(direct.y)))
-        prior = PseudoObservations.prior(np.ptp(direct.x, axis=0) / 2, RIGHT_ANGLE / 2, PRIOR_SD)
+    def back(self, linear: Floats) -> Floats:
+        return expit(linear)
 
-        def fit_to(
-            sites: Sites, start: NestedFit | None, tolerance: float
-        ) -> tuple[Solution, Moments]:
-            data = GroupMeans(direct.x, sites.value, 1 / sites.precision)
-            solution = solve(data, nesting, how, prior, start, tolerance)
-            posterior = solution.posterior(own)
-            return solution, (posterior.mean, posterior.variance)
+    def _rates(self, mean: Floats, variance: Floats) -> Floats:
+        return expit(mean[:, None] + np.sqrt(variance)[:, None] * NORMAL_NODES)
 
-        usual = Sites(self.response(direct.y), 1 / direct.sampling_variance)
-        size = 1 / (4 * direct.sampling_variance)
-        tilt = partial(tilted_by_binomial, np.clip(direct.y, 0, 1), size)
-        return propagate(usual, fit_to, tilt, near)
+    def mean(self, mean: Floats, variance: Floats) -> Floats:
+        return self._rates(mean, variance) @ NORMAL_WEIGHTS
+
+    def spread(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        rates = self._rates(mean, variance)
+        squares = (rates - (rates @ NORMAL_WEIGHTS)[:, None]) ** 2
+        return squares @ NORMAL_WEIGHTS, (rates * (1 - rates)) @ NORMAL_WEIGHTS
+
+    def tilted(self, rate: Floats, size: Floats, mean: Floats, variance: Floats) -> Moments:
+        low, high = mean - size * (1 - rate) * variance, mean + size * rate * variance
+        low, high = np.maximum(low, np.minimum(mean, -30)), np.minimum(high, np.maximum(mean, 30))
+        for _ in range(20):
+            mode = (low + high) / 2
+            rising = size * (rate - expit(mode)) > (mode - mean) / variance
+            low, high = np.where(rising, mode, low), np.where(rising, high, mode)
+        sd = 1 / np.sqrt(1 / variance + size * expit(mode) * expit(-mode))
+        # The nodes spread out, since with nobody poor one tail is the prior's.
+        x = mode[:, None] + 2 * sd[:, None] * np.sinh(NORMAL_NODES / 2)
+        density = size[:, None] * (log_expit(x) - (1 - rate)[:, None] * x)
+        density -= (x - mean[:, None]) ** 2 / (2 * variance[:, None])
+        weights = softmax(density + np.log(np.cosh(NORMAL_NODES / 2)), axis=1)
+        first = np.einsum("ij,ij->i", weights, x)
+        return first, np.einsum("ij,ij->i", weights, (x - first[:, None]) ** 2)
+
+
+RATE_LINKS: dict[str, Link] = {"arcsine": Arcsine(), "logit": Logit(), "none": Plain()}
 
 
 def _wave(k: int, mean: Floats, variance: Floats) -> np.ndarray:

@@ -1,10 +1,10 @@
-"""The nested model of observations whose variances are known: Fay-Herriot and its relatives."""
+"""The nested model of observations whose variances are known, as the probit model needs it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from povertymap.estimators.data import UNKNOWN, Floats, Ints
 from povertymap.estimators.mixed_model.reml import (
@@ -12,7 +12,6 @@ from povertymap.estimators.mixed_model.reml import (
     NestedFit,
     Nesting,
     fit_reml,
-    solve_at,
 )
 
 # A row scaled by this much, with its variance to match, does not feel the random effects.
@@ -102,18 +101,15 @@ def solve(
     near: NestedFit | None = None,
     tolerance: float = 1e-14,
 ) -> Solution:
-    """Fit by "reml", "ml" or, with an area effect alone, Fay and Herriot's "moments"."""
+    """Fit by "reml" or "ml"."""
     groups, extra = len(data.y), extra or PseudoObservations.none(data.x.shape[1])
     spare = np.full(len(extra.x), nesting.areas)
     group_area = np.append(nesting.group_area, spare)
     wider = replace(nesting, group_area=group_area, areas=nesting.areas + 1)
     x, y = np.vstack([data.x, APART * extra.x]), np.append(data.y, APART * extra.target)
     longer = GroupMeans(x, y, np.append(data.sampling_variance, np.full(len(spare), APART**2)))
-    if how == "moments":
-        fit = _by_moments(longer, wider, groups)
-    else:
-        start = np.full(2, np.median(data.sampling_variance)) if near is None else near.ratios
-        fit = fit_reml(longer, wider, reml=how == "reml", start=start, tolerance=tolerance)
+    start = np.full(2, np.median(data.sampling_variance)) if near is None else near.ratios
+    fit = fit_reml(longer, wider, reml=how == "reml", start=start, tolerance=tolerance)
     trimmed = replace(
         fit,
         residual=fit.residual[:groups],
@@ -122,22 +118,3 @@ def solve(
         area_posterior_variance=fit.area_posterior_variance[:-1],
     )
     return Solution(data, nesting, trimmed)
-
-
-def _by_moments(data: GroupMeans, nesting: Nesting, groups: int) -> NestedFit:
-    """The area variance at which the weighted squared residuals add up to m - p."""
-    sampling_variance, degrees = data.sampling_variance[:groups], groups - data.x.shape[1]
-
-    def at(variance: float) -> NestedFit:
-        return solve_at(data, nesting, np.array([variance, 0.0]))
-
-    def excess(variance: float) -> float:
-        squares = at(variance).residual[:groups] ** 2
-        return float(np.sum(squares / (variance + sampling_variance)) - degrees)
-
-    if excess(0.0) <= 0:
-        return at(0.0)
-    high = float(np.median(sampling_variance))
-    while excess(high) > 0:
-        high *= 4
-    return at(optimize.brentq(excess, 0, high, xtol=1e-12 * high))

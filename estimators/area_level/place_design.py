@@ -1,16 +1,19 @@
-"""The candidates of a Fay-Herriot model, a row for each area or each sub-area."""
+"""The cells of a Fay-Herriot model, with their candidates and their random effects."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from povertymap.estimators.area_level.model import Solution, Targets, solve
-from povertymap.estimators.area_level.sampling_variances import SampledPlaces
+from povertymap.estimators.area_level.engine.covariance import Covariance
+from povertymap.estimators.area_level.engine.effects import Effect
+from povertymap.estimators.area_level.engine.fitting import solve
+from povertymap.estimators.area_level.engine.solution import Problem, Solution
+from povertymap.estimators.area_level.expectation_propagation import Sites
+from povertymap.estimators.area_level.sampling_variances import Sampled, SampledPlaces, TabledAreas
 from povertymap.estimators.covariates import context
 from povertymap.estimators.covariates.candidates import Column, build_candidates
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Population
 from povertymap.estimators.method_interface import EstimationInputs
-from povertymap.estimators.mixed_model.reml import GroupMeans, Nesting
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.results import Term
 from povertymap.estimators.selection import Selection
@@ -19,101 +22,141 @@ from povertymap.inputs.errors import InputError, Note
 
 
 @dataclass(frozen=True)
-class PlaceDesign:
-    """M places to predict and G sampled ones. Values have an intercept, and are centred."""
+class Cells:
+    """C cells, of which the first M are the places to predict and G have a direct estimate.
 
-    columns: tuple[Column, ...]  # without the intercept
-    centre: Floats  # (p,)
-    by_place: Floats  # (T, M, p)
-    by_group: Floats  # (G, p)
-    place_area: Ints  # (M,)
-    place_group: Ints  # (M,) UNKNOWN where not sampled
+    The others are clusters whose sub-area is unknown, or areas in other periods.
+    """
+
+    columns: tuple[Column, ...]
+    values: Floats  # (T, C, k)
+    area: Ints  # (C,)
     people: Floats  # (M,)
-    nesting: Nesting
+    seen: Ints  # (G,)
+    sampled: Sampled
+    effects: tuple[Effect, ...]
+    notes: tuple[Note, ...]
+    variances: Floats | None = None  # (C, k) of the values, if some are measured with error
 
-    def targets(self, epoch: int) -> Targets:
-        return Targets(self.by_place[epoch], self.place_area, self.place_group)
-
-    def only(self, chosen: Ints) -> "PlaceDesign":
-        kept = np.concatenate([[0], chosen + 1])
-        return replace(
-            self,
-            columns=tuple(self.columns[j] for j in chosen),
-            centre=self.centre[kept],
-            by_place=self.by_place.take(kept, axis=2),
-            by_group=self.by_group.take(kept, axis=1),
-        )
-
-    def select(
-        self, name: str, y: Floats, sampling_variance: Floats
-    ) -> tuple["PlaceDesign", dict[str, str]]:
+    def select(self, name: str, sites: Sites, has_intercept: bool) -> "PlaceDesign":
         """Select by least squares, weighted by the precisions of a model with no covariates."""
-        groups, forced = len(y), np.array([column.forced for column in self.columns], dtype=bool)
-        bare = solve(GroupMeans(self.by_group[:, :1], y, sampling_variance), self.nesting).fit
-        weight = 1 / (sampling_variance + bare.area_variance + bare.group_variance)
-        regression = Regression(
-            self.by_group[:, 1:], weight / weight.mean(), np.arange(groups), forced
-        )
-        selected = Selection(name, regression, self.columns).select(Response(y, np.zeros(groups)))
+        groups, forced = len(self.seen), np.array([it.forced for it in self.columns], dtype=bool)
+        independent = Covariance((Effect("area"),), groups, np.arange(groups))
+        noise, ones = 1 / sites.precision, np.ones((groups, 1))
+        bare = solve(Problem(independent, ones, sites.value, noise, np.zeros(groups)))
+        weight, x = 1 / (noise + bare.fit.parameters[0]), self.values[0, self.seen]
+        # Averaging leaves rounding error in a constant column, which centring would magnify.
+        varies = np.ptp(x, axis=0) > 1e-10 * np.abs(x).max(axis=0)
+        centred = (x - x.mean(axis=0)) * varies
+        regression = Regression(centred, weight / weight.mean(), np.arange(groups), forced)
+        response = Response(sites.value, np.zeros(groups))
+        selected = Selection(name, regression, self.columns).select(response)
         chosen, dropped = selected.columns, dict(selected.dropped)
         if name != "none" and len(chosen) + 1 > groups / 2:
             # The lasso's penalty is reckoned from residuals, of which too few would be left.
             names = [self.columns[j].name for j in chosen[~forced[chosen]]]
             dropped |= dict.fromkeys(names, "too many for so few sampled places")
             chosen = chosen[forced[chosen]]
-        if len(chosen) + 1 >= groups:
+        if len(chosen) + has_intercept >= groups:
             raise InputError(
                 f"The Fay-Herriot model's design is singular: it has as many terms as sampled "
                 f"places ({groups:,}). Use fewer covariates in the model and in model.include, "
                 'or model.selection = "plugin_lasso".'
             )
-        return self.only(chosen), dropped
+        if not (has_intercept or len(chosen)):
+            raise InputError("With model.intercept = false, the model needs a covariate.")
+        return PlaceDesign.of(self, chosen, dropped, has_intercept)
 
-    def terms(self, solution: Solution) -> tuple[Term, ...]:
-        uncentre = np.eye(len(self.centre))
+
+@dataclass(frozen=True)
+class PlaceDesign:
+    """The p selected terms. With an intercept, which comes first, the others are centred."""
+
+    columns: tuple[Column, ...]  # without the intercept
+    dropped: dict[str, str]
+    centre: Floats  # (p,)
+    x: Floats  # (T, C, p)
+    variances: Floats | None  # (C, p)
+
+    @classmethod
+    def of(
+        cls, cells: Cells, chosen: Ints, dropped: dict[str, str], has_intercept: bool
+    ) -> "PlaceDesign":
+        x, first = cells.values.take(chosen, axis=2), [0] * has_intercept
+        centre = x[0, cells.seen].mean(axis=0) * has_intercept
+        noisy = None if cells.variances is None else cells.variances[:, chosen]
+        return cls(
+            tuple(cells.columns[j] for j in chosen),
+            dropped,
+            np.insert(centre, first, 0.0),
+            np.insert(x - centre, first, 1.0, axis=2),
+            np.insert(noisy, first, 0.0, axis=1) if noisy is not None and noisy.any() else None,
+        )
+
+    def terms(self, solution: Solution, people: Floats) -> tuple[Term, ...]:
+        uncentre, first = np.eye(len(self.centre)), len(self.centre) - len(self.columns)
         uncentre[0] -= self.centre
         values = uncentre @ solution.fit.coefficients
         errors = np.linalg.norm(uncentre @ solution.whitening, axis=1)
-        slack, last = 1e-6 * np.abs(self.by_group).max(axis=0), self.by_place[-1]
-        low, high = self.by_group.min(axis=0) - slack, self.by_group.max(axis=0) + slack
-        outside = self.people @ ((last < low) | (last > high)) / self.people.sum()
-        return Term("(Intercept)", "intercept", float(values[0]), float(errors[0])), *(
+        seen, last = solution.problem.x, self.x[-1, : len(people)]
+        slack = 1e-6 * np.abs(seen).max(axis=0)
+        low, high = seen.min(axis=0) - slack, seen.max(axis=0) + slack
+        outside = people @ ((last < low) | (last > high)) / people.sum()
+        intercept = Term("(Intercept)", "intercept", float(values[0]), float(errors[0]))
+        return (intercept,) * first + tuple(
             Term(column.name, column.level, float(values[j]), float(errors[j]), float(outside[j]))
-            for j, column in enumerate(self.columns, start=1)
+            for j, column in enumerate(self.columns, start=first)
         )
 
 
-def by_area(inputs: EstimationInputs) -> tuple[PlaceDesign, SampledPlaces, tuple[Note, ...]]:
-    """The (A, p) candidates of Fay and Herriot's model, the sampled areas, and any notes."""
+def by_area(inputs: EstimationInputs) -> Cells:
+    """Fay and Herriot's model: a cell for each area, with an independent effect."""
     population, axis = inputs.population, inputs.axis
     columns, values, notes = _candidates(inputs, area_means=False)
     if inputs.spec.selection != "none":
         columns, values = _with_optional_regions(columns, values, population.geography)
     columns = [replace(c, level="region" if c.level == "region" else "area") for c in columns]
     rows = np.flatnonzero(inputs.survey.area != UNKNOWN)
-    sampled, place = np.unique(inputs.survey.area[rows], return_inverse=True)
-    group = np.full(axis.areas, UNKNOWN)
-    group[sampled] = np.arange(len(sampled))
+    seen, place = np.unique(inputs.survey.area[rows], return_inverse=True)
+    sampled = TabledAreas(inputs) if inputs.survey.table else SampledPlaces(inputs, rows, place)
     means = np.stack([_area_means(population, epoch) for epoch in values])
-    nesting = Nesting(sampled, axis.areas, group_effect=False)
-    places = (np.arange(axis.areas), group, axis.area_people)
-    design = _centred(columns, means, means[0, sampled], places, nesting)
-    return design, SampledPlaces(inputs, rows, place), notes
+    places = (np.arange(axis.areas), axis.area_people, seen, sampled)
+    cells = Cells(tuple(columns), means, *places, (Effect("area"),), notes)
+    return _with_errors(cells, population) if population.covariate_variances else cells
 
 
-def by_subarea(inputs: EstimationInputs) -> tuple[PlaceDesign, SampledPlaces, tuple[Note, ...]]:
+def by_subarea(inputs: EstimationInputs) -> Cells:
     """A cluster whose sub-area is unknown stands as one, with its area's mean covariates."""
     population, geography = inputs.population, inputs.population.geography
     columns, values, notes = _candidates(inputs, "area_means" in inputs.spec.context)
     sample = Sample.of(inputs.survey, geography, inputs.spec.effects)
-    known = sample.group_subarea != UNKNOWN
-    group = np.full(len(geography.subareas), UNKNOWN)
-    group[sample.group_subarea[known]] = np.flatnonzero(known)
-    by_group = _area_means(population, values[0])[sample.nesting.group_area]
-    by_group[known] = values[0, sample.group_subarea[known]]
-    places = (geography.subarea_area, group, population.people)
-    design = _centred(columns, values, by_group, places, sample.nesting)
-    return design, SampledPlaces(inputs, sample.rows, sample.group), notes
+    nesting, seen = sample.nesting, sample.group_subarea.copy()
+    unknown = seen == UNKNOWN
+    seen[unknown] = len(geography.subareas) + np.arange(unknown.sum())
+    extra = _area_means(population, values[0])[nesting.group_area[unknown]]
+    values = np.concatenate([values, np.broadcast_to(extra, (len(values), *extra.shape))], axis=1)
+    area = np.append(geography.subarea_area, nesting.group_area[unknown])
+    effects = (Effect("area", area),) * nesting.area_effect
+    effects += (Effect("subarea"),) * nesting.group_effect
+    sampled = SampledPlaces(inputs, sample.rows, sample.group)
+    return Cells(tuple(columns), values, area, population.people, seen, sampled, effects, notes)
+
+
+def _with_errors(cells: Cells, population: Population) -> Cells:
+    """A covariate with error is always in the model, and nothing derived from it is."""
+    noisy = population.covariate_variances
+    kept = [j for j, c in enumerate(cells.columns) if c.given or not noisy.keys() & set(c.origins)]
+    columns = [replace(c, forced=c.forced or c.name in noisy) for c in cells.columns]
+    variances = np.zeros(cells.values.shape[1:])
+    for j, column in enumerate(columns):
+        if column.name in noisy:
+            variances[:, j] = noisy[column.name]
+    return replace(
+        cells,
+        columns=tuple(columns[j] for j in kept),
+        values=cells.values[:, :, kept],
+        variances=variances[:, kept],
+    )
 
 
 def _with_optional_regions(
@@ -164,23 +207,3 @@ def _candidates(
             Column(f"area_mean({columns[j].name})", "area", columns[j].origins) for j in local
         ]
     return columns, values, found.notes
-
-
-def _centred(
-    columns: list[Column],
-    by_place: Floats,
-    by_group: Floats,
-    places: tuple[Ints, Ints, Floats],
-    nesting: Nesting,
-) -> PlaceDesign:
-    # Averaging leaves rounding error in a constant column, which centring would magnify.
-    constant = np.ptp(by_group, axis=0) <= 1e-10 * np.abs(by_group).max(axis=0)
-    centre = by_group.mean(axis=0)
-    return PlaceDesign(
-        tuple(columns),
-        np.insert(centre, 0, 0.0),
-        np.insert(by_place - centre, 0, 1.0, axis=2),
-        np.insert(np.where(constant, 0, by_group - centre), 0, 1.0, axis=1),
-        *places,
-        nesting,
-    )

@@ -7,16 +7,21 @@ rate of 0 or 1. The smoothed variance is that of a weighted mean of clustered ho
 
 with a and b pooled over the survey by analysis of variance. The unit variance of a rate is
 p(1 - p), and 1 otherwise; `unseen` is the finite population correction.
+
+An area's true value is itself a mean over so many households and sub-areas. The same formula over
+all of them gives the variance that a small area has besides the model's effects.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 from povertymap.estimators.direct.estimates import Domains
+from povertymap.estimators.direct.table import regional_rates, table_variances
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import InputError
@@ -32,6 +37,18 @@ class Observed:
     direct: Floats  # (G,)
     sampling_variance: Floats  # (G,) on the model's scale
     replaced: Flags  # (G,) where the place's own variance was unusable
+    finite: Floats | float = 0.0  # (C,) of each true value, for its population being finite
+
+
+class Sampled(Protocol):
+    """G direct estimates."""
+
+    area: Ints
+    region: Ints
+    weight: Floats  # in its region's direct estimate
+
+    def observe(self, i: int, arcsine: bool) -> Observed:
+        """Indicator `i`, with its variances on the arcsine scale or the plain one."""
 
 
 class SampledPlaces:
@@ -65,16 +82,20 @@ class SampledPlaces:
         own = self._own_variance(everyone, asked)
         usable = own > 1e-20 * np.mean(values**2)
         if not indicator.is_rate:
-            smoothed = self._blend(self._relative_variance(values, None), self._between(values))
+            relative, finite = self._relative_variances(values, None)
+            smoothed = self._blend(relative, self._between(values))
         else:
             direct = np.where(direct > 1 - 1e-12, 1.0, direct)
             usable &= (direct > 0) & (direct < 1)
-            rate = self._regional_rate(direct)
-            relative = self._relative_variance(values, rate)
-            smoothed = relative * (1 / 4 if arcsine else rate * (1 - rate))
+            rate = regional_rates(direct, 1 / self._by_household, self.region, inputs.axis)
+            relative, finite = self._relative_variances(values, rate)
+            unit = np.full_like(rate, 1 / 4) if arcsine else rate * (1 - rate)
+            smoothed, finite = relative * unit[self.area], finite * unit
             own = own / np.where(usable & arcsine, 4 * direct * (1 - direct), 1)
-        sampling_variance = smoothed if asked == "smoothed" else np.where(usable, own, smoothed)
-        return Observed(direct, sampling_variance, ~usable)
+        if asked != "smoothed":
+            return Observed(direct, np.where(usable, own, smoothed), ~usable)
+        is_of_areas = inputs.spec.method != "subarea_fay_herriot"
+        return Observed(direct, smoothed, ~usable, finite if is_of_areas else 0.0)
 
     def _own_variance(self, values: Floats, asked: str) -> Floats:
         survey = self.inputs.survey
@@ -90,51 +111,80 @@ class SampledPlaces:
             )
         return domains.horvitz_thompson_se(values) ** 2
 
-    def _relative_variance(self, values: Floats, rate: Floats | None) -> Floats:
-        """Each direct estimate's variance over the unit variance: 1 / effective sample size."""
+    def _relative_variances(self, values: Floats, rate: Floats | None) -> tuple[Floats, Floats]:
+        """Over the unit variance: (G,) of the direct estimates, and (A,) of the true values."""
         count, households, clusters = self._count, self.households, self.clusters
         cluster_mean = np.bincount(self._cluster, values) / count
         mean = np.bincount(self.place, values) / households
         within = np.sum((values - cluster_mean[self._cluster]) ** 2)
         between = count @ (cluster_mean - mean[self._cluster_place]) ** 2
         if within + between <= 1e-20 * (values @ values):
-            return self._by_household * (values.var() if rate is None else 1.0)
+            unit = values.var() if rate is None else 1.0
+            return self._by_household * unit, np.zeros(self.inputs.axis.areas)
 
         concentration = np.bincount(self._cluster_place, count**2) / households**2
         unit = seen = np.ones_like(mean) if rate is None else mean * (1 - mean)
-        clustering = np.ones_like(mean) if rate is None else _clustering_at(rate)
+        of_areas = np.ones(self.inputs.axis.areas) if rate is None else _clustering_at(rate)
+        clustering = of_areas[self.area]
         for _ in range(1 if rate is None else 20):
             inside = unit @ (households - clusters)
             across = (unit * clustering) @ (households * (1 - concentration))
             a = within / inside if inside > 0 else 0.0
             left = max(float(between - a * unit @ (clusters - 1)), 0)
-            b = clustering * (left / across if across > 0 else 0.0)
+            b = left / across if across > 0 else 0.0
             # A sample's p(1 - p) falls short of its place's by the variance of its p.
-            unit = seen / np.maximum(1 - a / households - b * concentration, 0.25)
+            unit = seen / np.maximum(1 - a / households - b * clustering * concentration, 0.25)
         unseen = self._unseen if a > 0 else 1.0
-        relative = a * self._by_household + b * self._by_cluster * unseen
-        return relative if rate is None else np.minimum(relative, 1)
+        relative = a * self._by_household + b * clustering * self._by_cluster * unseen
+        finite = a / self._all_households + b * of_areas * self._by_subarea * (a > 0)
+        return (relative, finite) if rate is None else (np.fmin(relative, 1), np.fmin(finite, 1))
 
-    def _regional_rate(self, direct: Floats) -> Floats:
-        """Stands for each place's p. With its own, a place would weigh more for being low."""
-        size = 1 / self._by_household
-        poor, total = np.bincount(self.region, size * direct), np.bincount(self.region, size)
-        return ((poor + 0.5) / (total + 1))[self.region]
+    @cached_property
+    def _all_households(self) -> Floats:
+        """(A,) at least as many in all as the weights add up to, should counts be in thousands."""
+        survey, population, axis = self.inputs.survey, self.inputs.population, self.inputs.axis
+        count = axis.area_people / np.average(survey.size, weights=survey.weight)
+        if population.households is not None:
+            count = np.bincount(
+                population.geography.subarea_area, population.households, axis.areas
+            )
+        count = count * max(survey.weight.sum() / count.sum(), 1)
+        return np.maximum(count, np.bincount(self.area, self.households, axis.areas).clip(1))
+
+    @cached_property
+    def _sampled_subareas(self) -> Ints | None:
+        """Where the places are areas, and the survey's clusters are their sub-areas."""
+        subarea = self.inputs.survey.subarea[self.rows]
+        known = subarea != UNKNOWN
+        pairs = np.unique(subarea[known] * len(self._count) + self._cluster[known])
+        sampled, divided = np.unique(subarea[known]), len(np.unique(self.area)) < len(self.area)
+        has_subareas = self.inputs.population.geography.has_subareas
+        return (
+            None
+            if divided or not has_subareas or len(pairs) > SAME_UNITS * len(sampled)
+            else sampled
+        )
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """(S,) of each sub-area in its area's people."""
+        population = self.inputs.population
+        return population.people / self.inputs.axis.area_people[population.geography.subarea_area]
+
+    @cached_property
+    def _by_subarea(self) -> Floats | float:
+        """(A,) sum(cluster share^2) over the population, where clusters are sub-areas."""
+        area = self.inputs.population.geography.subarea_area
+        return 0.0 if self._sampled_subareas is None else np.bincount(area, self._shares**2)
 
     @cached_property
     def _unseen(self) -> Floats | float:
         """The share of each place's people outside its sampled clusters, if those are sub-areas."""
-        survey, population = self.inputs.survey, self.inputs.population
-        subarea, geography = survey.subarea[self.rows], population.geography
-        known = subarea != UNKNOWN
-        pairs = np.unique(subarea[known] * len(self._count) + self._cluster[known])
-        sampled = np.unique(subarea[known])
-        divided = len(np.unique(self.area)) < len(self.area)
-        if divided or not geography.has_subareas or len(pairs) > SAME_UNITS * len(sampled):
+        if (sampled := self._sampled_subareas) is None:
             return 1.0
-        areas = len(geography.areas)
-        seen = np.bincount(geography.subarea_area[sampled], population.people[sampled], areas)
-        return np.maximum(1 - seen / self.inputs.axis.area_people, 0)[self.area]
+        area = self.inputs.population.geography.subarea_area[sampled]
+        seen = np.bincount(area, self._shares[sampled], self.inputs.axis.areas)
+        return np.maximum(1 - seen, 0)[self.area]
 
     def _between(self, values: Floats) -> Floats:
         """Each place's variance from its own clusters alone; zero with one."""
@@ -162,6 +212,30 @@ class SampledPlaces:
         if inputs.spec.sampling_variance == "smoothed":
             return Observed(direct, self._blend(pooled, own), ~usable)
         return Observed(direct, np.where(usable, own, pooled), ~usable)
+
+
+class TabledAreas:
+    """The sampled areas of a round that is a table."""
+
+    def __init__(self, inputs: EstimationInputs) -> None:
+        self.inputs, survey = inputs, inputs.survey
+        self.area, self.region, self.weight = survey.area, survey.region, survey.weight
+
+    def observe(self, i: int, arcsine: bool) -> Observed:
+        survey, axis, table = self.inputs.survey, self.inputs.axis, self.inputs.survey.table
+        assert table is not None
+        is_smoothed = self.inputs.spec.sampling_variance == "smoothed"
+        found = table_variances(survey, axis)
+        relative = found.smoothed if is_smoothed else found.relative
+        unit = np.where(found.replaced | is_smoothed, found.typical_unit, found.unit)
+        observed = Observed(survey.welfare, relative * (1 / 4 if arcsine else unit), found.replaced)
+        households = self.inputs.population.households
+        if not (arcsine and is_smoothed and table.counts_people):
+            return observed
+        count = axis.area_people
+        if households is not None:
+            count = np.bincount(self.inputs.population.geography.subarea_area, households)
+        return replace(observed, finite=found.design_effect / (4 * np.maximum(count, 1)))
 
 
 def _clustering_at(rate: Floats) -> Floats:

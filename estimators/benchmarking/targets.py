@@ -11,7 +11,7 @@ import numpy as np
 from povertymap.estimators.benchmarking.blend import smoothed_variances
 from povertymap.estimators.benchmarking.scales import TINY, Groups, Scale
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
-from povertymap.estimators.direct.estimates import Domains, domain_estimates, is_thin
+from povertymap.estimators.direct.estimates import Domains, domain_estimates, domains_of, is_thin
 from povertymap.estimators.indicators.definitions import Average, Indicator
 from povertymap.estimators.method_interface import EstimationInputs
 
@@ -57,7 +57,7 @@ class Targets:
             (survey.subarea, domain),
         ):
             place = np.where(finer == UNKNOWN, place, of_finer[finer])
-        sample = Domains(survey, place, len(names))
+        sample = domains_of(survey, place, domains.total, inputs.axis)
 
         own, se, given, given_se = np.full((4, len(inputs.indicators), len(names)), np.nan)
         for i, indicator in enumerate(inputs.indicators):

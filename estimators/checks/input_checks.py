@@ -8,10 +8,12 @@ from povertymap.estimators.checks.benchmarks import target_notes
 from povertymap.estimators.checks.census import census_notes
 from povertymap.estimators.covariates.candidates import check_names
 from povertymap.estimators.data import UNKNOWN, Flags, Places
+from povertymap.estimators.direct.estimates import LEAST_COVERED
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.transforms.plain import require_positive
 from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.project.model import SPATIAL_METHODS
 
 HEAVY_TIE = 0.05
 FEW_AREAS = 10
@@ -21,7 +23,8 @@ FEW_REPLICATES = 50
 def check_inputs(inputs: EstimationInputs) -> list[Note]:
     """Raise InputError for what cannot be estimated, and return warnings on the rest."""
     check_names(inputs)
-    notes = [*_design_notes(inputs), *target_notes(inputs)]
+    own = _table_notes(inputs) if inputs.survey.table else _design_notes(inputs)
+    notes = [*own, *target_notes(inputs), *_unused_notes(inputs)]
     if inputs.spec.method != "direct":
         _require_a_sample_to_model(inputs)
         notes += [*_model_notes(inputs), *census_notes(inputs.survey, inputs.population)]
@@ -35,6 +38,10 @@ def _named(places: Places, which: Flags) -> str:
 def _require_a_sample_to_model(inputs: EstimationInputs) -> None:
     survey, spec = inputs.survey, inputs.spec
     located = survey.area != UNKNOWN
+    if survey.table:
+        if len(survey.area) < 3:
+            raise InputError(f"{survey.table.source} needs estimates for three areas or more.")
+        return
     if len(np.unique(survey.area[located])) < 2:
         raise InputError(
             "The survey's households are linked to fewer than two areas, so no model of how areas "
@@ -83,10 +90,44 @@ def _design_notes(inputs: EstimationInputs) -> Iterator[Note]:
         )
 
 
+def _table_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    table, rows, direct = inputs.survey.table, inputs.axis.levels["region"], inputs.direct
+    assert table is not None
+    if (partial := (direct.households[rows] > 0) & np.isnan(direct.estimate[0, rows])).any():
+        message = (
+            f"{table.source} has no figure for over {1 - LEAST_COVERED:.0%} of the people in "
+            f"{_named(inputs.population.geography.regions, partial)}, so it gives no direct "
+            "estimate there to benchmark to. `benchmarks` takes published figures."
+        )
+        is_due = inputs.spec.benchmark != "none" and not inputs.survey.official
+        yield Note("benchmark", message, "warning" if is_due else "info")
+    if table.is_rate and table.households is None and inputs.spec.sampling_variance == "smoothed":
+        message = (
+            "Standard errors from small samples are noisy. With the round's `sample_households` "
+            "they are smoothed, which gives better estimates and intervals."
+        )
+        yield Note("model", message, "info")
+
+
+def _unused_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    population, method = inputs.population, inputs.spec.method
+    if (near := population.neighbours) and method not in SPATIAL_METHODS:
+        message = (
+            f'{near.source} is not used: neighbours need model.method = "spatial_fay_herriot".'
+        )
+        yield Note("model", message)
+    if population.covariate_variances and method not in ("fay_herriot", *SPATIAL_METHODS):
+        message = (
+            f'model.method = "{method}" takes {examples(population.covariate_variances)} as exact. '
+            'Errors in covariates need a model of areas, such as "fay_herriot".'
+        )
+        yield Note("model", message)
+
+
 def _model_notes(inputs: EstimationInputs) -> Iterator[Note]:
     survey, spec = inputs.survey, inputs.spec
     tie = np.unique(survey.welfare, return_counts=True)[1].max() / len(survey.welfare)
-    if not survey.binary and tie > HEAVY_TIE and tie * len(survey.welfare) > 5:
+    if not (survey.binary or survey.table) and tie > HEAVY_TIE and tie * len(survey.welfare) > 5:
         yield Note(
             "welfare",
             f"{tie:.0%} of households share one value of welfare. Tied households get one score, "

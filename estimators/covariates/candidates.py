@@ -8,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators.covariates import context
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
-from povertymap.estimators.direct.estimates import Domains, is_thin
+from povertymap.estimators.direct.estimates import domains_of, is_thin
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import Problems, suggestion
@@ -173,9 +173,8 @@ def _add_regions(block: _Block, inputs: EstimationInputs) -> list[Note]:
     if not shrunk and len(np.unique(geography.area_region[areas])) < regions:
         why = "a region has no sample, so differences between regions count as uncertain"
         return [Note("model", f"The model has no region terms: {why}.", "info")]
-    located = Domains(
-        inputs.survey, np.where(area == UNKNOWN, UNKNOWN, inputs.survey.region), regions
-    )
+    region, axis = np.where(area == UNKNOWN, UNKNOWN, inputs.survey.region), inputs.axis
+    located = domains_of(inputs.survey, region, axis.people[axis.levels["region"]], axis)
     if not shrunk and is_thin(located.clusters, located.households).any():
         why = "a region's sample is too thin to fit one, so differences count as uncertain"
         return [Note("model", f"The model has no region terms: {why}.", "info")]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints, Survey
+from povertymap.estimators.direct.table import table_sizes, table_variances
 from povertymap.estimators.indicators.definitions import Average, Indicator, Statistic, one_if_equal
 from povertymap.estimators.indicators.measures import Measure
 from povertymap.estimators.places import PlaceAxis
@@ -14,6 +15,7 @@ from povertymap.estimators.places import PlaceAxis
 JACKKNIFE_GROUPS = 40
 THIN_CLUSTERS = 5
 THIN_HOUSEHOLDS = 20
+LEAST_COVERED = 0.9  # of a place's people, for the mean of a table's areas to stand for it
 
 
 def is_thin(clusters: Ints, households: Ints) -> Flags:
@@ -118,6 +120,45 @@ class Domains:
         return self.total**2 / np.maximum(self._sum(self.weight**2), np.finfo(float).tiny)
 
 
+class TableDomains(Domains):
+    """The same for a table, whose rows are areas that were sampled independently."""
+
+    def __init__(self, survey: Survey, place: Ints, people: Floats, axis: PlaceAxis) -> None:
+        super().__init__(survey, place, len(people))
+        found, known = table_variances(survey, axis), self.known
+        self._share, self._rows = self.weight / self.total[self.place], self.households
+        self._covered = self.total / np.maximum(people, np.finfo(float).tiny)
+        self._variance, self._replaced = found.variance[known], 1.0 * found.replaced[known]
+        self.households, self.clusters = (
+            self._sum(np.rint(it[known])).astype(np.intp) for it in table_sizes(survey, found)
+        )
+        self.degrees = np.maximum(self.clusters - self._rows, self.clusters // 2)
+        self._size = 1.0 * self.households
+        if survey.table and survey.table.is_rate:
+            relative = self._sum(self._share**2 * found.relative[known])
+            self._size = 1 / np.where(relative > 0, relative, np.inf)
+
+    def mean(self, values: Floats) -> Floats:
+        return np.where(self._covered >= LEAST_COVERED, super().mean(values), np.nan)
+
+    def clustered_se(self, values: Floats) -> Floats:
+        """Areas with no figure count as one, which may differ as much as any two areas do."""
+        missed = (1 - self._covered) ** 2 * values.var() * (1 + self._sum(self._share**2))
+        se = np.sqrt(self._sum(self._share**2 * self._variance) + missed)
+        has_own = self._sum(self._replaced) < self._rows
+        return np.where(has_own & (self._covered >= LEAST_COVERED), se, np.nan)
+
+    def effective_households(self) -> Floats:
+        return self._size
+
+
+def domains_of(survey: Survey, place: Ints, people: Floats, axis: PlaceAxis) -> Domains:
+    """`place` is each row's, among places with these `people`."""
+    if survey.table:
+        return TableDomains(survey, place, people, axis)
+    return Domains(survey, place, len(people))
+
+
 def _average(indicator: Average, survey: Survey, lines: Floats, level: Domains) -> Floats:
     values = indicator.of(survey.welfare, lines)
     return np.array(
@@ -182,7 +223,7 @@ def direct_estimates(
 ) -> DirectEstimates:
     """(I, P) Hájek estimates, sum(w y) / sum(w) over people, with their standard errors."""
     levels = [
-        Domains(survey, place, axis.levels[level].stop - axis.levels[level].start)
+        domains_of(survey, place, axis.people[axis.levels[level]], axis)
         for level, place in axis.of_households(survey).items()
     ]
     estimate, se, se_ht = found = np.empty((3, len(indicators), len(axis)))

@@ -48,6 +48,8 @@ def smoothed_interval(inputs: EstimationInputs, i: int) -> tuple[Floats, Floats]
     """
     direct, indicator = inputs.direct, inputs.indicators[i]
     estimate, se, size = direct.estimate[i], direct.se[i], direct.effective_households
+    if inputs.survey.table:
+        return estimate - Z95 * se, estimate + Z95 * se
     if not isinstance(indicator, Average) and not isinstance(indicator.of, Measure):
         half = student(direct.degrees) * se  # nothing is known of how a user's function behaves
         return estimate - half, estimate + half

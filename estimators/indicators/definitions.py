@@ -109,6 +109,9 @@ class OwnFunction:
 def build_indicators(asked: tuple[Any, ...], survey: Survey, areas: int) -> tuple[Indicator, ...]:
     """The indicators that were asked for, poverty measures once for each line."""
     first_line = survey.lines[0].by_area if survey.lines else np.full(areas, np.nan)
+    if survey.table:
+        name, rate = survey.table.indicator, survey.table.is_rate
+        return (Average(name, itself, first_line, rate, is_headcount=name.startswith("headcount")),)
     built: list[Indicator] = []
     for item in (item for k, item in enumerate(asked) if item not in asked[:k]):
         name = _name_of(item)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from povertymap.estimators.area_level.fay_herriot import select_fay_herriot
+from povertymap.estimators.area_level.fay_herriot import MODELS, select_fay_herriot
 from povertymap.estimators.direct.estimator import DirectEstimator
 from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, SelectedModel
 from povertymap.estimators.methods.eblup import select_eblup
@@ -16,6 +16,7 @@ from povertymap.estimators.methods.simulated_census import SimulatedCensus
 from povertymap.estimators.mixed_model.fitters import NO_CLUSTER_LEVEL
 from povertymap.estimators.mixed_model.preparation import Prepared, prepare
 from povertymap.estimators.settings.model_spec import Rule
+from povertymap.inputs.project.model import SPATIAL_METHODS
 
 
 def _of_households(
@@ -37,14 +38,14 @@ METHODS: dict[str, Callable[[EstimationInputs], SelectedModel]] = {
     "ell": partial(_of_households, partial(SimulatedCensus, TraditionalEll)),
     "ell_modified": partial(_of_households, partial(EmpiricalBest, family=modified_ell)),
     "ell_moments": partial(_of_households, partial(EmpiricalBest, family=modified_ell)),
-    "fay_herriot": select_fay_herriot,
-    "subarea_fay_herriot": select_fay_herriot,
+    **dict.fromkeys(MODELS, select_fay_herriot),
     "direct": lambda inputs: SelectedModel(partial(DirectEstimator, inputs)),
 }
 
 WELFARE_TRANSFORMS = ("ordered_quantile", "log", "log_shift", "box_cox", "none")
 
-_FAY_HERRIOTS = ("fay_herriot", "subarea_fay_herriot")
+_FAY_HERRIOTS = tuple(MODELS)
+_OF_AREAS = ("fay_herriot", *SPATIAL_METHODS)
 _MODIFIED_ELLS = ("ell_modified", "ell_moments")
 _ELLS = ("ell", *_MODIFIED_ELLS)
 _NORMAL_BEST = {"errors": ("normal",), "predictor": ("best",)}
@@ -102,7 +103,7 @@ RULES = (
         Rule(
             "method",
             name,
-            {"transform": ("arcsine", "none"), "transform_by": ("reml",), "draws": (None,)}
+            {"transform": ("arcsine", "logit", "none"), "transform_by": ("reml",), "draws": (None,)}
             | _ONE_VARIANCE,
             "it models direct estimates, not households",
         )
@@ -113,6 +114,35 @@ RULES = (
         "fay_herriot",
         {"effects": ("area",), "fit": ("reml", "ml", "moments")},
         "it has one observation for each area",
+    ),
+    *(
+        Rule(
+            "method",
+            name,
+            {"effects": ("area",), "fit": ("reml", "ml")},
+            "it is a model of areas, fitted by likelihood",
+        )
+        for name in SPATIAL_METHODS
+    ),
+    *(
+        Rule(key, value, {"method": ("space_time_fay_herriot",)}, "only that model has periods")
+        for key, values in (
+            ("time_effects", ("ar1", "independent")),
+            ("period_intercepts", (True,)),
+        )
+        for value in values
+    ),
+    Rule(
+        "intercept",
+        False,
+        {"method": _OF_AREAS, "transform": ("none",), "selection": ("none",)},
+        "only a linear Fay-Herriot model of given covariates can do without one",
+    ),
+    Rule(
+        "outcome",
+        "table",
+        {"method": (*_OF_AREAS, "direct"), "sampling_variance": ("smoothed", "clustered")},
+        "that choice needs households",
     ),
     Rule("method", "subarea_fay_herriot", {"fit": ("reml", "ml")}, "it is fitted by likelihood"),
     Rule("method", "subarea_fay_herriot", NO_CLUSTER_LEVEL, "it has one value for each sub-area"),
@@ -131,7 +161,7 @@ RULES = (
         "binary",
         {
             "method": ("eb", *_FAY_HERRIOTS, "direct"),
-            "transform": ("none", "arcsine"),
+            "transform": ("none", "arcsine", "logit"),
             "fit": ("reml", "ml", "moments"),
             **_NOT_EB,
             **_ONE_VARIANCE,

@@ -83,6 +83,5 @@ def choose_scale(is_rate: bool, *values: Floats) -> IntervalScale:
 
 def analytic_else(stated: MseEstimate, i: int, otherwise: MseEstimate) -> MseEstimate:
     """Row `i` of `stated`, filled from `otherwise` where it has no value."""
-    has = ~np.isnan(stated.rmse[i])
     pairs = zip(vars(stated).values(), vars(otherwise).values(), strict=True)
-    return MseEstimate(*(np.where(has, own[i], other) for own, other in pairs))
+    return MseEstimate(*(np.where(np.isnan(own[i]), other, own[i]) for own, other in pairs))

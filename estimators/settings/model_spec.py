@@ -22,6 +22,9 @@ class ModelSpec:
     residuals: str
     coefficients: str
     sampling_variance: str
+    intercept: bool
+    time_effects: str | None
+    period_intercepts: bool | None
     draws: int | None  # of a Monte Carlo predictor; None suits it to each area's size
     fit: str
     weighting: str

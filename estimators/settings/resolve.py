@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from povertymap.estimators import families, methods
-from povertymap.estimators.data import UNKNOWN, Geography, Survey
+from povertymap.estimators.data import UNKNOWN, Geography, Population, Survey
 from povertymap.estimators.mixed_model import fitters
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.settings.model_spec import ModelSpec
@@ -28,6 +28,8 @@ DEFAULTS: dict[str, Any] = {
     "residuals": "empirical",
     "coefficients": "drawn",
     "sampling_variance": "smoothed",
+    "time_effects": None,
+    "period_intercepts": None,
     "draws": None,
     "fit": "reml",
     "weighting": "tested",
@@ -75,15 +77,21 @@ class _Conflict(InputError):
         self.keys = keys
 
 
-def resolve(settings: ModelSettings, survey: Survey, geography: Geography) -> ModelSpec:
+def resolve(settings: ModelSettings, survey: Survey, population: Population) -> ModelSpec:
     """Fill in what the user left out, and refuse by name what they spelled out in vain."""
     spelled = {key: value for key, value in settings if value is not None}
     spelled["outcome"] = "binary" if survey.binary else "welfare"
+    defaults = _for_places(settings, survey, population)
+    if survey.table:
+        spelled |= {"outcome": "table", "indicators": (survey.table.indicator,)}
+    if "method" in defaults:
+        spelled["method"] = defaults["method"]
     preset = PRESETS[settings.preset] if settings.preset else {}
     problems = Problems()
     while True:
         try:
-            spec = _settle(DEFAULTS | _from_data(survey, geography, spelled) | preset, spelled)
+            from_data = _from_data(survey, population.geography, spelled)
+            spec = _settle(DEFAULTS | from_data | defaults | preset, spelled)
         except _Conflict as conflict:
             # Once keys are set aside, a clash with a default may not be the user's doing.
             if not problems.messages or conflict.keys <= spelled.keys():
@@ -139,8 +147,34 @@ def _settle(defaults: dict[str, Any], spelled: dict[str, Any]) -> ModelSpec:
 
 def _said(key: str, chosen: Mapping[str, Any]) -> str:
     if key == "outcome":
-        return "an outcome that is already 0 or 1" if chosen[key] == "binary" else "welfare"
+        said = {"binary": "an outcome that is already 0 or 1", "table": "a round with `direct`"}
+        return said.get(chosen[key], "welfare")
     return f"model.{key} = {json.dumps(chosen[key])}"
+
+
+def _for_places(settings: ModelSettings, survey: Survey, population: Population) -> dict[str, Any]:
+    """The defaults of the area-level models. A table is modelled as R's packages model it."""
+    defaults: dict[str, Any] = {}
+    table, method = survey.table, settings.method
+    if "method" not in settings.model_fields_set and (table or settings.time_effects):
+        method = "spatial_fay_herriot" if population.neighbours else "fay_herriot"
+        defaults["method"] = method = "space_time_fay_herriot" if settings.time_effects else method
+    if method == "space_time_fay_herriot":
+        defaults |= {"time_effects": "ar1", "period_intercepts": settings.selection != "none"}
+    is_plain = settings.transform == "none" or not settings.intercept
+    if table and not table.is_rate:
+        defaults["transform"], is_plain = "none", True
+    if table and is_plain and method != "direct":
+        defaults["sampling_variance"] = "clustered"
+    if population.covariate_variances and method == "fay_herriot" and is_plain:
+        defaults["fit"] = "moments"
+    if table and not table.counts_people:
+        if settings.benchmark not in (None, "none") or settings.benchmark_to or survey.official:
+            raise InputError(
+                "Benchmarking needs a population. Give the round `people`, or add [population]."
+            )
+        defaults["benchmark"] = "none"
+    return defaults
 
 
 def _from_data(survey: Survey, geography: Geography, spelled: Mapping[str, Any]) -> dict[str, Any]:

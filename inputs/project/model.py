@@ -8,6 +8,7 @@ from povertymap.inputs.project.section import Names, Section, listed
 
 MOST_REPLICATES = 100_000
 MOST_COMPONENTS = 10
+SPATIAL_METHODS = ("spatial_fay_herriot", "space_time_fay_herriot")
 
 Context = Literal["area_means", "neighbours", "regions", "spatial", "derived"]
 
@@ -22,13 +23,16 @@ class ModelSettings(Section):
         "ell_moments",
         "fay_herriot",
         "subarea_fay_herriot",
+        "spatial_fay_herriot",
+        "space_time_fay_herriot",
         "direct",
     ] = "eb"
     effects: Literal["three_fold", "two_fold", "area", "subarea"] | None = None
     errors: Literal["normal", "mixture", "skew_normal"] | None = None
     variance: Literal["random", "constant", "alpha"] | None = None
     transform: (
-        Literal["ordered_quantile", "log", "log_shift", "box_cox", "arcsine", "none"] | None
+        Literal["ordered_quantile", "log", "log_shift", "box_cox", "arcsine", "logit", "none"]
+        | None
     ) = None
     transform_by: Literal["reml", "skewness"] | None = None
     predictor: (
@@ -39,6 +43,9 @@ class ModelSettings(Section):
     residuals: Literal["empirical", "normal"] | None = None
     coefficients: Literal["drawn", "bootstrap", "fixed"] | None = None
     sampling_variance: Literal["smoothed", "clustered", "horvitz_thompson"] | None = None
+    intercept: bool = True
+    time_effects: Literal["ar1", "independent"] | None = None
+    period_intercepts: bool | None = None
     draws: int | None = Field(default=None, ge=1, le=MOST_REPLICATES)
     fit: Literal["reml", "ml", "henderson", "moments"] | None = None
     weighting: Literal["tested", "none", "pseudo_eb"] | None = None
@@ -60,3 +67,8 @@ class ModelSettings(Section):
     )
     bootstrap: int = Field(default=200, ge=0, le=MOST_REPLICATES)
     seed: int = Field(default=2020, ge=0)
+
+    @property
+    def is_over_time(self) -> bool:
+        """Whether a round's estimates draw on all the other rounds."""
+        return self.method == "space_time_fay_herriot" or self.time_effects is not None

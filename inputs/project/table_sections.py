@@ -186,7 +186,74 @@ class PlaceColumns(Section):
     region: IdColumns | None = None
 
 
-class SurveyColumns(PlaceColumns):
+class NoisyCovariates(PlaceColumns):
+    """A table's covariates, of which some may be measured with error."""
+
+    covariates: Names = ()
+    categorical: Names = ()
+    covariate_se: dict[str, str] = Field(default_factory=dict)
+    covariate_variance: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _errors_are_of_covariates(self) -> Self:
+        noisy = [*self.covariate_se, *self.covariate_variance]
+        if strays := [name for name in noisy if name not in self.covariates]:
+            raise ValueError(
+                f"Add {', '.join(strays)} to `covariates`, since it is given an error."
+            )
+        if len(set(noisy)) < len(noisy):
+            raise ValueError("Give a covariate `covariate_se` or `covariate_variance`, not both.")
+        return self
+
+
+class DirectColumns(NoisyCovariates):
+    """The roles in a round that has a row for each area."""
+
+    direct: str | None = None
+    direct_se: str | None = None
+    direct_variance: str | None = None
+    direct_cv: str | None = None
+    indicator: str | None = None
+    sample_households: str | None = None
+    sample_clusters: str | None = None
+    people: str | None = None
+    area_name: str | None = None
+    region_name: str | None = None
+
+    def _table_faults(self) -> dict[str, bool]:
+        given = [key for key, value in self if value and key in self.model_fields_set]
+        shared = (*PlaceColumns.model_fields, "categorical")
+        own = [key for key in given if key in DirectColumns.model_fields and key not in shared]
+        if self.direct is None:
+            return {
+                f"{_keys(own)}: only for a round with `direct`, the column of a table that has a "
+                "row for each area.": bool(own)
+            }
+        foreign = [it for it in given if it in SurveyColumns.model_fields and it not in own]
+        foreign = [
+            it for it in foreign if it not in ("area", "region", "categorical", "unknown_places")
+        ]
+        return {
+            "Give `direct` one of `direct_se`, `direct_variance` and `direct_cv`.": (
+                sum(map(bool, (self.direct_se, self.direct_variance, self.direct_cv))) != 1
+            ),
+            "Give `area`, the column that says which area a row is for.": not self.area,
+            f"With `direct`, rows are areas and not households: leave out {_keys(foreign)}. Sizes "
+            "go in `sample_households`, `sample_clusters` and `people`.": bool(foreign),
+            "`sample_clusters` needs `sample_households`.": (
+                bool(self.sample_clusters) and not self.sample_households
+            ),
+            "Each of `categorical` must be in `covariates` too.": (
+                not set(self.categorical) <= set(self.covariates)
+            ),
+        }
+
+
+def _keys(keys: list[str]) -> str:
+    return ", ".join(f"`{key}`" for key in keys)
+
+
+class SurveyColumns(DirectColumns):
     welfare: str | None = None
     assets: Names = ()
     assets_rise_with: str | None = None
@@ -206,13 +273,20 @@ class SurveyColumns(PlaceColumns):
     longitude: str | None = None
     latitude: str | None = None
     buffer_km: Annotated[float | str, BeforeValidator(_buffer)] = 0
-    categorical: Names = ()
     unknown_places: Literal["error", "keep"] = "error"
     rescale_population: bool = False
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        faults = {
+        faults = self._table_faults()
+        if not (self.direct or self.direct_se or self.direct_variance):
+            faults |= self._household_faults()
+        if any(faults.values()):
+            raise ValueError(" ".join(message for message, found in faults.items() if found))
+        return self
+
+    def _household_faults(self) -> dict[str, bool]:
+        return {
             "Give either `welfare`, a column, or `assets`, a list of columns.": (
                 (self.welfare is None) == (not self.assets)
             ),
@@ -238,9 +312,6 @@ class SurveyColumns(PlaceColumns):
                 not all(re.fullmatch(r"\w+", name) for name in self.other_lines)
             ),
         }
-        if any(faults.values()):
-            raise ValueError(" ".join(message for message, found in faults.items() if found))
-        return self
 
     @property
     def lines(self) -> dict[str, LineRule]:
@@ -272,10 +343,19 @@ class Benchmarks(SideTable):
     by: str | None = None
 
 
+class NeighbourTable(SideTable):
+    """A row for each pair of neighbouring areas, or a square matrix."""
+
+    area: str | None = None
+    neighbour: str | None = None
+    weight: str | None = None
+
+
 class Round(SurveyColumns, TableFiles):
     path: Annotated[Files, Field(min_length=1)]
     crosswalk: Crosswalk | None = None
     benchmarks: Benchmarks | None = None
+    neighbours: NeighbourTable | None = None
     period: Period | None = None
     panel: Literal["clusters", "households"] | None = None
     comparable: bool | None = None
@@ -285,10 +365,13 @@ class Round(SurveyColumns, TableFiles):
     @property
     def side_tables(self) -> dict[str, SideTable]:
         given = {"crosswalk": self.crosswalk, "benchmarks": self.benchmarks}
-        return {role: table for role, table in given.items() if table}
+        tables = given | {"neighbours": self.neighbours}
+        return {role: table for role, table in tables.items() if table}
 
     @model_validator(mode="after")
     def _keys_have_their_columns(self) -> Self:
+        if self.crosswalk and self.direct:
+            raise ValueError("`crosswalk` needs households: give `direct` for the present areas.")
         if self.crosswalk and not self.area:
             raise ValueError("`crosswalk` needs `area`, the survey's column of old ids.")
         if self.panel == "clusters" and not self.cluster:
@@ -316,7 +399,7 @@ class FrameColumns(PlaceColumns):
         return self
 
 
-class PopulationColumns(FrameColumns):
+class PopulationColumns(FrameColumns, NoisyCovariates):
     people: str | None = None
     households: str | None = None
 

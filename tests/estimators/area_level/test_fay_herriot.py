@@ -40,7 +40,7 @@ def test_smoothed_variances_are_those_of_repeated_surveys():
     actual, stated = np.zeros((2, 3))
     for _ in range(40):
         inputs = build_inputs(world.survey(rng, 130), world.population, settings)
-        cells = by_area(replace(inputs, spec=replace(inputs.spec, context=())))[1]
+        cells = by_area(replace(inputs, spec=replace(inputs.spec, context=()))).sampled
         for i, truth in enumerate(truths):
             observed, true = cells.observe(i, arcsine=i < 2), truth[cells.area]
             actual[i] += np.sum((observed.direct - true) ** 2)

@@ -1,13 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
-from scipy.special import xlogy
+from scipy.special import expit, xlogy
 
-from povertymap.estimators.area_level.links import Arcsine, tilted_by_binomial
-from povertymap.estimators.area_level.model import Targets, solve
-from povertymap.estimators.mixed_model.reml import GroupMeans, Nesting
+from povertymap.estimators.area_level.engine.fitting import solve
+from povertymap.estimators.area_level.links import Arcsine, Logit, tilted_by_binomial
+from tests.estimators.area_level.problems import independent
 
 LINK = Arcsine()
 
@@ -49,51 +51,65 @@ def test_tilted_moments_are_the_integrals(rate, size, mean, sd):
     assert found[1][0] == pytest.approx(second, rel=0.01)
 
 
-def binomial_areas(count, size, middle, sd, seed=0):
-    rng = np.random.default_rng(seed)
-    truth, each = rate_at(rng.normal(middle, sd, count)), np.arange(count)
+@given(st.floats(-7, 7), st.floats(0.01, 2.5))
+def test_the_way_back_from_the_logit_is_the_integral(mean, sd):
+    z = np.linspace(-9, 9, 20001)
+    weights, rates = stats.norm.pdf(z) / stats.norm.pdf(z).sum(), expit(mean + sd * z)
+    moments = np.array([mean]), np.array([sd**2])
+
+    assert Logit().mean(*moments)[0] == pytest.approx(weights @ rates, rel=1e-6)
+    variance = weights @ (rates - weights @ rates) ** 2
+    assert Logit().spread(*moments)[0][0] == pytest.approx(variance, rel=1e-4)
+
+
+def binomial_areas(count, size, middle, sd, how="reml", back=rate_at):
+    rng = np.random.default_rng(0)
+    truth = back(rng.normal(middle, sd, count))
     direct = rng.binomial(size, truth) / size
-    data = GroupMeans(np.ones((count, 1)), direct, np.full(count, 1 / (4 * size)))
-    return truth, data, Nesting(each, count, group_effect=False), Targets(data.x, each, each)
+    return truth, independent(np.ones((count, 1)), direct, np.full(count, 1 / (4 * size)), how)
 
 
-def rates(solution, targets):
-    posterior = solution.posterior(targets)
-    return LINK.mean(posterior.mean, posterior.variance)
+def rates(solution, link=LINK):
+    posterior = solution.of_seen()
+    return link.mean(posterior.mean, posterior.variance)
 
 
-def usual_fit(data, nesting):
-    return solve(GroupMeans(data.x, np.arcsin(np.sqrt(data.y)), data.sampling_variance), nesting)
+def usual_fit(problem):
+    return solve(replace(problem, y=np.arcsin(np.sqrt(problem.y))))
 
 
 def test_with_large_counts_it_is_the_usual_arcsine_fit():
-    _, data, nesting, targets = binomial_areas(60, 2000, 0.6, 0.05)
+    _, problem = binomial_areas(60, 2000, 0.6, 0.05)
 
-    found = rates(LINK.fit(data, nesting, "reml"), targets)
-
-    np.testing.assert_allclose(found, rates(usual_fit(data, nesting), targets), atol=3e-4)
+    np.testing.assert_allclose(rates(LINK.fit(problem)), rates(usual_fit(problem)), atol=3e-4)
 
 
 @pytest.mark.parametrize("how", ["reml", "ml", "moments"])
 def test_with_few_poor_households_it_lacks_the_usual_fits_bias(how):
-    truth, data, nesting, targets = binomial_areas(3000, 15, 0.22, 0.08)
+    truth, problem = binomial_areas(3000, 15, 0.22, 0.08, how)
 
-    solution = LINK.fit(data, nesting, how)
+    solution = LINK.fit(problem)
 
     assert solution.fit.converged
-    assert rates(solution, targets).mean() == pytest.approx(truth.mean(), abs=0.003)
-    assert rates(usual_fit(data, nesting), targets).mean() < truth.mean() - 0.015
+    assert rates(solution).mean() == pytest.approx(truth.mean(), abs=0.003)
+    assert rates(usual_fit(problem)).mean() < truth.mean() - 0.015
 
 
-def test_it_finds_the_maximum_of_the_exact_binomial_likelihood():
-    _, data, nesting, _ = binomial_areas(2000, 15, 0.25, 0.12)
-    counts, z = np.bincount(np.rint(15 * data.y).astype(int)), np.linspace(-7, 7, 1001)
+@pytest.mark.parametrize(
+    ("link", "back", "middle", "sd"), [(LINK, rate_at, 0.25, 0.12), (Logit(), expit, -2.5, 0.9)]
+)
+def test_it_finds_the_maximum_of_the_exact_binomial_likelihood(link, back, middle, sd):
+    truth, problem = binomial_areas(2000, 15, middle, sd, "ml", back)
+    counts, z = np.bincount(np.rint(15 * problem.y).astype(int)), np.linspace(-7, 7, 1001)
 
     def deviance(point):
-        chances = stats.binom.pmf(np.arange(len(counts))[:, None], 15, rate_at(point @ [z**0, z]))
+        chances = stats.binom.pmf(np.arange(len(counts))[:, None], 15, back(point @ [z**0, z]))
         return -counts @ np.log(chances @ stats.norm.pdf(z))
 
-    exact = optimize.minimize(deviance, [0.2, 0.1], method="Nelder-Mead").x
-    fit = LINK.fit(data, nesting, "ml").fit
+    exact = optimize.minimize(deviance, [0.8 * middle, 0.8 * sd], method="Nelder-Mead").x
+    solution = link.fit(problem)
 
-    np.testing.assert_allclose([fit.coefficients[0], fit.area_variance**0.5], exact, atol=0.002)
+    found = [solution.fit.coefficients[0], solution.fit.parameters[0] ** 0.5]
+    np.testing.assert_allclose(found, exact, atol=sd / 60)
+    assert (problem.y == 0).mean() > 0.2
+    assert rates(solution, link).mean() == pytest.approx(truth.mean(), abs=0.004)

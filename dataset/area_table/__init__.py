@@ -1,0 +1,1 @@
+"""A round that is a table of direct estimates, with a row for each area."""

@@ -1,0 +1,142 @@
+"""The model of one indicator's direct estimates: its fit, predictions, errors and replicates."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from povertymap.estimators.area_level.engine.covariance import Covariance
+from povertymap.estimators.area_level.engine.fitting import adjusted
+from povertymap.estimators.area_level.engine.solution import Problem, Solution
+from povertymap.estimators.area_level.links import RATE_LINKS, Logit, OfRates, Plain
+from povertymap.estimators.area_level.place_design import Cells
+from povertymap.estimators.data import Floats
+from povertymap.estimators.indicators.definitions import Average
+from povertymap.estimators.method_interface import EstimationInputs, Replicate
+from povertymap.estimators.results import FittedSample, ModelSummary
+from povertymap.inputs.errors import InputError, examples
+
+
+class PlaceModel:
+    def __init__(self, inputs: EstimationInputs, i: int, cells: Cells) -> None:
+        spec, indicator, axis = inputs.spec, inputs.indicators[i], inputs.axis
+        self.name, self.adds_up = indicator.name, isinstance(indicator, Average)
+        self.is_rate, self.axis, self.people = indicator.is_rate, axis, cells.people
+        self.link = RATE_LINKS[spec.transform] if self.is_rate and self.adds_up else Plain()
+        self.observed = seen = cells.sampled.observe(i, isinstance(self.link, OfRates))
+        if not np.isfinite(seen.direct).all():
+            names, lacking = inputs.population.geography.areas.names, ~np.isfinite(seen.direct)
+            areas = examples(names[a] for a in cells.area[cells.seen][lacking] if a < axis.areas)
+            raise InputError(
+                f"The Fay-Herriot model needs a direct estimate of {self.name!r} in every sampled "
+                f'area, and there is none in {areas}. Use model.method = "eb" for it.'
+            )
+        sites = self.link.sites(seen.direct, seen.sampling_variance)
+        self.design = design = cells.select(spec.selection, sites, spec.intercept)
+        self.candidates, self._area = cells.columns, cells.area
+        finite = np.broadcast_to(seen.finite, len(cells.area))
+        if isinstance(self.link, Logit):
+            rate = np.clip(seen.direct.mean(), 0.02, 0.98)
+            finite = finite * 4 / (rate * (1 - rate))
+        covariance = Covariance(cells.effects, len(cells.area), cells.seen)
+        data = (design.x[0, cells.seen], seen.direct, seen.sampling_variance, finite)
+        self._problem = Problem(covariance, *data, spec.fit, None, design.variances)
+        self._region, self._weight = cells.sampled.region, cells.sampled.weight
+        self._wider = inputs.direct.estimate[i, axis.areas :]
+        self.wider_se = inputs.direct.se[i, axis.areas :]
+        self.of_areas = spec.method != "subarea_fay_herriot" or not self.adds_up
+        # Where an area is not divided, it holds many clusters, and their effects average out.
+        self._unshared = not (self.of_areas or inputs.population.geography.has_subareas)
+        # A table's own variances on its own scale: errors are then the published formulas' own.
+        is_as_given = isinstance(self.link, Plain) and spec.sampling_variance != "smoothed"
+        self.is_textbook = is_as_given and inputs.survey.table is not None
+        self.has_formula = self.of_areas and len(cells.effects) == 1
+        self._plugs_in = self.is_textbook and not (self.has_formula or spec.benchmarks_replicates)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return self.link.fit(self._problem)
+
+    @cached_property
+    def cautious(self) -> Solution:
+        """The fit with larger variances, that intervals and replicates rest on."""
+        return adjusted(self.solution)
+
+    def by_place(self, solution: Solution, x: Floats) -> Floats:
+        """(M,) from the (C, p) covariates of one epoch."""
+        posterior, places = solution.posterior(x), slice(len(self.people))
+        return self.link.mean(posterior.mean[places], posterior.variance[places])
+
+    def _gather(self, by_place: Floats, wider: Floats) -> Floats:
+        """(P,) What does not add up over areas takes the `wider` places' direct estimates."""
+        axis = self.axis
+        totals = np.bincount(self._area[: len(by_place)], self.people * by_place, axis.areas)
+        by_area = totals / axis.area_people
+        values = axis.aggregate(np.clip(by_area, 0, 1) if self.is_rate else by_area)
+        if not self.adds_up:
+            values[axis.areas :] = np.where(np.isnan(wider), values[axis.areas :], wider)
+        return values
+
+    def _predict(self, solution: Solution, x: Floats, wider: Floats) -> Floats:
+        return np.stack([self._gather(self.by_place(solution, epoch), wider) for epoch in x])
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """(T, P)"""
+        return self._predict(self.solution, self.design.x, self._wider)
+
+    def replicate(self, rng: np.random.Generator) -> Replicate:
+        source, problem = self.solution if self._plugs_in else self.cautious, self._problem
+        seen, x, places = problem.covariance.seen, self.design.x, slice(len(self.people))
+        drawn = source.marginal.draw(rng)
+        effects = sum(drawn) + np.sqrt(problem.known) * rng.standard_normal(len(problem.known))
+        linear = x @ self.solution.fit.coefficients + effects
+        truth = self.link.back(linear[-1, places])
+        if self._unshared and problem.covariance.effects[-1].name == "subarea":
+            variance = np.full(len(truth), source.marginal.variances[-1])
+            truth = self.link.mean((linear[-1] - drawn[-1])[places], variance)
+
+        direct = self.link.observe(linear[0, seen], problem.sampling_variance, rng)
+        if self.design.variances is not None:
+            x = x + np.sqrt(self.design.variances) * rng.standard_normal(x.shape[1:])
+        refit = self.link.fit(replace(problem, x=x[0, seen], y=direct), source.fit)
+        total = np.bincount(self._region, self._weight, self.axis.regions)
+        regional = np.bincount(self._region, self._weight * direct, self.axis.regions)
+        wider = self._wider + self.wider_se * rng.standard_normal(len(self._wider))
+        return Replicate(
+            self._predict(refit, x, wider),
+            self._gather(truth, np.where(np.isnan(wider), np.nan, self._wider)),
+            regional / np.where(total > 0, total, np.nan),
+            refit.fit.converged,
+        )
+
+    def summary(self) -> ModelSummary:
+        solution, design = self.solution, self.design
+        marginal, covariance = solution.marginal, solution.problem.covariance
+        names = [effect.name for effect in covariance.effects]
+        predicted = (
+            marginal.variances[:, None] * marginal.derivatives(solution.solved)[: len(names)]
+        )
+        # Diagnostics are of this round's places alone.
+        own = self._weight > 0
+        area, area_effects = self._area[covariance.seen][own], np.full(self.axis.areas, np.nan)
+        area_effects[area] = predicted[0][own] if names[0] == "area" else 0
+        problem, second = solution.problem, predicted[-1][own] * (names[-1] != "area")
+        sample = FittedSample(
+            response=problem.y[own],
+            design=problem.x[own] + design.centre,
+            area=area,
+            group=np.arange(own.sum()),
+            area_effects=area_effects,
+            group_effects=second,
+            sampling_variance=problem.sampling_variance[own],
+        )
+        return ModelSummary(
+            terms=design.terms(solution, self.people),
+            variances=dict(zip(names, marginal.variances.tolist(), strict=True)),
+            parameters={it.name: marginal.rho[k] for k, it in covariance.correlated.items()},
+            candidates=len(self.candidates),
+            dropped=design.dropped,
+            converged=solution.fit.converged,
+            sample=sample,
+        )
