@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from povertymap.geodata.vectors import projection
 from povertymap.geodata.vectors.projection import LONLAT, Ints, Shapes
 from povertymap.geodata.zonal.zones import Zones
-from povertymap.inputs.errors import Note
+from povertymap.inputs.errors import Note, examples
+from povertymap.inputs.ids import fold
 
 _NEAR = 2_000  # metres, as all of these
 _TOUCHING = 100
@@ -65,7 +66,23 @@ def scattered_notes(
             f"in `{level}` a second column that tells them apart, such as their region's."
         )
         notes += [Note("boundaries", message)] if found else []
-    return notes
+    return notes + _shared_names(places, file)
+
+
+def _shared_names(places: pd.DataFrame, file: str) -> list[Note]:
+    """Their ids keep such areas apart, but a reader cannot, unless their regions differ."""
+    alike = places.groupby([places["region"], places["area_name"].map(fold)])
+    found = []
+    for rows in alike.indices.values():
+        ids = places["area"].iloc[rows]
+        if ids.nunique() > 1:
+            name = places["area_name"].iloc[rows[0]]
+            found.append(f"{name!r} ({examples(ids.unique())})")
+    message = (
+        f"{file}: areas of one region share a name: {'; '.join(found)}. Their ids keep them apart, "
+        "but a reader cannot. Give them different names, or one id if they are one place."
+    )
+    return [Note("boundaries", message)] if found else []
 
 
 def _namesakes(

@@ -177,7 +177,7 @@ def is_remark(cell: str) -> bool:
 
 
 def _is_footer(cells: list[str], width: int) -> bool:
-    if not cells or _TOTAL.fullmatch(cells[0]):
+    if not cells or _TOTAL.fullmatch(cells[0]) or cells == ["```"]:
         return True
     is_prose = " " in cells[0] and any(letter.isalpha() for letter in cells[0])
     if len(cells) == 1 and width > 1:

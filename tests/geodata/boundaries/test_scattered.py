@@ -42,3 +42,10 @@ def test_namesakes_that_were_dissolved_into_one_feature(tmp_path):
 )
 def test_parts_of_one_district_pass(tmp_path, other):
     assert warned(tmp_path, [square(0), square(1), other], ["A", "B", "A"]) == ""
+
+
+def test_areas_of_one_region_that_share_a_name_are_named(tmp_path):
+    shapes, names = [square(at) for at in range(3)], ["Central", "East", "CENTRAL"]
+    said = warned(tmp_path, shapes, names, area="village", area_name="id")
+    assert "'Central' ('0', '2')" in said
+    assert warned(tmp_path, shapes, names, area="village", area_name="id", region="village") == ""

@@ -196,3 +196,8 @@ def test_what_the_csv_module_writes_is_read_back_in_blocks_of_any_size(
         folder = tmp_path_factory.mktemp("csv")
         table = read(folder, text.getvalue().encode(encoding), decimal=".")
     assert table.frame.rows() == rows
+
+
+def test_a_table_pasted_inside_a_markdown_fence_has_no_further_row(tmp_path):
+    table = read(tmp_path, "```csv\nid,people\na,1\nb,2\n```\n", columns={"id": COLUMNS["id"]})
+    assert table.frame["id"].to_list() == ["a", "b"]
