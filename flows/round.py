@@ -49,31 +49,40 @@ def _make_releases(
     workspace: Workspace, plan: RoundPlan, rebuild: bool, publish_anyway: bool
 ) -> list[Release]:
     # These take seconds to import, which a run with nothing to do should not spend.
-    from povertymap.releases.draft import DraftRelease
+    from povertymap.estimators.change.estimate import EstimatedRound
+    from povertymap.releases.draft import Comparison, DraftRelease
     from povertymap.tasks.benchmark import benchmark_estimates
     from povertymap.tasks.bootstrap import bootstrap_mse
+    from povertymap.tasks.change import estimate_change
     from povertymap.tasks.check import check_quality
     from povertymap.tasks.compare import fit_comparison
     from povertymap.tasks.fit import fit_model
     from povertymap.tasks.ingest import gather_layers, read_boundaries
     from povertymap.tasks.join import join_round
+    from povertymap.tasks.other_rounds import join_other_rounds
+    from povertymap.tasks.project import project_forward
     from povertymap.tasks.publish import publish_or_hold
-    from povertymap.tasks.select import newer_covariates, select_covariates
+    from povertymap.tasks.select import select_covariates
 
     subareas = read_boundaries(workspace, plan)
     layers = gather_layers(workspace, plan.imagery.layers, subareas, rebuild=rebuild)
     dataset = join_round(workspace, plan, subareas, layers)
+    others = join_other_rounds(workspace, plan, subareas)
+    fit = fit_model(plan, select_covariates(workspace, plan, dataset))
+    result = benchmark_estimates(plan, fit, bootstrap_mse(workspace, plan, fit))
+    base = estimate_change(workspace, plan, dataset, EstimatedRound(fit.inputs, result), others)
     made: list[Release] = []
     for kind in plan.due:
-        newer = plan.imagery.later if kind == "projection" else {}
-        later = gather_layers(workspace, newer, subareas, rebuild=rebuild)
-        covariates = newer_covariates(dataset, layers, later)
-        selection = select_covariates(workspace, plan, dataset, covariates)
-        fit = fit_model(plan, selection)
-        replicates = bootstrap_mse(workspace, plan, fit)
-        result = benchmark_estimates(plan, fit, replicates)
-        comparison = fit_comparison(workspace, plan, dataset, covariates)
-        draft = DraftRelease(plan, subareas, layers, later, dataset, result, comparison)
+        if kind == "projection":
+            later = gather_layers(workspace, plan.imagery.later, subareas, rebuild=rebuild)
+            result = project_forward(workspace, plan, dataset, layers | later, base)
+            comparison = Comparison({})
+        else:
+            later, result = {}, base.estimated.result
+            comparison = fit_comparison(workspace, plan, dataset)
+        draft = DraftRelease(
+            plan, subareas, layers, later, dataset, result, comparison, base.changes
+        )
         checks = check_quality(workspace, draft)
         made.append(publish_or_hold(workspace, draft, checks, publish_anyway=publish_anyway))
         if made[-1].manifest.failed_checks and not publish_anyway:

@@ -14,6 +14,7 @@ from povertymap.releases.manifest import CheckRecord, ColumnScale, LayerRecord
 from povertymap.releases.planning import Kind, LayerPlan, RoundPlan
 from povertymap.releases.store import Release, Releases
 from povertymap.report.table import estimates_table
+from povertymap.report.tables.changes import Changes
 from povertymap.sql.warehouse import StoredLayer
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class DraftRelease:
     dataset: Dataset
     result: Result
     comparison: Comparison
+    changes: Changes | None = None  # since the round before
 
     @property
     def kind(self) -> Kind:

@@ -13,7 +13,7 @@ from povertymap.inputs.project.table_sections import Percentile, Round, ShareOfM
 from povertymap.releases.differences import estimates_of
 from povertymap.releases.draft import DraftRelease, reference
 from povertymap.releases.fingerprints import portable
-from povertymap.releases.manifest import CheckRecord, Manifest
+from povertymap.releases.manifest import CheckRecord, InputFile, Manifest
 from povertymap.releases.planning import RoundPlan
 from povertymap.releases.store import sha256
 from povertymap.releases.workspace import Workspace
@@ -67,6 +67,7 @@ def write_draft(
         provenance=_provenance(manifest),
         previous=estimates_of(before) if before else None,
         previous_release=manifest.previous,
+        changes=draft.changes,
         caveat=manifest.caveat,
         poverty_line=_line_in_words(survey),
         counts_people=survey.household_size is not None,
@@ -94,6 +95,8 @@ def _manifest(
         exclude_defaults=True,
         include={"boundaries", "population", "census", "layers", "report", "checks"},
     )
+    if draft.later:
+        sections["projection"] = project.projection.model_dump(mode="json", exclude_defaults=True)
     sections["round"] = survey.model_dump(mode="json", exclude_defaults=True)
     return Manifest(
         project=project.name,
@@ -108,7 +111,7 @@ def _manifest(
         seed=project.model.seed,
         settings={"model": dict(result.settings), **portable(sections, project.folder)},
         model=_model(result.model) if result.model else None,
-        inputs=tuple(dict.fromkeys([*plan.tables, *(it for layer in used for it in layer.inputs)])),
+        inputs=_with_other_rounds(plan, [*plan.tables, *(f for it in used for f in it.inputs)]),
         fitted_layers=draft.fitted_layers,
         later_layers=draft.later_layers,
         versions={
@@ -118,6 +121,16 @@ def _manifest(
         },
         fingerprints=plan.fingerprints[draft.kind],
     )
+
+
+def _with_other_rounds(plan: RoundPlan, own: list[InputFile]) -> tuple[InputFile, ...]:
+    files = list(own)
+    for name, other in plan.others.items():
+        if isinstance(other, RoundPlan):
+            imagery = (file for it in other.imagery.layers.values() for file in it.inputs)
+            further = [it for it in (*other.tables, *imagery) if it not in own]
+            files += [it.model_copy(update={"role": f"{it.role} of {name}"}) for it in further]
+    return tuple(dict.fromkeys(files))
 
 
 def _model(model: ModelSummary) -> dict[str, Any]:

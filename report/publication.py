@@ -15,6 +15,7 @@ from povertymap.inputs.errors import Note
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
 from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
+from povertymap.report.tables.changes import Changes, changes_table
 from povertymap.report.tables.further import FurtherTable
 from povertymap.report.tables.of_result import tables_of
 from povertymap.report.tables.targeting import draws_table
@@ -53,6 +54,7 @@ class Publication:
     caveat: str | None = None  # a projection that is given none gets a standard one
     poverty_line: str | None = None  # in words, such as "60% of the median (10,885)"
     counts_people: bool = True  # False where no household size was given
+    changes: Changes | None = None  # since the round before
     given_tables: Sequence[FurtherTable] = ()  # those that `result` alone cannot give
 
     @cached_property
@@ -131,6 +133,8 @@ class Publication:
         """By name. A projection's have its `caveat` column."""
         with self.wording.in_force():
             tables = [*tables_of(self.result, self.geography, self.settings), *self.given_tables]
+            if self.changes:
+                tables.append(changes_table(self.changes, self.geography, self.settings, self.name))
         return {
             it.name: replace(it, frame=with_caveat(it.frame, self.stated_caveat)) for it in tables
         }
@@ -138,7 +142,8 @@ class Publication:
     @cached_property
     def draws(self) -> pl.DataFrame | None:
         """The joint draws that allocations are judged on; None where there are no replicates."""
-        return draws_table(self.shown, self.geography)
+        table = draws_table(self.shown, self.geography)
+        return None if table is None else with_caveat(table, self.stated_caveat)
 
     @cached_property
     def diagnostics(self) -> Diagnostics | None:

@@ -32,8 +32,8 @@ SCHEMA = pl.Schema(
 )
 NATION_ID = "nation"
 PROJECTION_CAVEAT = (
-    "Projection: the survey round's model applied to newer imagery. It assumes that the link "
-    "between imagery and welfare has not changed, and its intervals do not allow for such a change."
+    "Projection: the survey round's model applied to newer imagery. It is no measurement. "
+    "Its intervals allow for ordinary drift since the survey, but not for a crisis or a boom."
 )
 
 

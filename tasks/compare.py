@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from povertymap.dataset.build import Dataset
 from povertymap.estimators import engine
-from povertymap.estimators.data import Covariates
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.releases.draft import Comparison
@@ -14,9 +13,7 @@ from povertymap.tasks.monitoring.steps import step
 
 
 @step("compare", "Fay-Herriot {plan.round}")
-def fit_comparison(
-    workspace: Workspace, plan: RoundPlan, dataset: Dataset, later: Covariates | None
-) -> Comparison:
+def fit_comparison(workspace: Workspace, plan: RoundPlan, dataset: Dataset) -> Comparison:
     """Fay-Herriot estimates of as many of the indicators as it takes. A refusal is only a note."""
     own = workspace.project.model
     if own.method == "fay_herriot":
@@ -35,7 +32,7 @@ def fit_comparison(
             seed=own.seed,
         )
         try:
-            result = engine.estimate(survey, dataset.population, settings, later=later)
+            result = engine.estimate(survey, dataset.population, settings)
         except InputError as error:
             refusal = error
         else:

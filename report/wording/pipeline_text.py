@@ -8,10 +8,8 @@ from povertymap.report.wording.language import N_
 
 SENTENCES = (
     N_("Projection: the survey round's model applied to newer imagery."),
-    N_(
-        "It assumes that the link between imagery and {welfare} has not changed, and its "
-        "intervals do not allow for such a change."
-    ),
+    N_("It is no measurement."),
+    N_("Its intervals allow for ordinary drift since the survey, but not for a crisis or a boom."),
     N_("Survey round: {key}."),
     N_("Newer imagery: {text}."),
     N_("percentile {n} of {welfare}"),

@@ -195,7 +195,7 @@ def readable(path):
         with zipfile.ZipFile(path) as book:
             return b"".join(map(book.read, book.namelist()))
     if path.suffix == ".parquet":
-        return pl.read_parquet(path.read_bytes()).write_csv().encode()
+        return pl.read_parquet(path.read_bytes()).write_json().encode()
     if path.suffix == ".duckdb":
         with duckdb.connect(path, read_only=True) as database:
             return database.sql('SELECT caveat FROM "release"').pl().item().encode()

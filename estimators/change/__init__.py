@@ -1,0 +1,1 @@
+"""Time: change between two rounds, borrowing strength from the earlier, and projections."""

@@ -1,0 +1,224 @@
+"""A round's estimates carried forward to the year of newer imagery.
+
+A covariate's link to welfare across places is not its link over time. So only a share of the change
+that the model implies is believed, and the MSE grows by the drift of the years in between. All of
+it happens on the scale of the intervals: arcsine for rates, and log for what is positive.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from povertymap.estimators.benchmarking.scales import Groups
+from povertymap.estimators.change.anchoring import Anchor
+from povertymap.estimators.change.estimate import EstimatedRound
+from povertymap.estimators.change.moving import in_order, moved_draws, with_estimates
+from povertymap.estimators.change.results import Change, Drift
+from povertymap.estimators.data import Covariates, Floats
+from povertymap.estimators.mse.intervals import (
+    ARCSINE,
+    LOG,
+    Z95,
+    IntervalScale,
+    MseEstimate,
+    choose_scale,
+    symmetric,
+)
+from povertymap.estimators.results import Result
+from povertymap.inputs.errors import Note
+from povertymap.inputs.project.projection import ProjectionSettings
+
+DRIFT = 0.035  # an area's own, in the square root of a year
+NATIONAL_DRIFT = 0.015  # a year
+REGIONAL_SHARE = 1 / 3  # of the variance of an area's drift, which its region shares
+RISKED = 0.02  # of the MSE, which is lost if imagery says nothing about change
+MOST_UNPROVEN = 0.5
+DRIFT_STREAM = 62
+# A shift in welfare that moves a rate of 50% by 0.01 moves the rest by about these.
+PER_RATE = {"log": 2.0, "standard deviations": 2.5}
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The shares of the implied change that are believed."""
+
+    common: float  # of what all areas share, which two rounds cannot tell from a new sensor
+    relative: float
+    basis: str
+
+
+def holding(fitted: Covariates, newer: Covariates, held: Collection[str]) -> Covariates:
+    """`newer`, but with the columns of the `held` layers as they were in the fit."""
+    stays = np.array([source in held for source in fitted.sources], bool)
+    return replace(newer, values=np.where(stays, fitted.values, newer.values))
+
+
+def project(
+    base: EstimatedRound,
+    implied: Result,
+    years: float,
+    settings: ProjectionSettings,
+    change: Change | None = None,
+) -> Result:
+    """`implied` is the round's model applied to the newer imagery, `years` after the survey.
+
+    `change` is that since the round before, which shows how far to trust imagery.
+    """
+    newer, axis = EstimatedRound(base.inputs, implied), base.inputs.axis
+    scales = {
+        name: choose_scale(own.is_rate, base.column(name), newer.column(name))
+        for name, own in base.result.indicators.items()
+    }
+    belief, moved = _belief(base, newer, settings, change), {}
+    for name, scale in scales.items():
+        start = scale.forward(base.column(name))
+        step = scale.forward(newer.column(name)) - start
+        common = np.average(step[: axis.areas], weights=axis.area_people)
+        moved[name] = scale.back(start + belief.common * common + belief.relative * (step - common))
+    estimates = unanchored = in_order(base, moved)
+    anchor = Anchor.of(base, settings)
+    if anchor:
+        estimates = in_order(base, anchor.applied(estimates, scales))
+    errors, draws = {}, {}
+    for name, scale in scales.items():
+        drift = _drift(base, name, scale, years, settings, change)
+        own = anchor if anchor and anchor.name == name else None
+        # The step itself may be all error.
+        step = scale.forward(unanchored[name]) - scale.forward(base.column(name))
+        added = _added_variance(base, drift, own) + step**2
+        errors[name] = _widened(base, name, estimates[name], scale, added, own)
+        draws[name] = _drifted(base, name, estimates[name], scale, drift, own, step)
+    result = with_estimates(base, estimates, errors, draws)
+    first = next(iter(scales))
+    note = _note(belief, years, _is_estimated(first, settings, change), anchor)
+    return replace(result, notes=(*result.notes, note), projected=True)
+
+
+def _belief(
+    base: EstimatedRound, newer: EstimatedRound, settings: ProjectionSettings, change: Change | None
+) -> Belief:
+    """A share w of a change of mean square V that is pure noise adds w² V to the MSE."""
+    if settings.weight is not None:
+        return Belief(settings.weight, settings.weight, "as projection.weight says")
+    name, areas = next(iter(base.result.indicators)), slice(base.inputs.axis.areas)
+    estimate, rmse = base.column(name)[areas], base.column(name, "rmse")[areas]
+    # Without a bootstrap, areas are taken to be known to within a third of their spread.
+    mse = np.mean(np.where(np.isnan(rmse), estimate.std() / 3, rmse) ** 2)
+    implied = np.mean((newer.column(name)[areas] - estimate) ** 2)
+    cautious = float(min(np.sqrt(RISKED * mse / implied), MOST_UNPROVEN)) if implied else 0.0
+    if change is None or change.imagery_weight is None:
+        return Belief(cautious, cautious, "a cautious share, since no earlier round tests it")
+    weight, se = change.imagery_weight
+    proven = float(np.clip(weight - se, 0, 1))
+    unproven = float(np.clip(weight + se, 0, cautious))
+    basis = f"since welfare followed {weight:.0%} of it between the last two rounds (s.e. {se:.0%})"
+    return Belief(unproven, max(proven, unproven), basis)
+
+
+def _is_estimated(name: str, settings: ProjectionSettings, change: Change | None) -> bool:
+    return settings.drift is None and bool(change and name in change.indicators)
+
+
+def _drift(
+    base: EstimatedRound,
+    name: str,
+    scale: IntervalScale,
+    years: float,
+    settings: ProjectionSettings,
+    change: Change | None,
+) -> Drift:
+    """Areas and regions walk at random. The nation follows a trend of unknown slope."""
+    unit, survey = 1.0, base.inputs.survey
+    if scale is LOG:
+        unit = PER_RATE["log"]
+    elif scale is not ARCSINE:
+        unit = PER_RATE["standard deviations"] * float(survey.welfare.std())
+    own = (unit * (DRIFT if settings.drift is None else settings.drift)) ** 2
+    area, region = (1 - REGIONAL_SHARE) * own, REGIONAL_SHARE * own
+    stated = settings.national_drift
+    trend = (unit * (NATIONAL_DRIFT if stated is None else stated)) ** 2
+    seen = change.indicators[name].drift if change and name in change.indicators else None
+    if change and seen:
+        if settings.drift is None:
+            area, region = seen.area / change.years, seen.region / change.years
+        if stated is None:  # one observed trend counts as much as the default
+            trend = (trend + seen.nation / change.years**2) / 2
+    return Drift(area * years, region * years, trend * years**2)
+
+
+def _added_variance(base: EstimatedRound, drift: Drift, anchor: Anchor | None) -> Floats:
+    """(P,) An anchor's own error takes the place of the drift of what it pins."""
+    axis = base.inputs.axis
+    shared = np.full(axis.regions, drift.region + drift.nation)
+    if anchor and anchor.is_national:
+        shared[:] = drift.region + anchor.variance[0]
+    elif anchor:
+        shared = np.where(anchor.given, anchor.variance, shared)
+    own = Groups(axis.area_region, axis.area_people, axis.regions).means(axis.share_of_region)
+    weights = axis.people[axis.levels["region"]] / axis.people[-1]
+    free = weights * ~anchor.given if anchor and not anchor.is_national else weights
+    nation = free.sum() ** 2 * drift.nation + free**2 @ (drift.region + own * drift.area)
+    regions = shared + own * drift.area
+    return np.concatenate([shared[axis.area_region] + drift.area, regions, [nation]])
+
+
+def _drifted(
+    base: EstimatedRound,
+    name: str,
+    estimate: Floats,
+    scale: IntervalScale,
+    drift: Drift,
+    anchor: Anchor | None,
+    step: Floats,
+) -> Floats | None:
+    """(B, P) the joint draws that ranks come from, with the drift that the intervals have."""
+    axis, rng = base.inputs.axis, base.inputs.random(DRIFT_STREAM)
+    draws = moved_draws(base, name, estimate, np.ones(len(axis)))
+    if draws is None:
+        return None
+    area, region, nation = (
+        rng.standard_normal((len(draws), n)) for n in (axis.areas, axis.regions, 1)
+    )
+    common = anchor.variance[0] if anchor and anchor.is_national else drift.nation
+    shared = np.sqrt(drift.region) * region + np.sqrt(common) * nation
+    if anchor and not anchor.is_national:
+        shared = np.where(anchor.given, np.sqrt(anchor.variance) * region, shared)
+    noise = shared[:, axis.area_region] + np.sqrt(drift.area + step[: axis.areas] ** 2) * area
+    return scale.back(scale.forward(draws) + np.array([axis.aggregate(it) for it in noise]))
+
+
+def _widened(
+    base: EstimatedRound,
+    name: str,
+    estimate: Floats,
+    scale: IntervalScale,
+    added: Floats,
+    anchor: Anchor | None,
+) -> MseEstimate:
+    old, rmse, *ends = (base.column(name, it) for it in ("estimate", "rmse", "lower", "upper"))
+    if scale is LOG:
+        ends = [np.maximum(it, old / 100) for it in ends]
+    halves = np.abs(scale.forward(np.array(ends)) - scale.forward(old))
+    if anchor:
+        pinned, variance = anchor.pinned(base.inputs.axis)
+        halves, rmse = np.where(pinned, 0, halves), np.where(pinned, 0, rmse)
+        added = np.where(pinned, variance, added)
+    centre, sd = scale.forward(estimate), np.sqrt(added)
+    rmse = np.hypot(rmse, (scale.back(centre + sd) - scale.back(centre - sd)) / 2)
+    if base.inputs.spec.intervals == "symmetric":
+        return symmetric(estimate, rmse)
+    below, above = np.hypot(halves, Z95 * sd)
+    return MseEstimate(rmse, scale.back(centre - below), scale.back(centre + above))
+
+
+def _note(belief: Belief, years: float, is_estimated: bool, anchor: Anchor | None) -> Note:
+    source = "the last two rounds showed" if is_estimated else "projection.drift assumes"
+    message = (
+        f"The projection believes {belief.relative:.0%} of the change in areas that the newer "
+        f"imagery implies, {belief.basis}. Its intervals allow for {years:.1f} years of the drift "
+        f"that {source}."
+    )
+    if anchor:
+        message += f" Its {anchor.name!r} is anchored to the figures in projection.anchor."
+    return Note("projection", message, "info")
