@@ -66,7 +66,7 @@ def write_maps(
         "sans-serif",
     ]
     with rc_context(STYLE | {"font.family": fonts}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _("Glyph .* missing from font"))
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure, axes = _page(borders, heading, subject, footer)
         handles = _draw(axes, publication, indicator, borders)
         unsampled = publication.result.sizes["area"].households == 0
