@@ -10,9 +10,17 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Progress = Callable[[str, int, int], None]
 
 
-def in_turn(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
-    return map(function, items)
+in_turn: Mapper = map
 
 
 def silent(step: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+def with_progress(mapper: Mapper, step: str, progress: Progress) -> Mapper:
+    def counted(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
+        for done, result in enumerate(mapper(function, items), 1):
+            progress(step, done, len(items))
+            yield result
+
+    return counted

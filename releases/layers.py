@@ -2,13 +2,13 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from povertymap.inputs.errors import InputError, examples
-from povertymap.inputs.work import Mapper, Progress, silent
+from povertymap.inputs.work import Progress, silent, with_progress
 from povertymap.releases.planning import ImageryPlan, LayerPlan, plan_imagery
 from povertymap.releases.stamps import confirm
 from povertymap.releases.workspace import Workspace
@@ -49,7 +49,7 @@ def ingest(
         plan.files,
         subareas,
         cache=workspace.cache,
-        mapper=_counting(workspace.mapper, step, progress),
+        mapper=with_progress(workspace.mapper, step, progress),
     )
     confirm(plan.stamps)
     layer = StoredLayer(values.frame, values.coverage, values.notes, values.unitless)
@@ -91,12 +91,3 @@ def round_covariates(
     """The sub-areas, and their covariates for the round's period."""
     plan = plan_imagery(workspace, workspace.project.round(round_name).period)
     return subareas_of(workspace, plan), side_by_side(stored_layers(workspace, plan, progress))
-
-
-def _counting(mapper: Mapper, step: str, progress: Progress) -> Mapper:
-    def counted(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        for done, result in enumerate(mapper(function, items), 1):
-            progress(step, done, len(items))
-            yield result
-
-    return counted

@@ -46,15 +46,15 @@ class QuadratureRule:
         centred = self.points - mean
         negligible = 1e-9 * (np.abs(centred).max(axis=1) + 1e-3 * np.abs(mean[:, 0]))
         jacobi = np.zeros((len(mean), count, count))
-        vector, after_benchmarking = np.sqrt(self.weights), np.zeros_like(centred)
+        vector, previous = np.sqrt(self.weights), np.zeros_like(centred)
         for k in range(count):
-            following = centred * vector - after_benchmarking
+            following = centred * vector - previous
             jacobi[:, k, k] = np.vecdot(following, vector)
             if k + 1 < count:
                 following -= jacobi[:, k, k, None] * vector
                 norm = np.sqrt(np.vecdot(following, following))
                 jacobi[:, k + 1, k] = np.where(norm > negligible, norm, 0)
-                after_benchmarking = jacobi[:, k + 1, k, None] * vector
+                previous = jacobi[:, k + 1, k, None] * vector
                 vector = following / np.where(norm > negligible, norm, np.inf)[:, None]
         points, vectors = np.linalg.eigh(jacobi)
         return QuadratureRule(mean + points, vectors[:, 0] ** 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from povertymap.estimators.mse.intervals import Z95
 from povertymap.estimators.results import Estimates, Result
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.work import Mapper, Progress, in_turn, silent
+from povertymap.inputs.work import Mapper, Progress, in_turn, silent, with_progress
 
 
 @dataclass(frozen=True)
@@ -30,19 +31,16 @@ class HeldOut:
         return (self.estimate - self.full.direct) / np.sqrt(self.rmse**2 + self.sampling_variance)
 
 
-@dataclass(frozen=True)
-class _Refit:
-    survey: Survey
-    population: Population
-
-    def __call__(self, job: tuple[ModelSettings, Flags | None]) -> Result:
-        settings, left_out = job
-        if left_out is None:
-            return estimate(self.survey, self.population, settings)
-        # What is left of a region's sample no longer estimates the region, so it is no benchmark.
-        plain = settings.model_copy(update={"benchmark": "none", "benchmark_mse": None})
-        kept = ~np.isin(self.survey.area, np.flatnonzero(left_out))
-        return estimate(self.survey.take(np.flatnonzero(kept)), self.population, plain)
+def _refit(
+    survey: Survey, population: Population, job: tuple[ModelSettings, Flags | None]
+) -> Result:
+    settings, left_out = job
+    if left_out is None:
+        return estimate(survey, population, settings)
+    # What is left of a region's sample no longer estimates the region, so it is no benchmark.
+    plain = settings.model_copy(update={"benchmark": "none", "benchmark_mse": None})
+    kept = ~np.isin(survey.area, np.flatnonzero(left_out))
+    return estimate(survey.take(np.flatnonzero(kept)), population, plain)
 
 
 def smoothed_variance(full: Estimates, clusters: Floats, is_rate: bool) -> Floats:
@@ -73,11 +71,11 @@ def cross_validate(
     progress: Progress = silent,
 ) -> dict[tuple[str, str], HeldOut]:
     """Leave out whole areas, a fold at a time, and rerun everything. Folds spread over regions."""
-    problems = [build_inputs(survey, population, settings) for settings in methods.values()]
-    if any(inputs.spec.method == "direct" for inputs in problems):
+    built = [build_inputs(survey, population, settings) for settings in methods.values()]
+    if any(inputs.spec.method == "direct" for inputs in built):
         raise InputError("Direct estimates cannot be cross-validated: a held-out area has none.")
-    axis = problems[0].axis
-    clusters = problems[0].direct.clusters[: axis.areas]
+    axis = built[0].axis
+    clusters = built[0].direct.clusters[: axis.areas]
     sampled = np.random.default_rng(seed).permutation(np.flatnonzero(clusters))
     if not 2 <= folds <= len(sampled):
         raise InputError(f"{folds} folds cannot be made from {len(sampled)} sampled areas.")
@@ -87,16 +85,14 @@ def cross_validate(
 
     splits = [None, *(fold == k for k in range(folds))]
     jobs = [(settings, split) for settings in methods.values() for split in splits]
-    results: list[Result] = []
-    for result in mapper(_Refit(survey, population), jobs):
-        results.append(result)
-        progress("Folds", len(results), len(jobs))
+    refit = partial(_refit, survey, population)
+    results = list(with_progress(mapper, "Folds", progress)(refit, jobs))
 
     found = {}
     for m, method in enumerate(methods):
-        full, *partial = results[m * len(splits) : (m + 1) * len(splits)]
+        full, *refits = results[m * len(splits) : (m + 1) * len(splits)]
         for name, indicator in full.indicators.items():
-            each = stack([result.indicators[name].levels["area"] for result in partial])
+            each = stack([result.indicators[name].levels["area"] for result in refits])
             own = (fold, np.arange(axis.areas))
             areas = indicator.levels["area"]
             found[method, name] = HeldOut(

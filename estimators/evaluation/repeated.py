@@ -1,7 +1,8 @@
 """Rerun each method, selection included, on survey after survey from one census."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from povertymap.estimators.indicators.definitions import Average, Indicator
 from povertymap.estimators.results import Estimates
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.work import Mapper, Progress, in_turn, silent
+from povertymap.inputs.work import Mapper, Progress, in_turn, silent, with_progress
 
 # By method: which areas were sampled, and the areas' estimates by indicator.
 Outcome = dict[str, tuple[Flags, dict[str, Estimates]]]
@@ -36,24 +37,21 @@ def true_values(indicator: Indicator, census: KnownCensus, geography: Geography)
     )
 
 
-@dataclass(frozen=True)
-class _Rerun:
-    population: Population
-    methods: Mapping[str, ModelSettings]
-
-    def __call__(self, numbered: tuple[int, Survey]) -> Outcome:
-        number, survey = numbered
-        outcome: Outcome = {}
-        for name, settings in self.methods.items():
-            # A fresh seed each time, or one bootstrap's luck would count in every survey.
-            reseeded = settings.model_copy(update={"seed": settings.seed + number})
-            try:
-                result = estimate(survey, self.population, reseeded)
-            except InputError as error:
-                raise InputError(f"{name}, on drawn survey {number + 1}: {error}") from None
-            areas = {key: found.levels["area"] for key, found in result.indicators.items()}
-            outcome[name] = (result.sizes["area"].households > 0, areas)
-        return outcome
+def _rerun(
+    population: Population, methods: Mapping[str, ModelSettings], numbered: tuple[int, Survey]
+) -> Outcome:
+    number, survey = numbered
+    outcome: Outcome = {}
+    for name, settings in methods.items():
+        # A fresh seed each time, or one bootstrap's luck would count in every survey.
+        reseeded = settings.model_copy(update={"seed": settings.seed + number})
+        try:
+            result = estimate(survey, population, reseeded)
+        except InputError as error:
+            raise InputError(f"{name}, on drawn survey {number + 1}: {error}") from None
+        areas = {key: found.levels["area"] for key, found in result.indicators.items()}
+        outcome[name] = (result.sizes["area"].households > 0, areas)
+    return outcome
 
 
 def stack(estimates: Sequence[Estimates]) -> Estimates:
@@ -85,11 +83,9 @@ def evaluate(
     streams = np.random.default_rng(seed).spawn(surveys)
     drawn = [draw_survey(census, geography, design, template, rng) for rng in streams]
 
-    outcomes: list[Outcome] = []
     progress("Surveys", 0, surveys)
-    for outcome in mapper(_Rerun(population, methods), list(enumerate(drawn))):
-        outcomes.append(outcome)
-        progress("Surveys", len(outcomes), surveys)
+    rerun = partial(_rerun, population, methods)
+    outcomes = list(with_progress(mapper, "Surveys", progress)(rerun, list(enumerate(drawn))))
     return {
         (method, indicator): Trials(
             stack([outcome[method][1][indicator] for outcome in outcomes]),

@@ -143,8 +143,8 @@ class NonNormalModel(HouseholdModel):
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         design, nested = self.design, self.nested
         effect = self.effect_distribution
-        laws = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
-        of_subarea, of_group = self._normal_effects.draw(rng, *laws)
+        distributions = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
+        of_subarea, of_group = self._normal_effects.draw(rng, *distributions)
         beta = nested.draw_coefficients(rng)
         location = design.fitted(beta) + of_group[design.sample.group]
         location += self._normal_effects.draw_clusters(rng)

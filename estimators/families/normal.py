@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from povertymap.estimators.covariates.design import Design, values_by_group
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
 from povertymap.estimators.mixed_model.area_slopes import slope_variance
@@ -33,12 +33,9 @@ class Fixed:
     def by_row(self) -> Floats:
         if self.slopes is None:
             return self._plain
-        on_rows, slopes = self.design.on_rows, self.slopes[self._subarea_area]
+        on_rows = self.design.on_rows
+        slopes = self.slopes[self.design.population.geography.subarea_area]
         return self._plain * on_rows(1 + slopes) - on_rows(slopes * self.by_subarea)
-
-    @property
-    def _subarea_area(self) -> Ints:
-        return self.design.population.geography.subarea_area
 
     @property
     def of_sample(self) -> Floats:
@@ -76,10 +73,7 @@ class NormalModel(HouseholdModel):
         self.effects = Effects(known, design.sample, design.population.geography)
         has_slopes = near is None and design.priors and design.varies_within_groups
         self._slope_sd = slope_variance(design, self.nested, scores) ** 0.5 if has_slopes else 0.0
-        self._by_epoch = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
-
-    def _fixed(self, epoch: int) -> Fixed:
-        return self._by_epoch[epoch]
+        self._fixed = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
 
     def _component(
         self, fixed: Fixed, effect: Floats, variance: Floats | float, weight: float = 1.0
@@ -91,15 +85,15 @@ class NormalModel(HouseholdModel):
     def predictive(self, epoch: int = 0) -> Iterable[Component]:
         effect, posterior_variance = self.effects.for_subareas()
         variance = posterior_variance + self.nested.residual_variance
-        return [self._component(self._fixed(epoch), effect, variance)]
+        return [self._component(self._fixed[epoch], effect, variance)]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         effect = self.effects.draw_given_sample(rng)
-        return self._component(self._fixed(epoch), effect, self.nested.residual_variance)
+        return self._component(self._fixed[epoch], effect, self.nested.residual_variance)
 
     def _draw_means(self, rng: np.random.Generator) -> tuple[Fixed, Floats, Floats]:
         """A bootstrap population's x'b and sub-area effects, and the sample's mean scores."""
-        design, fixed = self.design, self._fixed(-1)
+        design, fixed = self.design, self._fixed[-1]
         if design.priors:
             areas = design.sample.nesting.areas
             slopes = rng.normal(0, self._slope_sd, areas) if self._slope_sd else None

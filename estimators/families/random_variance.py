@@ -110,7 +110,7 @@ class RandomVarianceModel(NormalModel):
         The two are correlated through the trend, which is taken as linear over the mean's
         uncertainty.
         """
-        fixed = self._fixed(epoch)
+        fixed = self._fixed[epoch]
         effect, posterior_variance = self.effects.for_subareas()
         own, own_variance = self._spread.for_subareas()
         sd = np.sqrt(posterior_variance)
@@ -129,7 +129,7 @@ class RandomVarianceModel(NormalModel):
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
         effect = self.effects.draw_given_sample(rng)
-        return self._realisation(self._fixed(epoch), effect, self._spread.draw_given_sample(rng))
+        return self._realisation(self._fixed[epoch], effect, self._spread.draw_given_sample(rng))
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
         sample = self.design.sample

@@ -1,14 +1,13 @@
 """Ways to estimate the nested-error model's coefficients and variances."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.henderson import henderson
-from povertymap.estimators.mixed_model.pseudo_eb import reweighted
+from povertymap.estimators.mixed_model.pseudo_eb import pseudo_eb
 from povertymap.estimators.mixed_model.reml import NestedFit, fit_reml
 from povertymap.estimators.mixed_model.ridge import fit_shrunk
 from povertymap.estimators.settings.model_spec import Rule
@@ -21,34 +20,18 @@ Fitter = Callable[[Design, Floats, Floats | None, NestedFit | None], NestedFit]
 REFIT_TOLERANCE = 1e-2
 
 
-@dataclass(frozen=True)
-class Likelihood:
-    reml: bool
-
-    def __call__(
-        self, design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None
-    ) -> NestedFit:
-        data, nesting = design.group_means(scores, precision), design.sample.nesting
-        if near is None:
-            return fit_reml(data, nesting, reml=self.reml)
-        return fit_reml(data, nesting, reml=self.reml, start=near.ratios, tolerance=REFIT_TOLERANCE)
-
-
-@dataclass(frozen=True)
-class SurveyWeighted:
-    fitter: Fitter
-    weight: Floats  # of every surveyed household
-
-    def __call__(
-        self, design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None
-    ) -> NestedFit:
-        fit = self.fitter(design, scores, precision, near)
-        return reweighted(fit, design, scores, self.weight[design.sample.rows], precision)
+def by_likelihood(
+    design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None, *, reml: bool
+) -> NestedFit:
+    data, nesting = design.group_means(scores, precision), design.sample.nesting
+    if near is None:
+        return fit_reml(data, nesting, reml=reml)
+    return fit_reml(data, nesting, reml=reml, start=near.ratios, tolerance=REFIT_TOLERANCE)
 
 
 FITTERS: dict[str, Fitter] = {
-    "reml": Likelihood(reml=True),
-    "ml": Likelihood(reml=False),
+    "reml": partial(by_likelihood, reml=True),
+    "ml": partial(by_likelihood, reml=False),
     "henderson": henderson,
 }
 
@@ -65,7 +48,7 @@ def choose_fitter(inputs: EstimationInputs) -> Fitter:
         raise InputError(
             'model.weighting = "pseudo_eb" needs survey weights. Name their column with `weight`.'
         )
-    return SurveyWeighted(fitter, survey.weight)
+    return partial(pseudo_eb, fitter, survey.weight)
 
 
 NO_CLUSTER_LEVEL = {"effects": ("two_fold", "area", "subarea")}

@@ -22,9 +22,9 @@ from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.clusters import Clusters
 from povertymap.estimators.mixed_model.reml import NestedFit
-from povertymap.estimators.transforms.base import Transform
-from povertymap.estimators.transforms.household_size_adjustment import SizeAdjusted
-from povertymap.estimators.transforms.reweighted import QuantileMap, Reweighted
+from povertymap.estimators.transforms.base import Composed, Transform
+from povertymap.estimators.transforms.household_size_adjustment import SizeShift
+from povertymap.estimators.transforms.reweighted import QuantileMap
 from povertymap.inputs.errors import Note
 
 SIGNIFICANCE = 0.01
@@ -173,13 +173,13 @@ class Informativeness:
     def applied_to(self, transform: Transform) -> Transform:
         if not self.correction:
             return transform
-        if isinstance(transform, SizeAdjusted):
-            return replace(transform, households=self.applied_to(transform.households))
-        return Reweighted(transform, self.correction.to_model)
+        if isinstance(transform, Composed) and isinstance(transform.outer, SizeShift):
+            return replace(transform, inner=self.applied_to(transform.inner))
+        return Composed(transform, self.correction.to_model)
 
     def on_model_scale(self, scores: Floats) -> Floats:
         """Surveyed households' scores, as the corrected transform gives them."""
-        return self.correction.to_model(scores) if self.correction else scores
+        return self.correction.to_model.forward(scores) if self.correction else scores
 
     def in_replicate(self, refit: NestedFit, scores: Floats) -> tuple[Floats | float, float]:
         """(n,) factors on the survey's weights, and the correction's error as a shift of scores."""

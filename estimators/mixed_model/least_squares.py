@@ -7,7 +7,7 @@ from scipy import linalg
 
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
-from povertymap.estimators.mixed_model.fitters import FITTERS
+from povertymap.estimators.mixed_model.henderson import henderson
 from povertymap.estimators.mixed_model.reml import GroupMeans, NestedFit, Nesting
 
 
@@ -26,7 +26,7 @@ def least_squares(
 
     Households with unequal variances are fitted by generalised least squares instead.
     """
-    fit = FITTERS["henderson"](design, scores, precision, near)
+    fit = henderson(design, scores, precision, near)
     if precision is not None:
         return fit
     data, nesting = design.group_means(scores), design.sample.nesting

@@ -16,10 +16,11 @@ from povertymap.estimators.mixed_model.ridge import ShrunkFit, pooled_terms, wit
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.estimators.selection import Selection
-from povertymap.estimators.transforms import TRANSFORMS, ParameterSearch
+from povertymap.estimators.transforms import TRANSFORMS
 from povertymap.estimators.transforms.base import Transform
 from povertymap.estimators.transforms.household_size_adjustment import adjust_for_size
 from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
+from povertymap.estimators.transforms.parameter_search import ParameterSearch
 from povertymap.estimators.transforms.sinh_arcsinh import symmetrised
 from povertymap.inputs.errors import InputError, Note
 
@@ -100,7 +101,8 @@ def prepare(inputs: EstimationInputs) -> Prepared:
     if sample.clusters:
         fitted = _with_cluster_ratio(candidates.only(selected.columns), scores, spec.fit)
         design = replace(design, sample=fitted)
-    dropped = {k: why for k, why in selected.dropped.items() if k not in _names(design)}
+    used = {column.name for column in design.columns}
+    dropped = {name: why for name, why in selected.dropped.items() if name not in used}
     notes = (*found.notes, *dropped_notes(dropped, candidates.columns), *notes)
     if spec.size_adjustment and inputs.population.census is None:
         transform = adjust_for_size(transform, scores, survey.size[sample.rows], sample)
@@ -119,10 +121,6 @@ def _with_cluster_ratio(design: Design, scores: Floats, fit: str) -> Sample:
         return fit_reml(data, sample.nesting, reml=fit != "ml", tolerance=1e-9).deviance
 
     return replace(sample, clusters=sample.clusters.fitted(deviance))
-
-
-def _names(design: Design) -> set[str]:
-    return {column.name for column in design.columns}
 
 
 def _require_room(design: Design) -> None:

@@ -6,6 +6,7 @@ sum w x (y - x'b - predicted effects) = 0. With two effects, an area's mean weig
 its total weight times what shrinkage leaves of it. Equal weights give the usual fit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,16 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.mixed_model.reml import NestedFit
 
 
-def reweighted(
-    fit: NestedFit, design: Design, scores: Floats, weight: Floats, precision: Floats | None
+def pseudo_eb(
+    fitter: Callable[..., NestedFit],
+    weight: Floats,
+    design: Design,
+    scores: Floats,
+    precision: Floats | None,
+    near: NestedFit | None,
 ) -> NestedFit:
-    """`fit` with its coefficients and predicted effects made design-consistent."""
+    """The `fitter`'s fit, made design-consistent by the `weight` of every surveyed household."""
+    fit, weight = fitter(design, scores, precision, near), weight[design.sample.rows]
     sample, nesting = design.sample, design.sample.nesting
     area, (u, v) = nesting.group_area, fit.ratios
     w = weight / weight.mean() * (1 if precision is None else precision)

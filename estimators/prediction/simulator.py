@@ -129,7 +129,7 @@ class Simulator:
 
     @property
     def enough(self) -> int:
-        """Worlds for a replicate. L of them add about 1 / L to an MSE, and more when in turns."""
+        """Realisations for a replicate. L of them add about 1 / L to an MSE, or more in turns."""
         return 50 if len(self._turns) > 1 else 30
 
     def expected(self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from povertymap.estimators.covariates.candidates import Column
-from povertymap.estimators.data import Flags, Ints
+from povertymap.estimators.data import Ints
 from povertymap.estimators.selection.base import (
     Regression,
     Response,
@@ -19,21 +19,12 @@ from povertymap.estimators.selection.cv_lasso import CrossValidatedLasso
 from povertymap.estimators.selection.plugin_lasso import PluginLasso
 from povertymap.estimators.selection.stepwise import Stepwise
 
-
-class KeepAll:
-    def __init__(self, regression: Regression) -> None:
-        self._columns = len(regression.forced)
-
-    def __call__(self, response: Response) -> Flags:
-        return np.ones(self._columns, dtype=bool)
-
-
 SELECTORS: dict[str, Callable[[Regression], Selector]] = {
     "cluster_lasso": ClusterLasso,
     "plugin_lasso": PluginLasso,
     "cv_lasso": CrossValidatedLasso,
     "stepwise": Stepwise,
-    "none": KeepAll,
+    "none": lambda regression: lambda response: np.ones_like(regression.forced),
 }
 
 

@@ -8,8 +8,6 @@ from povertymap.estimators.transforms.parameter_search import ParameterSearch
 from povertymap.estimators.transforms.plain import Identity, Log
 from povertymap.estimators.transforms.power import box_cox, log_shift
 
-__all__ = ["TRANSFORMS", "ParameterSearch"]
-
 
 def _ordered_quantile(search: ParameterSearch) -> Transform:
     weighted = search.spec.weighting == "pseudo_eb"

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from povertymap.estimators.data import Floats
 from povertymap.inputs.errors import Note
@@ -31,3 +32,28 @@ class Transform(ABC):
     @property
     def parameters(self) -> Mapping[str, float]:
         return {}
+
+
+@dataclass(frozen=True)
+class Composed(Transform):
+    """The `inner` transform of welfare, followed by the `outer` transform of its scores."""
+
+    inner: Transform
+    outer: Transform
+
+    def forward(self, welfare: Floats) -> Floats:
+        return self.outer.forward(self.inner.forward(welfare))
+
+    def inverse(self, scores: Floats) -> Floats:
+        return self.inner.inverse(self.outer.inverse(scores))
+
+    def threshold(self, lines: Floats) -> Floats:
+        return self.outer.forward(self.inner.threshold(lines))
+
+    @property
+    def positive(self) -> bool:
+        return self.inner.positive
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return {**self.inner.parameters, **self.outer.parameters}

@@ -11,30 +11,22 @@ from dataclasses import dataclass
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.mixed_model.sample import Sample
-from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.base import Composed, Transform
 
 
 @dataclass(frozen=True)
-class SizeAdjusted(Transform):
-    households: Transform
+class SizeShift(Transform):
     shift: float
 
-    def forward(self, welfare: Floats) -> Floats:
-        return self.households.forward(welfare) - self.shift
+    def forward(self, scores: Floats) -> Floats:
+        return scores - self.shift
 
     def inverse(self, scores: Floats) -> Floats:
-        return self.households.inverse(scores + self.shift)
-
-    def threshold(self, lines: Floats) -> Floats:
-        return self.households.threshold(lines) - self.shift
-
-    @property
-    def positive(self) -> bool:
-        return self.households.positive
+        return scores + self.shift
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {**self.households.parameters, "household_size_shift": self.shift}
+        return {"household_size_shift": self.shift}
 
 
 def adjust_for_size(
@@ -45,4 +37,4 @@ def adjust_for_size(
     if not larger.any():
         return transform
     covariance = larger @ scores / (len(scores) - sample.groups)
-    return SizeAdjusted(transform, float(covariance / size.mean()))
+    return Composed(transform, SizeShift(float(covariance / size.mean())))

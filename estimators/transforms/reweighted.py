@@ -1,6 +1,5 @@
-"""From the scores of an informative sample to those of its population."""
+"""The map of scores under which the model of an informative sample describes its population."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ KNOTS = 100
 
 
 @dataclass(frozen=True)
-class QuantileMap:
+class QuantileMap(Transform):
     """The increasing map between two distributions; a plain shift beyond its knots."""
 
     source: Floats
@@ -28,33 +27,8 @@ class QuantileMap:
         rising = np.append(True, (np.diff(knots) > 0).all(axis=0))
         return cls(*knots[:, rising])
 
-    def __call__(self, scores: Floats) -> Floats:
+    def forward(self, scores: Floats) -> Floats:
         return scores + np.interp(scores, self.source, self.target - self.source)
 
     def inverse(self, scores: Floats) -> Floats:
         return scores + np.interp(scores, self.target, self.source - self.target)
-
-
-@dataclass(frozen=True)
-class Reweighted(Transform):
-    """Under it, the model of the sample's scores describes the population's welfare."""
-
-    of_sample: Transform
-    to_model: QuantileMap
-
-    def forward(self, welfare: Floats) -> Floats:
-        return self.to_model(self.of_sample.forward(welfare))
-
-    def inverse(self, scores: Floats) -> Floats:
-        return self.of_sample.inverse(self.to_model.inverse(scores))
-
-    def threshold(self, lines: Floats) -> Floats:
-        return self.to_model(self.of_sample.threshold(lines))
-
-    @property
-    def positive(self) -> bool:
-        return self.of_sample.positive
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        return self.of_sample.parameters

@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 
 from povertymap.estimators.data import Floats
 from povertymap.estimators.mixed_model.sample import Sample
-from povertymap.estimators.transforms.base import Transform
+from povertymap.estimators.transforms.base import Composed, Transform
 
 FEWEST_GROUPS = 30  # of three households or more
 FARTHEST = 0.5  # of log(tails) and of lean
@@ -26,29 +26,18 @@ FARTHEST = 0.5  # of log(tails) and of lean
 
 @dataclass(frozen=True)
 class SinhArcsinh(Transform):
-    inner: Transform
     tails: float
     lean: float
 
-    def bend(self, scores: Floats) -> Floats:
+    def forward(self, scores: Floats) -> Floats:
         return np.sinh(self.tails * np.arcsinh(scores) + self.lean)
 
-    def forward(self, welfare: Floats) -> Floats:
-        return self.bend(self.inner.forward(welfare))
-
     def inverse(self, scores: Floats) -> Floats:
-        return self.inner.inverse(np.sinh((np.arcsinh(scores) - self.lean) / self.tails))
-
-    def threshold(self, lines: Floats) -> Floats:
-        return self.bend(self.inner.threshold(lines))
-
-    @property
-    def positive(self) -> bool:
-        return self.inner.positive
+        return np.sinh((np.arcsinh(scores) - self.lean) / self.tails)
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {**self.inner.parameters, "transform_tails": self.tails, "transform_lean": self.lean}
+        return {"transform_tails": self.tails, "transform_lean": self.lean}
 
 
 def symmetrised(transform: Transform, welfare: Floats, sample: Sample) -> Transform:
@@ -61,11 +50,11 @@ def symmetrised(transform: Transform, welfare: Floats, sample: Sample) -> Transf
     weight = np.where(count > 2, count / np.maximum(count - 1, 1), 0)
     basis = weight * np.array([np.ones_like(level), (level - level.mean()) / level.std()])
 
-    def bent(parameters: Floats) -> SinhArcsinh:
-        return SinhArcsinh(transform, float(np.exp(parameters[0])), float(parameters[1]))
+    def at(parameters: Floats) -> SinhArcsinh:
+        return SinhArcsinh(float(np.exp(parameters[0])), float(parameters[1]))
 
     def terms(parameters: Floats) -> Floats:
-        values = bent(parameters).bend(scores)
+        values = at(parameters).forward(scores)
         residual = values - sample.means(values)[sample.group]
         return basis * sample.total(residual**2 * residual) / max(residual.std() ** 3, 1e-300)
 
@@ -79,4 +68,4 @@ def symmetrised(transform: Transform, welfare: Floats, sample: Sample) -> Transf
         np.zeros(2),
         bounds=(-FARTHEST, FARTHEST),
     )
-    return bent(found.x * (1 - len(moments) / statistic))
+    return Composed(transform, at(found.x * (1 - len(moments) / statistic)))

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 from scipy.special import log_ndtr, logsumexp
 
-from povertymap.estimators.methods.probit import Probit
+from povertymap.estimators.methods.probit import fit_probit
 from povertymap.inputs.errors import InputError
 from tests.estimators.methods.trials import PLAIN, areas, as_binary, prepared, run, sampled, score
 
@@ -23,7 +23,7 @@ def test_the_fit_is_the_maximum_of_the_likelihood_by_quadrature():
         groups = logsumexp((sample.by_group @ each).reshape(-1, 11, 11), axis=2, b=weights)
         return -logsumexp(sample.nesting.by_area @ groups, axis=1, b=weights).sum()
 
-    fit = Probit("ml")(design, sign, None, None)
+    fit = fit_probit("ml", design, sign, None, None)
 
     found = np.array([fit.area_variance**0.5, fit.group_variance**0.5, *fit.coefficients])
     exact = optimize.minimize(deviance, found + 0.05, options={"gtol": 0.05}).x
