@@ -60,6 +60,7 @@ class Dataset:
     linked_share: float  # of usable households, placed at the finest level that the round gives
     loadings: Mapping[str, float] | None  # of the asset index, if welfare is one
     _covariates: CovariateJoin = field(repr=False)
+    ids: Table | None = field(default=None, repr=False)  # the survey's own, to link a panel by
 
     def covariates_like(self, later: pl.DataFrame) -> Covariates:
         """Layers from other imagery, with the columns and rows of `population.covariates`."""
@@ -121,7 +122,9 @@ def _join_households(
     population = _cross_checked(inputs, survey, sampled.table, population, notes)
     groups = groupings(country, inputs.map.groups if inputs.map else {}, population.people, notes)
     population = replace(population, groupings=groups, subarea_errors=inputs.subarea_errors)
-    dataset = Dataset(survey, population, (), sampled.linked_share, loadings, joiner)
+    named = [it for it in ("cluster", "stratum", "household_id") if it in sampled.table]
+    ids = replace(sampled.table, frame=sampled.table.frame.select(named))
+    dataset = Dataset(survey, population, (), sampled.linked_share, loadings, joiner, ids)
     return _completed(inputs, dataset, country, notes)
 
 
