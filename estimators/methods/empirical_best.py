@@ -13,7 +13,12 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.families import FAMILIES, Family
 from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.method_interface import (
+    EstimationInputs,
+    FittedMethod,
+    Replicate,
+    SubareaValues,
+)
 from povertymap.estimators.mixed_model.informative import Informativeness, assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
 from povertymap.estimators.prediction.inequality_calibration import calibrate
@@ -38,6 +43,7 @@ class EmpiricalBest(FittedMethod):
         self._weights = weights = weights or assess_weights(inputs, design, fit.nested, scores)
         transform = weights.applied_to(prepared.transform)
         self._predictor = Predictor(inputs, design.sample, transform)
+        self._blank_subareas = SubareaValues.if_wanted(inputs)
         observed = weights.on_model_scale(scores)
         simulate = partial(self._welfare, transform, inputs.random(CALIBRATION_STREAM))
         self._calibration = calibrate(inputs, design.sample.rows, simulate)
@@ -66,6 +72,7 @@ class EmpiricalBest(FittedMethod):
         scores: Floats,
         shift: float = 0.0,
         quick: bool = False,
+        subareas: SubareaValues | None = None,
     ) -> Floats:
         """(T, I, P) from a sample with these `scores`, with `shift` added to every other score."""
 
@@ -79,6 +86,7 @@ class EmpiricalBest(FittedMethod):
                 rng,
                 _carried(fit, scores, epoch),
                 quick,
+                subareas,
             )
 
         return np.stack([in_epoch(epoch) for epoch in range(fit.design.epochs)])
@@ -89,12 +97,14 @@ class EmpiricalBest(FittedMethod):
         scores = self._weights.on_model_scale(realisation.scores)
         factor, error = self._weights.in_replicate(refit.nested, realisation.scores)
         latest = _carried(self._fit, scores, epoch=-1)
+        subareas = self._blank_subareas()
         return Replicate(
-            truth=self._predictor.realised(realisation.population, rng, latest),
-            estimate=self._predict(refit, rng, scores, error, quick=True)
+            truth=self._predictor.realised(realisation.population, rng, latest, subareas),
+            estimate=self._predict(refit, rng, scores, error, quick=True, subareas=subareas)
             * self._calibration.draw_error(rng),
             direct=self._predictor.regional_direct(scores, factor),
             converged=refit.converged,
+            subareas=subareas,
         )
 
 

@@ -8,7 +8,12 @@ import numpy as np
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
-from povertymap.estimators.method_interface import EstimationInputs, FittedMethod, Replicate
+from povertymap.estimators.method_interface import (
+    EstimationInputs,
+    FittedMethod,
+    Replicate,
+    SubareaValues,
+)
 from povertymap.estimators.mixed_model.informative import assess_weights
 from povertymap.estimators.mixed_model.preparation import Prepared
 from povertymap.estimators.mixed_model.reml import NestedFit
@@ -46,6 +51,7 @@ class SimulatedCensus(FittedMethod):
         weights = assess_weights(inputs, prepared.design, model.nested, prepared.scores)
         transform = weights.applied_to(prepared.transform)
         self._predictor = Predictor(inputs, prepared.design.sample, transform)
+        self._blank_subareas = SubareaValues.if_wanted(inputs)
         self._direct = inputs.direct.estimate[:, inputs.axis.levels["region"]]
         self.estimate = np.stack([self._predict(inputs, t) for t in range(prepared.design.epochs)])
         self.subareas = self._predictor.expected_by_subarea(model.predictive(-1))
@@ -58,5 +64,8 @@ class SimulatedCensus(FittedMethod):
         return self._predictor.best(model.predictive(t), lambda it: model.realisation(it, t), rng)
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
-        truth = self._predictor.realised(self._model.realisation_with_parameters(rng), rng)
-        return Replicate(self.estimate, truth, self._direct)
+        if (subareas := self._blank_subareas()) and self.subareas is not None:
+            subareas.estimate[:] = np.nan_to_num(self.subareas)  # nobody lives where it is NaN
+        realisation = self._model.realisation_with_parameters(rng)
+        truth = self._predictor.realised(realisation, rng, subareas=subareas)
+        return Replicate(self.estimate, truth, self._direct, subareas=subareas)

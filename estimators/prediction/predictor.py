@@ -7,7 +7,7 @@ import numpy as np
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.indicators.definitions import Average, Statistic
-from povertymap.estimators.method_interface import EstimationInputs
+from povertymap.estimators.method_interface import EstimationInputs, SubareaValues
 from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.prediction.expected_indicators import expected_indicator
 from povertymap.estimators.prediction.rows import Rows
@@ -24,6 +24,7 @@ class Predictor:
     """Every result is (I, P). `scores` are the sample's in a replicate, and None for the real ones.
 
     Census households that are linked to the survey keep their own score, which is full EB.
+    A replicate that must go below the areas passes its `subareas`, to be filled on the way.
     """
 
     def __init__(self, inputs: EstimationInputs, sample: Sample, transform: Transform) -> None:
@@ -70,11 +71,18 @@ class Predictor:
                 means[i][linked] = expectation.at(self._known(scores), self.rows.area[linked])
         return means
 
-    def expected(self, parts: Iterable[Component], scores: Floats | None = None) -> Floats:
+    def expected(
+        self,
+        parts: Iterable[Component],
+        scores: Floats | None = None,
+        subareas: SubareaValues | None = None,
+    ) -> Floats:
         """Each average's mean under the mixture `parts`; NaN for the other indicators."""
         values = self._blank()
         for i, means in self._by_row(parts, scores).items():
             values[i] = self._axis.aggregate(self.rows.area_means(means))
+            if subareas:
+                subareas.estimate[i] = self.rows.subarea_means(means)
         return values
 
     def best(
@@ -84,12 +92,13 @@ class Predictor:
         rng: np.random.Generator,
         scores: Floats | None = None,
         quick: bool = False,
+        subareas: SubareaValues | None = None,
     ) -> Floats:
         """The best predictor: averages from `parts`, and the rest from the realisations of `draw`.
 
         A replicate's predictor is `quick`: it takes fewer realisations.
         """
-        values = self.expected(parts, scores)
+        values = self.expected(parts, scores, subareas)
         if self._simulator:
             draws = min(self._draws, self._simulator.enough) if quick else self._draws
             values[self._others] = self._simulator.expected(draw, rng, self._known(scores), draws)
@@ -108,7 +117,11 @@ class Predictor:
         return values
 
     def realised(
-        self, realisation: Component, rng: np.random.Generator, scores: Floats | None = None
+        self,
+        realisation: Component,
+        rng: np.random.Generator,
+        scores: Floats | None = None,
+        subareas: SubareaValues | None = None,
     ) -> Floats:
         """The true values in one finite population drawn from `realisation`.
 
@@ -117,11 +130,18 @@ class Predictor:
         """
         rows, values = self.rows, self._blank()
         mix = self._second_survey.draw_mix(rng) if self._second_survey else None
+        people: Floats | float = 1.0
+        if subareas and mix is not None:
+            people = subareas.people = np.maximum(rows.subarea_means(mix), 1e-300)
         for i, means in self._by_row([realisation], scores).items():
             variances = self._expectations[i].variance(realisation, means)
             variances[rows.linked] = 0
+            means = means if mix is None else mix * means
+            if subareas:
+                subareas.truth[i] = rows.subarea_means(means) / people
+                subareas.variance[i] = rows.subarea_variances(variances)
             variances *= self._squared_shares
-            mean = rows.area_means(means if mix is None else mix * means)
+            mean = rows.area_means(means)
             drawn = self._draw(mean, rows.area_sums(variances), self._indicators[i].is_rate, rng)
             values[i] = self._axis.aggregate(drawn)
         if self._simulator:
