@@ -16,6 +16,7 @@ COMMANDS = (
     "check",
     "covariates",
     "run",
+    "allocate",
     "evaluate",
     "serve",
     "releases",

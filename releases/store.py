@@ -25,7 +25,7 @@ from povertymap.releases.manifest import Manifest, read_manifest
 
 _NAME = re.compile(r"(\d{4,})_\d{4}-\d\d-\d\d")
 # Excel, QGIS and DuckDB write to the files that they open, so only these are held to account.
-_OF_RECORD = ("estimates.csv", "estimates.parquet", "changes.csv")
+_OF_RECORD = ("estimates.csv", "estimates.parquet", "changes.csv", "draws.parquet")
 _RENAME_ATTEMPTS = 20
 
 
