@@ -123,21 +123,19 @@ def test_the_history_is_served_and_shows_the_new_release(served, round_run):
     assert httpx.get(f"{served.history}/warehouse.duckdb").status_code == 404
 
 
-def test_an_uneventful_watch_is_forgotten_with_its_task(served, round_run):
-    def create(path, **body):
-        state = {"type": "COMPLETED", "name": "Unchanged"}
-        answer = httpx.post(f"{served.api}/{path}", json={"state": state, **body}, timeout=PATIENCE)
-        return answer.raise_for_status().json()["id"]
+def test_an_uneventful_watch_is_forgotten_and_the_one_that_published_is_not(served, round_run):
+    def watches():
+        assert not runs(served, "watch", "FAILED", "CRASHED")
+        return [it["id"] for it in ask("flow_runs", served.api)]
 
-    def ids(what):
-        return {it["id"] for it in ask(what, served.api)}
+    watch = f"{served.api}/deployments/{served.deployments['watch']['id']}"
+    run = httpx.post(f"{watch}/create_flow_run", json={}, timeout=PATIENCE).json()["id"]
+    assert run in watches()
 
-    run = create(f"deployments/{served.deployments['watch']['id']}/create_flow_run")
-    task = create("task_runs/", flow_run_id=run, task_key="look", dynamic_key="0")
+    until(lambda: run not in watches(), served.process)
 
-    until(lambda: run not in ids("flow_runs"), served.process)
-    assert task not in ids("task_runs")
-    assert round_run["id"] in ids("flow_runs")
+    assert "Completed" in [it["state_name"] for it in runs(served, "watch", "COMPLETED")]
+    assert run not in [it["flow_run_id"] for it in ask("task_runs", served.api)]
 
 
 def test_run_uses_the_server_that_is_up_and_a_second_serve_is_refused(served, round_run):
