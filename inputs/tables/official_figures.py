@@ -1,5 +1,6 @@
 """Official figures: a column for each indicator, or a row for each as in `estimates.csv`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -68,7 +69,13 @@ def _unused(table: Table, columns: dict[str, Column], expected: Expected) -> lis
 
 
 def _first(headers: dict[str, str], names: Sequence[str]) -> str | None:
-    return next((headers[header_key(it)] for it in names if header_key(it) in headers), None)
+    """The header for the first of `names` that is there, as "Headcount SE" for "headcount_se"."""
+    joined = {_joined(header): header for header in headers.values()}
+    return next((joined[_joined(it)] for it in names if _joined(it) in joined), None)
+
+
+def _joined(name: str) -> str:
+    return re.sub(r"[\s._-]+", "_", header_key(name))
 
 
 def _figure_columns(headers: dict[str, str], indicators: Sequence[str]) -> dict[str, Column]:
