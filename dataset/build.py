@@ -120,8 +120,6 @@ def _join_households(
             subarea = np.where(link == UNKNOWN, survey.subarea, census.subarea[link])
             survey = replace(survey, subarea=subarea)
     population = _cross_checked(inputs, survey, sampled.table, population, notes)
-    groups = groupings(country, inputs.map.groups if inputs.map else {}, population.people, notes)
-    population = replace(population, groupings=groups, subarea_errors=inputs.subarea_errors)
     named = [it for it in ("cluster", "stratum", "household_id") if it in sampled.table]
     ids = replace(sampled.table, frame=sampled.table.frame.select(named))
     dataset = Dataset(survey, population, (), sampled.linked_share, loadings, joiner, ids)
@@ -129,8 +127,10 @@ def _join_households(
 
 
 def _completed(inputs: Inputs, dataset: Dataset, country: Country, notes: list[Note]) -> Dataset:
-    """With what any kind of round can have besides: benchmarks, neighbours and noisy covariates."""
+    """With what any kind of round can have: groups, neighbours, noisy covariates, benchmarks."""
     survey, population, method = dataset.survey, dataset.population, inputs.model.method
+    groups = groupings(country, inputs.map.groups if inputs.map else {}, population.people, notes)
+    population = replace(population, groupings=groups, subarea_errors=inputs.subarea_errors)
     near, over_time = None, inputs.model.is_over_time
     if inputs.neighbours:
         near = neighbours.from_table(

@@ -13,6 +13,7 @@ from povertymap.estimators.checks.benchmarks import missed_targets
 from povertymap.estimators.checks.input_checks import check_inputs
 from povertymap.estimators.data import Covariates, Population, Survey
 from povertymap.estimators.direct.estimates import direct_estimates
+from povertymap.estimators.direct.table import sample_sizes
 from povertymap.estimators.groupings.groups import Published, group_estimates
 from povertymap.estimators.groupings.subareas import with_subarea_errors
 from povertymap.estimators.indicators.definitions import build_indicators
@@ -27,7 +28,7 @@ from povertymap.estimators.mse.estimate import (
 )
 from povertymap.estimators.mse.subarea_sums import SubareaSummary
 from povertymap.estimators.places import PlaceAxis
-from povertymap.estimators.results import Estimates, IndicatorEstimates, Level, Result, SampleSizes
+from povertymap.estimators.results import Estimates, IndicatorEstimates, Result
 from povertymap.estimators.settings.resolve import resolve
 from povertymap.estimators.targeting.draws import true_value_draws
 from povertymap.inputs.errors import Note
@@ -152,25 +153,18 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
     notes = (*fit.notes, *missed_targets(inputs, benchmark.targets, cells), *weak, *gaps)
     return Result(
         indicators=indicators,
-        sizes=_sizes(inputs),
+        sizes={
+            level: sample_sizes(
+                inputs.survey, axis.people[rows], direct.households[rows], direct.clusters[rows]
+            )
+            for level, rows in axis.levels.items()
+        },
         model=fitted.model,
         settings=spec.as_json(),
         notes=(*notes, *_convergence_notes(inputs, fitted, replicates)),
         projected=inputs.later is not None,
         groups=groups,
     )
-
-
-def _sizes(inputs: EstimationInputs) -> dict[Level, SampleSizes]:
-    axis, direct, table = inputs.axis, inputs.direct, inputs.survey.table
-    people = axis.people * (np.nan if table and not table.counts_people else 1)
-    counted = (
-        (True, True) if not table else (table.households is not None, table.clusters is not None)
-    )
-    return {
-        level: SampleSizes(people[rows], direct.households[rows], direct.clusters[rows], *counted)
-        for level, rows in axis.levels.items()
-    }
 
 
 def _in_canonical_order(survey: Survey) -> Survey:

@@ -53,12 +53,11 @@ class IndicatorEstimates:
 
 @dataclass(frozen=True)
 class SampleSizes:
-    people: Floats  # NaN if a table's areas have no population
+    """What a table of direct estimates does not give is NaN or UNKNOWN. No sample is always 0."""
+
+    people: Floats
     households: Ints
     clusters: Ints
-    # A table may not give these. They then only stand in, and are 0 where there is no sample.
-    counts_households: bool = True
-    counts_clusters: bool = True
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _make_releases(
     subareas = read_boundaries(workspace, plan)
     layers = gather_layers(workspace, plan.imagery.layers, subareas, rebuild=rebuild)
     dataset = join_round(workspace, plan, subareas, layers)
-    others = join_other_rounds(workspace, plan, subareas)
+    dataset, others = join_other_rounds(workspace, plan, subareas, dataset)
     fit = fit_model(plan, select_covariates(workspace, plan, dataset))
     result = benchmark_estimates(plan, fit, bootstrap_mse(workspace, plan, fit))
     base = estimate_change(workspace, plan, dataset, EstimatedRound(fit.inputs, result), others)

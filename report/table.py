@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from povertymap.estimators.data import Geography
+from povertymap.estimators.data import UNKNOWN, Geography
 from povertymap.estimators.results import LEVELS, Estimates, Level, Result, SampleSizes
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.quality import coefficient_of_variation, grade, low_value
@@ -129,8 +129,8 @@ def estimate_columns(
         "cv": coefficient_of_variation(values.estimate, values.rmse),
         "quality": grade(values.estimate, values.rmse, low, settings).tolist(),
         "people": sizes.people,
-        "sample_households": sizes.households,
-        "sample_clusters": sizes.clusters,
+        "sample_households": pl.Series(sizes.households).replace(UNKNOWN, None),
+        "sample_clusters": pl.Series(sizes.clusters).replace(UNKNOWN, None),
         "direct": values.direct,
         "direct_se": values.direct_se,
         "unbenchmarked": values.unbenchmarked,

@@ -1,9 +1,11 @@
 """Joining the other rounds that a round's release draws on."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from povertymap.dataset.assemble import assemble
 from povertymap.dataset.build import Dataset
+from povertymap.dataset.series import in_series
 from povertymap.inputs.errors import InputError
 from povertymap.releases.layers import side_by_side
 from povertymap.releases.planning import RoundPlan
@@ -15,6 +17,22 @@ if TYPE_CHECKING:
 
 
 def join_other_rounds(
+    workspace: Workspace, plan: RoundPlan, subareas: "SubAreas | None", own: Dataset
+) -> tuple[Dataset, Mapping[str, Dataset | InputError]]:
+    """The round and `plan.others`. For the space-time model each holds all the rest."""
+    project, others = workspace.project, _joined(workspace, plan, subareas)
+    if not project.model.is_over_time:
+        return own, others
+    datasets = {plan.round: own}
+    for name, other in others.items():
+        if isinstance(other, InputError):
+            raise InputError(f"The space-time model needs round {name} too. {other}")
+        datasets[name] = other
+    series = in_series(datasets, {name: it.period for name, it in project.rounds.items()})
+    return series.pop(plan.round), series
+
+
+def _joined(
     workspace: Workspace, plan: RoundPlan, subareas: "SubAreas | None"
 ) -> dict[str, Dataset | InputError]:
     """Each of `plan.others` from its own files and imagery, or else what is wrong with it."""

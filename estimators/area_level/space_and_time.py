@@ -14,7 +14,7 @@ from povertymap.estimators.area_level.engine.effects import Autoregressive, Effe
 from povertymap.estimators.area_level.place_design import Cells, by_area
 from povertymap.estimators.area_level.sampling_variances import Observed
 from povertymap.estimators.covariates.candidates import Column
-from povertymap.estimators.data import Neighbours
+from povertymap.estimators.data import Neighbours, Series
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import InputError, Note, examples
 
@@ -43,12 +43,8 @@ def proximity(neighbours: Neighbours, ids: Sequence[str]) -> tuple[Spatial, tupl
 
 
 def in_space(inputs: EstimationInputs) -> Cells:
-    if (neighbours := inputs.population.neighbours) is None:
-        raise InputError(
-            'model.method = "spatial_fay_herriot" needs to know which areas are neighbours. Add '
-            '[boundaries], or give the round neighbours = "FILE", with a row for each pair.'
-        )
-    cells = by_area(inputs)
+    cells, neighbours = by_area(inputs), inputs.population.neighbours
+    assert neighbours is not None
     precision, notes = proximity(neighbours, inputs.population.geography.areas.ids)
     return replace(cells, effects=(Effect("area", None, precision),), notes=cells.notes + notes)
 
@@ -75,7 +71,7 @@ class _Rounds:
             if name not in names:
                 raise InputError(
                     f"The space-time model needs {name!r} in every round, and round "
-                    f"{inputs.survey.series.name} has only {examples(names)}."
+                    f"{_series(inputs).name} has only {examples(names)}."
                 )
             each.append(cells.sampled.observe(names.index(name), arcsine))
             finite[positions] = each[-1].finite
@@ -106,9 +102,7 @@ def in_space_and_time(inputs: EstimationInputs) -> Cells:
         precision, notes = proximity(neighbours, list(ids))
     in_time = Effect("period")
     if inputs.spec.time_effects == "ar1":
-        times, rank = np.unique(
-            [each.survey.series.time for each, _ in rounds], return_inverse=True
-        )
+        times, rank = np.unique([_series(each).time for each, _ in rounds], return_inverse=True)
         in_time = Effect(
             "period", area * len(times) + rank[period], Autoregressive(len(ids), times)
         )
@@ -116,8 +110,13 @@ def in_space_and_time(inputs: EstimationInputs) -> Cells:
     cells = replace(cells, area=area, effects=effects, notes=cells.notes + notes)
     if not inputs.spec.period_intercepts:
         return cells
-    names = [f"round({each.survey.series.name})" for each in inputs.others]
+    names = [f"round({_series(each).name})" for each in inputs.others]
     return _with_intercepts(cells, names, period[:, None] == np.arange(1, len(rounds)))
+
+
+def _series(inputs: EstimationInputs) -> Series:
+    assert inputs.survey.series is not None
+    return inputs.survey.series
 
 
 _NO_NEIGHBOURS = "There is no map and no table of neighbours, so areas' effects are independent."

@@ -22,7 +22,7 @@ EDGE = 0.01  # rates nearer to 0 or 1 than this have no steady slope on the arcs
 
 def has_households(inputs: EstimationInputs) -> bool:
     """False for a round that is a table of direct estimates."""
-    return getattr(inputs.survey, "table", None) is None
+    return inputs.survey.table is None
 
 
 def area_replicates(

@@ -38,6 +38,11 @@ def _named(places: Places, which: Flags) -> str:
 def _require_a_sample_to_model(inputs: EstimationInputs) -> None:
     survey, spec = inputs.survey, inputs.spec
     located = survey.area != UNKNOWN
+    if spec.method == "spatial_fay_herriot" and inputs.population.neighbours is None:
+        raise InputError(
+            'model.method = "spatial_fay_herriot" needs to know which areas are neighbours. Add '
+            '[boundaries], or give the round neighbours = "FILE", with a row for each pair.'
+        )
     if survey.table:
         if len(survey.area) < 3:
             raise InputError(f"{survey.table.source} needs estimates for three areas or more.")

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from povertymap.estimators.data import Flags, Floats, Ints, Survey
+from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints, Survey
 from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.results import SampleSizes
 
 POOLED_DEGREES = 20  # what the fitted variance counts for, beside an area's own clusters
 USUAL_CLUSTER = 10  # households, where a table does not count clusters
@@ -84,3 +85,15 @@ def table_sizes(survey: Survey, found: TableVariances) -> tuple[Floats, Floats]:
     clusters = clusters if table.clusters is None else table.clusters[area]
     households = USUAL_CLUSTER * clusters if table.households is None else table.households[area]
     return households, clusters
+
+
+def sample_sizes(survey: Survey, people: Floats, households: Ints, clusters: Ints) -> SampleSizes:
+    """The sizes to publish, without those that only stand in for what a table does not give."""
+    if (table := survey.table) is None:
+        return SampleSizes(people, households, clusters)
+    unknown = np.where(households > 0, UNKNOWN, 0)
+    return SampleSizes(
+        people if table.counts_people else np.full(len(people), np.nan),
+        unknown if table.households is None else households,
+        unknown if table.clusters is None else clusters,
+    )

@@ -14,15 +14,16 @@ from scipy.special import chdtrc
 from povertymap.estimators.benchmarking.adjustment import Benchmark
 from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.data import UNKNOWN, Floats, Grouping, Ints
-from povertymap.estimators.direct.estimates import Domains, domain_estimates, is_thin
+from povertymap.estimators.direct.estimates import Domains, domain_estimates, domains_of, is_thin
 from povertymap.estimators.direct.intervals import design_interval
 from povertymap.estimators.indicators.definitions import Average
+from povertymap.estimators.direct.table import sample_sizes
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mse import intervals
 from povertymap.estimators.mse.bootstrap import Replicates
 from povertymap.estimators.mse.estimate import Draws
 from povertymap.estimators.mse.intervals import MseEstimate
-from povertymap.estimators.results import Estimates, GroupEstimates, SampleSizes
+from povertymap.estimators.results import Estimates, GroupEstimates
 from povertymap.inputs.errors import Note, examples
 
 SMALL_SHIFT = 1e-4
@@ -124,7 +125,7 @@ class _OneGrouping:
         of_area = self.grouping.of_wholes(geography.subarea_area, population.people)
         for finer, group in ((survey.area, of_area), (survey.subarea, of)):
             place = np.where(finer == UNKNOWN, place, group[finer])
-        return Domains(survey, place, len(self.grouping.places))
+        return domains_of(survey, place, self.grouping.people(population.people), self._inputs.axis)
 
     def estimates(self) -> GroupEstimates:
         inputs, sample = self._inputs, self._sample
@@ -134,7 +135,7 @@ class _OneGrouping:
             if isinstance(each, Average)
         }
         people = self.grouping.people(inputs.population.people)
-        sizes = SampleSizes(people, sample.households, sample.clusters)
+        sizes = sample_sizes(inputs.survey, people, sample.households, sample.clusters)
         return GroupEstimates(self.grouping.places, sizes, indicators)
 
     def _of_indicator(self, i: int, indicator: Average) -> Estimates:

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from povertymap.estimators.evaluation.holdout import smoothed_variance
 from povertymap.estimators.mse.intervals import Z95
 from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
-from povertymap.report.exhibits.precision import Method
+from povertymap.report.exhibits.precision import Method, survey_error
 from povertymap.report.indicators import Indicator
 from povertymap.report.publication import Publication
 from povertymap.report.wording.messages import _
@@ -48,9 +47,8 @@ def interval_check(
     result = publication.shown
     if publication.method == "direct" or result.projected:
         return None
-    found = result.indicators[indicator.key]
-    values = found.levels["area"]
-    noise = smoothed_variance(values, result.sizes["area"].clusters.astype(float), found.is_rate)
+    values = result.indicators[indicator.key].levels["area"]
+    noise = survey_error(result, indicator.key) ** 2
     rows, warnings = list[list[Cell]](), []
     for method in compared:
         used = method.known & np.isfinite(values.direct + noise)

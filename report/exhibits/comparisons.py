@@ -63,15 +63,16 @@ def _gain(publication: Publication, indicator: Indicator) -> Exhibit | None:
     found = gain_of(publication, indicator.key)
     if found is None:
         return None
-    basis = _(
-        "That is the ratio of the two mean squared errors, in the {areas} that have both. The "
-        "survey's errors follow its design, and are pooled over {areas} because one {area} has "
-        "too few clusters to measure its own."
-    )
+    basis = _("That is the ratio of the two mean squared errors, in the {areas} that have both.")
+    if (publication.result.sizes["area"].clusters > 1).any():
+        basis += " " + _(
+            "The survey's errors follow its design, and are pooled over {areas} because one "
+            "{area} has too few clusters to measure its own."
+        )
     warnings = []
     if found.is_loss:
         warnings.append(_('Try more covariates, or `method = "fay_herriot"`.'))
-    households = int(publication.result.sizes["nation"].households[0])
+    households = max(int(publication.result.sizes["nation"].households[0]), 0)
     equivalent = float(f"{found.factor * households:.2g}") if households else None
     rows = [
         [

@@ -13,14 +13,18 @@ OF_HOUSEHOLDS = N_(
     "everywhere, and predicts it for the whole population."
 )
 OWN_SAMPLE = N_("Where {an_area} was surveyed, its sample corrects the prediction.")
+OF_AREAS = N_(
+    "The survey's own figure for each {area} is blended with a prediction from covariates that "
+    "are known everywhere. The noisier the figure, the more the prediction counts."
+)
 METHODS = {
     "eb": (OF_HOUSEHOLDS, OWN_SAMPLE),
     "hb": (OF_HOUSEHOLDS, OWN_SAMPLE),
-    "fay_herriot": (
-        N_(
-            "The survey's own figure for each {area} is blended with a prediction from covariates "
-            "that are known everywhere. The noisier the figure, the more the prediction counts."
-        ),
+    "fay_herriot": (OF_AREAS,),
+    "spatial_fay_herriot": (OF_AREAS, N_("The figures of neighbouring {areas} inform it too.")),
+    "space_time_fay_herriot": (
+        OF_AREAS,
+        N_("Other rounds inform it too, so a new round revises the earlier ones."),
     ),
     "subarea_fay_herriot": (
         N_(

@@ -176,7 +176,7 @@ def _influence(publication: Publication, found: Diagnostics) -> Exhibit | None:
     names = publication.geography.areas.names
     households = publication.result.sizes["area"].households
     rows: list[list[Cell]] = [
-        [names[a], Number(households[a]), Number(found.cooks[a], 3)] for a in order
+        [names[a], Number(max(households[a], 0) or None), Number(found.cooks[a], 3)] for a in order
     ]
     reading = _(
         "Cook's distance is how far the coefficients move when {an_area}'s sample is left out. "

@@ -22,6 +22,7 @@ LEVEL_NAMES = {
     "subarea": N_("{Subarea}"),
     "area": N_("{Area}"),
     "region": N_("{Region}"),
+    "period": N_("{Area} in one round"),
 }
 
 
@@ -37,6 +38,11 @@ def model_exhibits(publication: Publication) -> list[Exhibit]:
                 "Estimated with the model, for its transform, for the shape and spread of its "
                 "errors, for any shrinkage of its coefficients, and for the test of its weights."
             )
+            if {"spatial_correlation", "time_correlation"} & model.parameters.keys():
+                reading = _(
+                    "How alike the effects are, from -1 to 1, in neighbouring {areas} or in "
+                    "successive periods. Near 0, the plain Fay-Herriot model does as well."
+                )
             exhibits.append(
                 Exhibit(
                     "parameters", _("Other parameters"), reading, (_("Parameter"), _("Value")), rows
@@ -190,7 +196,8 @@ def _variances(model: ModelSummary) -> Exhibit:
         "sample."
     )
     warnings = []
-    if "area" in model.variances and model.variances["area"] <= 1e-6 * max(total, 1e-3):
+    is_zero = "area" in model.variances and model.variances["area"] <= 1e-6 * max(total, 1e-3)
+    if is_zero and "household" in model.variances:  # Fay-Herriot's intervals allow for it
         warnings.append(
             _(
                 "The variance between {areas} is estimated at zero, so intervals may be too "

@@ -30,6 +30,8 @@ def gap_reason(table: pl.DataFrame, indicator: str, is_projected: bool) -> str:
         return _(
             "The two differ because this indicator comes from the model, and is not benchmarked."
         )
+    if nation["people"] is None:
+        return _(_CAUSES["model"])
     regions = rows.filter(level="region").drop_nulls("people")
     known = regions.drop_nulls(["direct", "estimate"])
     parts = {"shares": 0.0, "model": 0.0}

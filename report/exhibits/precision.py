@@ -22,6 +22,8 @@ METHODS = {
     "ell_moments": N_("ELL by moments"),
     "fay_herriot": N_("Fay-Herriot"),
     "subarea_fay_herriot": N_("{Subarea} Fay-Herriot"),
+    "spatial_fay_herriot": N_("Spatial Fay-Herriot"),
+    "space_time_fay_herriot": N_("Space-time Fay-Herriot"),
     "direct": N_("Survey alone"),
 }
 

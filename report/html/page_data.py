@@ -34,7 +34,7 @@ def page_data(publication: Publication, borders: Outlines | None) -> dict[str, A
             "name": geography.areas.names,
             "region": geography.area_region.tolist(),
             "people": _numbers(sizes.people, 9),
-            "households": sizes.households.tolist(),
+            "households": [it if it >= 0 else None for it in sizes.households.tolist()],
         },
         "indicators": [_indicator(publication, found) for found in publication.indicators],
         "diagnostics": publication.diagnostics and _diagnostics(publication.diagnostics),

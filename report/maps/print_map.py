@@ -150,7 +150,7 @@ def _draw(
     precision = precision_classes(publication, indicator)
     doubtful = precision.doubtful
     graded = rows["rmse"].null_count() < rows.height
-    unsampled = (rows["sample_households"] == 0).to_numpy()
+    unsampled = rows["sample_households"].eq_missing(0).to_numpy()
     thin = min(0.5, max(0.08, 5 / math.sqrt(len(values))))
 
     def paint(shapes: Shapes, **look: Any) -> None:

@@ -65,7 +65,7 @@ charts.map = (fixedView, container) => {
       filled(ringsWhere((area) => classes[area] === shade && isHatched(area)), colour, dark[shade], { fillpattern }),
     ];
   });
-  const unsampled = everyArea.filter((area) => !areas.households[area]).map((area) => data.map.centres[area]);
+  const unsampled = everyArea.filter((area) => areas.households[area] === 0).map((area) => data.map.centres[area]);
   const marker = { color: "#ffffff", size: 6 * density, line: { color: "#1b2733", width: 1.1 * density } };
   const traces = [
     filled([...uninhabited, ...ringsWhere((area) => classes[area] < 0)], data.noValue),

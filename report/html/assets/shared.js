@@ -66,8 +66,8 @@ const shownChance = () => state.indicator.chances[state.chance];
 function areaLines(area) {
   const { label, estimate, lower, cv, quality, kind, ranks } = state.indicator;
   const households = areas.households[area];
-  const sample = households ? labelled(_("Households surveyed"), number(households)) : _("Not surveyed");
-  if (estimate[area] === null) return [_("No estimate"), sample];
+  const sample = households ? labelled(_("Households surveyed"), number(households)) : households === 0 && _("Not surveyed");
+  if (estimate[area] === null) return [_("No estimate"), sample].filter(Boolean);
   const rank = ranks && { rank: number(ranks.rank[area]), low: number(ranks.rank_lower[area]), high: number(ranks.rank_upper[area]) };
   return [
     labelled(label, shown(estimate[area])),
