@@ -16,8 +16,8 @@ from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.data import UNKNOWN, Floats, Grouping, Ints
 from povertymap.estimators.direct.estimates import Domains, domain_estimates, domains_of, is_thin
 from povertymap.estimators.direct.intervals import design_interval
-from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.direct.table import sample_sizes
+from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mse import intervals
 from povertymap.estimators.mse.bootstrap import Replicates
