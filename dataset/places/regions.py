@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from povertymap.dataset.places.geography import ONE_REGION, from_table, lookup
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.survey.households import Locator
-from povertymap.estimators.data import UNKNOWN, Geography, Ints, Places
+from povertymap.estimators.by_group import area_centres
+from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Places
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables.read import Table
@@ -65,11 +66,11 @@ def _regrouped(
         return None
     if unknown := _names(whole, area_region == UNKNOWN):
         message = f"{where} gives no region for {count(len(unknown), 'area')}"
-        if whole.centres_km is None:
+        if (centres := area_centres(whole)) is None:
             notes.append(Note("places", f"{message}: {examples(unknown)}. {advice}"))
             return None
         guessed = np.flatnonzero(area_region == UNKNOWN)
-        area_region = _from_nearest(whole, area_region)
+        area_region = _from_nearest(centres, area_region)
         pairs = (f"{whole.areas.names[at]} in {regions.names[area_region[at]]}" for at in guessed)
         message += f", so each was put in that of the nearest area: {examples(pairs, 20)}."
         notes.append(Note("places", f"{message} {advice}"))
@@ -100,11 +101,8 @@ def _regions(table: Table, notes: list[Note]) -> tuple[Places, Ints]:
     return own.areas, place_rows(replace(as_areas, labels={}), own, table.name).area
 
 
-def _from_nearest(whole: Geography, area_region: Ints) -> Ints:
-    assert whole.centres_km is not None
-    sizes = np.bincount(whole.subarea_area)
-    sums = [np.bincount(whole.subarea_area, axis) for axis in whole.centres_km.T]
-    centres, is_known = np.column_stack(sums) / sizes[:, None], area_region != UNKNOWN
+def _from_nearest(centres: Floats, area_region: Ints) -> Ints:
+    is_known = area_region != UNKNOWN
     nearest = KDTree(centres[is_known]).query(centres)[1]
     return np.where(is_known, area_region, area_region[is_known][nearest])
 

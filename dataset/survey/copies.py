@@ -1,11 +1,13 @@
 """Households that have several rows: copies, members, and the repeats that an overlay makes."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from povertymap.dataset.places.matching import Placed
+from povertymap.dataset.survey.design import shared_by_group
 from povertymap.estimators.data import UNKNOWN, Flags, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
@@ -37,7 +39,7 @@ def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Single:
         _review_usual_ids(table, placed, notes)
         return single
     frame, where = table.frame, table.where("household_id")
-    is_copy = frame["household_id"].is_not_null() & ~_is_first(frame, frame.columns)
+    is_copy = frame["household_id"].is_not_null() & ~frame.to_struct().is_first_distinct()
     differing = _repeats(frame.filter(~is_copy), "household_id", _scope(table))
     # Under a number that many households share, coarse values agree by chance.
     is_coarse = _chance_of_agreeing(table) > _RARE or _has_another_role(table, "household_id")
@@ -149,15 +151,13 @@ def _overlay_finding(table: Table, column: str, household: Ints) -> str:
 def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) -> Single:
     """Keep each household once, in the finest place on which its rows agree."""
     finding, placed = _overlay_finding(table, "household_id", household), single.placed
-    agreed, is_split = {}, {}
+    agreed, is_split = dict[str, Any](), {}
     for level in _PLACES:
-        place = pl.col("place").filter(pl.col("place") != UNKNOWN)
-        frame = pl.DataFrame({"household": household, "place": getattr(placed, level)})
-        low, high = frame.select(
-            low=place.min().over("household"), high=place.max().over("household")
+        place = getattr(placed, level)
+        agreed[level] = shared_by_group(household, place)
+        is_split[level] = (agreed[level] == UNKNOWN) & np.isin(
+            household, household[place != UNKNOWN]
         )
-        is_split[level] = (low != high).fill_null(False).to_numpy()
-        agreed[level] = np.where(is_split[level], UNKNOWN, low.fill_null(UNKNOWN).to_numpy())
     if is_split["area"].any() and "longitude" not in table:
         raise InputError(
             f"{finding} Some stand in two areas ({table.rows_with(pl.Series(is_split['area']))}), "
@@ -167,9 +167,7 @@ def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) ->
     fate = "is placed by its GPS" if "longitude" in table else "takes its area's mean covariates"
     notes.append(Note("households", f"{finding} Each is kept once, and {fate}."))
     is_kept = single.is_kept & (household == np.arange(len(table)))
-    placed = replace(
-        placed, subarea=agreed["subarea"], area=agreed["area"], region=agreed["region"]
-    )
+    placed = replace(placed, **agreed)
     return Single(is_kept, placed, is_split["subarea"] & ~is_split["area"])
 
 
@@ -193,10 +191,6 @@ def _scope(table: Table) -> list[str]:
 def _chance_of_agreeing(table: Table) -> float:
     rows = table.frame.group_by(_values(table)).len()["len"].to_numpy().astype(float)
     return float(rows @ (rows - 1) / max(len(table) * (len(table) - 1), 1))
-
-
-def _is_first(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
-    return frame.select(pl.struct(columns).is_first_distinct()).to_series()
 
 
 def _repeats(frame: pl.DataFrame, column: str, scope: list[str]) -> int:

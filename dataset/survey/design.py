@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.places.geography import WORDS
+from povertymap.dataset.places.geography import WORDS, lookup
 from povertymap.dataset.survey.replicate_weights import replicate_keys
+from povertymap.estimators.by_group import common_value
 from povertymap.estimators.data import UNKNOWN, Ints
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import fold, id_key, sort_ids
@@ -34,14 +35,8 @@ def combined(*keys: Ints) -> Ints:
 
 def shared_by_group(group: Ints, value: Ints) -> Ints:
     """For each row, the one known value in its group, or UNKNOWN if there are none or several."""
-    known = pl.col("value").filter(pl.col("value") != UNKNOWN)
-    shared = pl.when((known.min() == known.max()).over("group") & (pl.col("group") != UNKNOWN))
-    frame = pl.DataFrame({"group": group, "value": value})
-    return (
-        frame.select(shared.then(known.min().over("group")).otherwise(UNKNOWN))
-        .to_series()
-        .to_numpy()
-    )
+    known = (group != UNKNOWN) & (value != UNKNOWN)
+    return lookup(common_value(group[known], group.max() + 1, value[known]), group)
 
 
 def restarts_in(place: Ints, cluster: Ints) -> bool:

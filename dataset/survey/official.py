@@ -10,6 +10,7 @@ from povertymap.dataset.places.geography import lookup
 from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.population.country import Country
 from povertymap.dataset.population.people import locate_rows, without_totals
+from povertymap.estimators.by_group import common_value
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints, OfficialFigures, Population
 from povertymap.estimators.indicators.definitions import POVERTY_MEASURES
 from povertymap.inputs.errors import InputError, Note, examples
@@ -175,9 +176,7 @@ def _subarea_classes(
     place, numbers = lookup(to, located.place), {code: at for at, code in enumerate(codes)}
     kind = table.frame["class"].cast(pl.String).replace_strict(numbers, default=UNKNOWN).to_numpy()
     known = (place != UNKNOWN) & (kind != UNKNOWN)
-    place, kind, found = place[known], kind[known], np.full(len(geography.subareas), UNKNOWN)
-    found[place] = kind
-    found[place[found[place] != kind]] = UNKNOWN
+    found = common_value(place[known], len(geography.subareas), kind[known])
     found = found[geography.subarea_area] if located.by_area else found
     if len(unclear := np.flatnonzero((found == UNKNOWN) & (population.people > 0))):
         raise InputError(

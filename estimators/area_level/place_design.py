@@ -10,7 +10,7 @@ from povertymap.estimators.area_level.engine.fitting import solve
 from povertymap.estimators.area_level.engine.solution import Problem, Solution
 from povertymap.estimators.area_level.expectation_propagation import Sites
 from povertymap.estimators.area_level.sampling_variances import Sampled, SampledPlaces, TabledAreas
-from povertymap.estimators.covariates import context
+from povertymap.estimators.by_group import mean_matrix
 from povertymap.estimators.covariates.candidates import Column, build_candidates
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Population
 from povertymap.estimators.method_interface import EstimationInputs
@@ -180,7 +180,7 @@ def _with_optional_regions(
 def _area_means(population: Population, values: Floats) -> Floats:
     geography = population.geography
     areas = len(geography.areas)
-    return context.mean_within(geography.subarea_area, population.people, areas) @ values
+    return mean_matrix(geography.subarea_area, areas, population.people) @ values
 
 
 def _candidates(

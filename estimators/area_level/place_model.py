@@ -10,6 +10,7 @@ from povertymap.estimators.area_level.engine.fitting import adjusted
 from povertymap.estimators.area_level.engine.solution import Problem, Solution
 from povertymap.estimators.area_level.links import RATE_LINKS, Logit, OfRates, Plain
 from povertymap.estimators.area_level.place_design import Cells
+from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.data import Floats
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs, Replicate
@@ -100,13 +101,11 @@ class PlaceModel:
         if self.design.variances is not None:
             x = x + np.sqrt(self.design.variances) * rng.standard_normal(x.shape[1:])
         refit = self.link.fit(replace(problem, x=x[0, seen], y=direct), source.fit)
-        total = np.bincount(self._region, self._weight, self.axis.regions)
-        regional = np.bincount(self._region, self._weight * direct, self.axis.regions)
         wider = self._wider + self.wider_se * rng.standard_normal(len(self._wider))
         return Replicate(
             self._predict(refit, x, wider),
             self._gather(truth, np.where(np.isnan(wider), np.nan, self._wider)),
-            regional / np.where(total > 0, total, np.nan),
+            weighted_means(self._region, self.axis.regions, self._weight, direct),
             refit.fit.converged,
         )
 

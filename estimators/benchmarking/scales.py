@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
+from povertymap.estimators.by_group import mean_matrix
 from povertymap.estimators.data import Flags, Floats, Ints
 from povertymap.estimators.mse.intervals import ARCSINE, LOG, PLAIN, IntervalScale
 
@@ -35,9 +36,7 @@ class Groups:
     @cached_property
     def _shares(self) -> sparse.csr_array:
         people = np.where(self.total[self.of] > 0, self.people, 1)
-        shares = people / np.bincount(self.of, people)[self.of]
-        units = len(self.of)
-        return sparse.csr_array((shares, (self.of, np.arange(units))), shape=(self.count, units))
+        return mean_matrix(self.of, self.count, people)
 
     def means(self, values: Floats) -> Floats:
         """(..., U) to (..., G), weighting by people, or equally in a group that has none."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from povertymap.estimators.benchmarking.blend import smoothed_variances
 from povertymap.estimators.benchmarking.scales import TINY, Groups, Scale
+from povertymap.estimators.by_group import common_value
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 from povertymap.estimators.direct.estimates import Domains, domain_estimates, domains_of, is_thin
 from povertymap.estimators.indicators.definitions import Average, Indicator
@@ -48,12 +49,12 @@ class Targets:
         areas = Groups(keys // len(names), cells.total, len(geography.areas))
         domains = Groups(keys % len(names), cells.total, len(names))
 
-        of_region = _only(geography.subarea_region, domain, len(geography.regions))
-        region = _only(domain, geography.subarea_region, len(names))
+        of_region = common_value(geography.subarea_region, len(geography.regions), domain)
+        region = common_value(domain, len(names), geography.subarea_region)
         region[of_region[region] == UNKNOWN] = UNKNOWN
         place = of_region[survey.region]
         for finer, of_finer in (
-            (survey.area, _only(areas.of, domains.of, areas.count)),
+            (survey.area, common_value(areas.of, areas.count, domains.of)),
             (survey.subarea, domain),
         ):
             place = np.where(finer == UNKNOWN, place, of_finer[finer])
@@ -109,11 +110,3 @@ class Targets:
         noise = np.sqrt(np.maximum(1 - share, 0) * variance) * normal
         noisy = scale.stable.back(scale.stable.forward(figure) + noise)
         return np.where(np.isnan(self.figure[i]), np.nan, np.where(share < 1, noisy, figure))
-
-
-def _only(group: Ints, value: Ints, groups: int) -> Ints:
-    """(groups,) the value that all of a group's members share, or UNKNOWN."""
-    found = np.full(groups, UNKNOWN)
-    found[group] = value
-    found[group[found[group] != value]] = UNKNOWN
-    return found

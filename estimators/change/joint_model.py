@@ -17,9 +17,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize
 from scipy.special import expit, log_expit, softmax
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 
 TO_ROUNDS = np.array([[1, -0.5], [1, 0.5]])  # from (level, change)
@@ -104,9 +105,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 class JointModel:
     def __init__(self, units: Units, targets: Design, areas: int) -> None:
         self.units, self.targets, self.areas = units, targets, areas
-        count = len(units.target)
-        entries = (np.ones(count), (units.design.area, np.arange(count)))
-        self.by_area = sparse.csr_array(entries, shape=(areas, count))
+        self.by_area = sum_matrix(units.design.area, areas)
         self.response = np.where(units.observed, units.response, 0) @ np.linalg.inv(TO_ROUNDS).T
         self.both = units.observed[:, :, None] & units.observed[:, None, :]
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from povertymap.estimators.by_group import mean_matrix
 from povertymap.estimators.covariates import context
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
 from povertymap.estimators.direct.estimates import domains_of, is_thin
@@ -83,7 +84,7 @@ def build_candidates(inputs: EstimationInputs) -> Candidates:
     block.add(local.columns, values)
     if "area_means" in spec.context and geography.has_subareas:
         area = geography.subarea_area
-        average = context.mean_within(area, population.people, len(geography.areas))
+        average = mean_matrix(area, len(geography.areas), population.people)
         means = np.stack([(average @ epoch)[area] for epoch in values])
         block.add([_derive(column, "area_mean", "area") for column in local.columns], means)
     if geography.centres_km is not None and len(geography.subareas) > 1:

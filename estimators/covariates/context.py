@@ -5,19 +5,13 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.by_group import mean_matrix
+from povertymap.estimators.data import Floats
 
 NEIGHBOURS = 8
 MOST_KNOTS = 60
 AREAS_PER_KNOT = 4
 SKEWED = 2.0
-
-
-def mean_within(place: Ints, weights: Floats, places: int) -> sparse.csr_array:
-    """The matrix that takes weighted means within places; a place with no weight gets zeros."""
-    total = np.bincount(place, weights, places)
-    share = weights / np.where(total > 0, total, 1)[place]
-    return sparse.csr_array((share, (place, np.arange(len(place)))), shape=(places, len(place)))
 
 
 def logs_of_skewed(values: Floats) -> dict[int, Floats]:
@@ -63,7 +57,7 @@ def radial_basis(centres: Floats, areas: int) -> Floats:
     knots = centres[chosen]
     for _ in range(5):
         nearest = cdist(centres, knots).argmin(axis=1)
-        moved = mean_within(nearest, np.ones(len(centres)), count) @ centres
+        moved = mean_matrix(nearest, count, np.ones(len(centres))) @ centres
         knots = np.where(np.bincount(nearest, minlength=count)[:, None] > 0, moved, knots)
     width = 0.7 * np.median(np.sort(cdist(knots, knots), axis=1)[:, 1])
     return np.exp(-cdist(centres, knots, "sqeuclidean") / (2 * width**2))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from povertymap.estimators.covariates import context
+from povertymap.estimators.by_group import mean_matrix
 from povertymap.estimators.covariates.candidates import Candidates, Column
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population
 from povertymap.estimators.method_interface import EstimationInputs
@@ -136,7 +136,7 @@ class Design:
     def _mean_of_rows(self) -> sparse.csr_array:
         census, subareas = self.population.census, len(self.population.people)
         assert census is not None
-        return context.mean_within(census.subarea, census.households, subareas)
+        return mean_matrix(census.subarea, subareas, census.households)
 
     def group_means(self, y: Floats, precision: Floats | None = None) -> GroupMeans:
         """The sums that the fit needs, for household variances proportional to 1 / `precision`."""
@@ -208,6 +208,6 @@ def values_by_group(by_subarea: Floats, sample: Sample, population: Population) 
     unknown = sample.group_subarea == UNKNOWN
     if unknown.any():
         geography = population.geography
-        mean = context.mean_within(geography.subarea_area, population.people, len(geography.areas))
+        mean = mean_matrix(geography.subarea_area, len(geography.areas), population.people)
         values[unknown] = (mean @ by_subarea)[sample.nesting.group_area[unknown]]
     return values

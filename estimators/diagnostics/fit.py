@@ -5,8 +5,8 @@ from itertools import combinations
 from math import comb
 
 import numpy as np
-from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Floats, Ints
 
 SINGULAR = 1e-9
@@ -102,12 +102,11 @@ def _whiten(columns: Floats, row_variance: Floats, effects: Sequence[tuple[Ints,
     An effect of variance s adds s zz' to the identity in each block, where z is the whitened
     column of ones, and (I + s zz')^(-1/2) = I - (1 - (1 + s z'z)^(-1/2)) zz' / z'z.
     """
-    rows = np.arange(len(columns))
     stacked = np.column_stack([columns, np.ones(len(columns))]) / np.sqrt(row_variance)[:, None]
     for labels, variance in effects:
         ones = stacked[:, -1].copy()
         block = np.unique(labels, return_inverse=True)[1]
-        products = sparse.csr_array((ones, (block, rows))) @ stacked
+        products = sum_matrix(block, weight=ones) @ stacked
         length = products[:, -1]
         removed = (1 - (1 + variance * length) ** -0.5) / length
         stacked -= ones[:, None] * (removed[:, None] * products)[block]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from povertymap.estimators.by_group import area_centres
 from povertymap.estimators.data import Flags, Floats, Geography
 from povertymap.estimators.diagnostics.fit import cooks_distances, r_squared, shapley_shares
 from povertymap.estimators.diagnostics.residuals import (
@@ -100,15 +101,6 @@ def diagnose(
         cooks=np.where(hidden, np.nan, cooks),
         moran=None if centres is None else moran(sample.area_effects[sampled], centres[sampled]),
     )
-
-
-def area_centres(geography: Geography) -> Floats | None:
-    """(A, 2) the mean of each area's sub-area centres; None without a map."""
-    if geography.centres_km is None or not np.isfinite(geography.centres_km).all():
-        return None
-    of = geography.subarea_area
-    sums = [np.bincount(of, axis, len(geography.areas)) for axis in geography.centres_km.T]
-    return np.column_stack(sums) / np.bincount(of, minlength=len(geography.areas))[:, None]
 
 
 def _term(values: Floats, plotted: Floats, least: int) -> ErrorTerm | None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints, Survey
 from povertymap.estimators.direct.table import table_sizes, table_variances
 from povertymap.estimators.indicators.definitions import Average, Indicator, Statistic, one_if_equal
@@ -101,10 +101,7 @@ class Domains:
 
     def _replicated_se(self, deviation: Floats, weights: Floats) -> Floats:
         """sqrt(sum scale (replicate's mean - mean)²), over the replicates that keep the place."""
-        households = np.arange(len(self.place))
-        member = sparse.csr_array(
-            (np.ones(len(households)), (self.place, households)), (self.places, len(households))
-        )
+        member = sum_matrix(self.place, self.places)
         totals, sums = member @ weights, member.multiply(deviation) @ weights
         se = np.sqrt((sums / np.where(totals != 0, totals, np.inf)) ** 2 @ self._scales)
         # Within one cluster all weights change together, and the mean never does.

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.data import Flags, Floats, Geography, Population, Survey
 from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.evaluation.scores import Trials
@@ -23,10 +24,9 @@ Outcome = dict[str, tuple[Flags, dict[str, Estimates]]]
 def true_values(indicator: Indicator, census: KnownCensus, geography: Geography) -> Floats:
     """(A,) NaN where the census has nobody."""
     area, areas = geography.subarea_area[census.subarea], len(geography.areas)
-    people = np.bincount(area, census.size, areas)
     if isinstance(indicator, Average):
         values = indicator.of(census.welfare, indicator.line[area])
-        return np.bincount(area, census.size * values, areas) / np.where(people > 0, people, np.nan)
+        return weighted_means(area, areas, census.size, values)
     order = np.argsort(area, kind="stable")
     members = np.split(order, np.searchsorted(area[order], np.arange(1, areas)))
     return np.array(

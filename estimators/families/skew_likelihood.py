@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 from scipy.interpolate import CubicSpline
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.quadrature import (
     QuadratureRule,
@@ -142,7 +142,8 @@ class SkewLikelihood:
 
         lattice = self.centre[:, None] + self.spread[:, None] * LATTICE
         log_prior, prior_slopes, prior_scores = self._effect.at(lattice.copy())
-        posterior, log_totals = normalised(log_prior + _by_unit(units) @ logs @ spline.T)
+        by_unit = sum_matrix(unit, units.sampled + 1) @ logs
+        posterior, log_totals = normalised(log_prior + by_unit @ spline.T)
         log_totals += np.log(self.spread * (LATTICE[1] - LATTICE[0]))
         self.value = float(log_totals[:-1].sum() - len(self.z) * np.log(self.sd))
         self.effect = QuadratureRule(self.sd * self.sd_u * lattice, posterior)
@@ -195,9 +196,3 @@ class SkewLikelihood:
     def group_posterior(self, effect: Floats) -> QuadratureRule:
         """(G, J, points) v given the sample, at (G, J) values of u; both in the scores' units."""
         return self._inner(effect / (self.sd * self.sd_u))[0].scaled(self.sd * self.sd_v)
-
-
-def _by_unit(units: EffectUnits) -> sparse.csr_array:
-    groups = len(units.of_group)
-    entries = (np.ones(groups), (units.of_group, np.arange(groups)))
-    return sparse.csr_array(entries, shape=(units.sampled + 1, groups))

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.covariates.design import Design, values_by_group
 from povertymap.estimators.data import Floats
 from povertymap.estimators.indicators.definitions import Average, Statistic
@@ -142,7 +143,6 @@ class Eblup(FittedMethod):
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
         estimates, truths, direct, converged = [], [], [], True
-        total = np.bincount(self._region, self._weight, self._axis.regions)
         subareas = self._blank_subareas()
         for i, model in enumerate(self._models):
             design, fit = model.prepared.design, model.fit
@@ -168,8 +168,8 @@ class Eblup(FittedMethod):
             converged &= refit.converged
             estimates.append(self._predict(model, refit, scores))
             truths.append(truth[None])
-            sums = np.bincount(self._region, self._weight * scores, len(total))
-            direct.append(model.shift + sums / np.where(total > 0, total, np.nan))
+            regional = weighted_means(self._region, self._axis.regions, self._weight, scores)
+            direct.append(model.shift + regional)
         estimate, truth = self._bounded(estimates), self._bounded(truths)[0]
         return Replicate(estimate, truth, np.array(direct), converged, subareas)
 

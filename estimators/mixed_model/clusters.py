@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Floats, Ints
 
 FEWEST_CONTRASTS = 10  # clusters beyond the first of each sub-area
@@ -51,10 +52,10 @@ class Clusters:
         those within groups under the cluster effect.
         """
         total = np.bincount(self.of_household, precision)
-        own = _sums(self.of_household, precision, values) / total[:, None]
+        own = sum_matrix(self.of_household, weight=precision) @ values / total[:, None]
         information = total / (1 + self.ratio * total)
         of_group = np.bincount(self.group, information).astype(float)
-        means = _sums(self.group, information, own) / of_group[:, None]
+        means = sum_matrix(self.group, weight=information) @ own / of_group[:, None]
         left = own - np.sqrt(information / total)[:, None] * (own - means[self.group])
         return means, of_group, values - left[self.of_household]
 
@@ -87,7 +88,3 @@ class Clusters:
 
         found = optimize.minimize_scalar(loss, bounds=(0, HIGHEST_SHARE), options={"xatol": 1e-6})
         return at(found.x if found.fun < loss(0) else 0)
-
-
-def _sums(unit: Ints, weight: Floats, values: Floats) -> Floats:
-    return sparse.csr_array((weight, (unit, np.arange(len(unit))))) @ values

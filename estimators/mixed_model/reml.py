@@ -22,6 +22,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Flags, Floats, Ints
 from povertymap.estimators.mse.intervals import Z95
 from povertymap.inputs.errors import InputError
@@ -50,9 +51,7 @@ class Nesting:
 
     @cached_property
     def by_area(self) -> sparse.csr_array:
-        groups = len(self.group_area)
-        entries = (np.ones(groups), (self.group_area, np.arange(groups)))
-        return sparse.csr_array(entries, shape=(self.areas, groups))
+        return sum_matrix(self.group_area, self.areas)
 
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.group_area, values, self.areas).astype(float, copy=False)

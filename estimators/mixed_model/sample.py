@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Survey
 from povertymap.estimators.mixed_model.clusters import Clusters
 from povertymap.estimators.mixed_model.reml import Nesting
@@ -85,8 +86,7 @@ class Sample:
 
     @cached_property
     def by_group(self) -> sparse.csr_array:
-        n = len(self.group)
-        return sparse.csr_array((np.ones(n), (self.group, np.arange(n))), shape=(self.groups, n))
+        return sum_matrix(self.group, self.groups)
 
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.group, values, self.groups).astype(float, copy=False)

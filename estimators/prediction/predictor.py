@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.indicators.definitions import Average, Statistic
@@ -110,10 +111,8 @@ class Predictor:
         """(I, S); NaN where a census has nobody, and for indicators that are not averages."""
         rows, values = self.rows, np.full((len(self._indicators), self._subareas), np.nan)
         weight = rows.share + 1e-300
-        total = np.bincount(rows.subarea, weight, self._subareas)
         for i, means in self._by_row(parts, scores).items():
-            sums = np.bincount(rows.subarea, weight * means, self._subareas)
-            values[i] = sums / np.where(total > 0, total, np.nan)
+            values[i] = weighted_means(rows.subarea, self._subareas, weight, means)
         return values
 
     def realised(
@@ -170,11 +169,11 @@ class Predictor:
     def regional_direct(self, scores: Floats, factor: Floats | float = 1.0) -> Floats:
         """(I, R) direct estimates of averages from these scores, and the weights times `factor`."""
         regions, weight = self._axis.regions, self._weight * factor
-        total = np.bincount(self._region, weight, regions)
         values = np.full((len(self._indicators), regions), np.nan)
         for i, expectation in self._expectations.items():
-            sums = np.bincount(self._region, weight * expectation.at(scores, self._area), regions)
-            values[i] = sums / np.where(total > 0, total, np.nan)
+            values[i] = weighted_means(
+                self._region, regions, weight, expectation.at(scores, self._area)
+            )
         return values
 
 

@@ -1,11 +1,12 @@
 """The population as rows: census households, or else whole sub-areas."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population, Survey
 
 
@@ -62,11 +63,8 @@ class Rows:
         """(S, rows) weights for a sub-area's mean, and for that mean's variance."""
         weight = self.share + 1e-300
         weight /= np.bincount(self.subarea, weight)[self.subarea]
-        at, shape = (self.subarea, np.arange(len(weight))), (self.subareas, len(weight))
-        means, variances = (
-            sparse.csr_array((it, at), shape) for it in (weight, weight**2 / self.households)
-        )
-        return means, variances
+        by_subarea = partial(sum_matrix, self.subarea, self.subareas)
+        return by_subarea(weight), by_subarea(weight**2 / self.households)
 
     def subarea_means(self, values: Floats) -> Floats:
         """(S,) with 0 where a census has nobody."""

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Flags, Floats, Ints
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.indicators.definitions import Statistic, one_if_equal
@@ -66,9 +67,9 @@ class Simulator:
         self._statistics, self._rows, self._axis = statistics, rows, axis
         self._transform, self._sd = transform, float(scores.std())
         self._limits = scores.mean() + FARTHEST * self._sd * np.array([-1, 1])
-        entries = (axis.share_of_region, (axis.area_region, np.arange(axis.areas)))
+        regions = sum_matrix(axis.area_region, axis.regions, axis.share_of_region)
         nation = axis.area_people[None] / axis.people[-1]
-        self._merge = sparse.vstack([sparse.csr_array(entries), sparse.csr_array(nation)]).tocsr()
+        self._merge = sparse.vstack([regions, sparse.csr_array(nation)]).tocsr()
         above = np.split(self._merge.indices, self._merge.indptr[1:-1])
         self._members = [*np.arange(axis.areas)[:, None], *above]
         self._turns: list[_Part] = []

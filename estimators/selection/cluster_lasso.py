@@ -12,8 +12,8 @@ correlation, it is the plug-in lasso.
 """
 
 import numpy as np
-from scipy import sparse
 
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import Floats
 from povertymap.estimators.selection.base import Regression, Response
 from povertymap.estimators.selection.plugin_lasso import PluginLasso
@@ -25,10 +25,7 @@ class ClusterLasso(PluginLasso):
         count, rows = regression.count, np.arange(len(regression.count))
         self._units = [rows, *regression.levels]
         totals = self._x * self._root[:, None]
-        of_columns = [
-            ((sparse.csr_array((np.ones(len(rows)), (unit, rows))) @ totals) ** 2).sum(axis=0)
-            for unit in self._units
-        ]
+        of_columns = [((sum_matrix(unit) @ totals) ** 2).sum(axis=0) for unit in self._units]
         self._column_pairs = np.diff([count @ self._squares, *of_columns], axis=0)
         self._pairs = np.diff([self._n, *self._squared_totals(count)])
 
