@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,16 +11,14 @@ from povertymap.dataset.inputs import Inputs
 from povertymap.dataset.places.geography import from_boundaries, lookup
 from povertymap.dataset.population.country import Map
 from povertymap.estimators.data import UNKNOWN, Ints
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.project.file import Project
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 
 def assemble(
-    project: Project, round_name: str, subareas: "SubAreas | None", covariates: pl.DataFrame | None
+    project: Project, round_name: str, subareas: SubAreas | None, covariates: pl.DataFrame | None
 ) -> Dataset:
     """`covariates` has a text column `subarea`, then a column for each layer and statistic."""
     inputs = round_inputs(project, round_name)
@@ -51,7 +48,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
     )
 
 
-def as_map(subareas: "SubAreas", buffer_km: float | str, crs: str | None = None) -> Map:
+def as_map(subareas: SubAreas, buffer_km: float | str, crs: str | None = None) -> Map:
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
     number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)

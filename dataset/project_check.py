@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,11 @@ from povertymap.dataset.places.table_subareas import project_subareas
 from povertymap.estimators.data import UNKNOWN, Line, Survey
 from povertymap.estimators.engine import review
 from povertymap.estimators.indicators.definitions import build_indicators
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.file import Project, sound_part
 from povertymap.inputs.project.model import ModelSettings
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,7 @@ def _check_indicator_names(model: ModelSettings, problems: Problems) -> None:
             build_indicators((indicator,), survey, 1)
 
 
-def _check_boundaries(project: Project, findings: Findings) -> "SubAreas | None":
+def _check_boundaries(project: Project, findings: Findings) -> SubAreas | None:
     if project.boundaries is None:
         return None
     with findings.problems.gather():
@@ -101,7 +98,7 @@ def _check_boundaries(project: Project, findings: Findings) -> "SubAreas | None"
 
 
 def _check_layer(
-    project: Project, name: str, rounds: list[str], subareas: "SubAreas | None", findings: Findings
+    project: Project, name: str, rounds: list[str], subareas: SubAreas | None, findings: Findings
 ) -> None:
     from povertymap.geodata.layers.compute import inspect_layer
     from povertymap.geodata.layers.imagery import layer_files
@@ -118,9 +115,7 @@ def _check_layer(
     findings.add(f"Layer {name}", "found", notes)
 
 
-def check_round(
-    project: Project, name: str, subareas: "SubAreas | None", findings: Findings
-) -> None:
+def check_round(project: Project, name: str, subareas: SubAreas | None, findings: Findings) -> None:
     if project.boundaries and subareas is None:
         read_tables(round_inputs(project, name), findings.problems, [])
         return

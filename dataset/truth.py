@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -23,6 +22,7 @@ from povertymap.dataset.variables import (
     variable_columns,
 )
 from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Geography, Ints, Population
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import Project
@@ -31,9 +31,6 @@ from povertymap.inputs.tables.columns import as_text
 from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import Column, Table, read_table, table_headers
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ def read_truth(
     round_name: str,
     path: Path,
     population: Population,
-    mapped: "SubAreas | None" = None,
+    mapped: SubAreas | None = None,
 ) -> Truth:
     """The file's columns are named as in the round, or its places as in the project's frame."""
     roles, geography = project.round(round_name), population.geography
@@ -109,7 +106,7 @@ def _with_survey_labels(
 
 
 def _with_subareas(
-    table: Table, geography: Geography, mapped: "SubAreas", crs: str | None, notes: list[Note]
+    table: Table, geography: Geography, mapped: SubAreas, crs: str | None, notes: list[Note]
 ) -> Table:
     """By GPS, with no buffer: a census's coordinates are not displaced."""
     from povertymap.geodata.boundaries.linking import locate

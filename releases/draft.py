@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from povertymap.dataset.build import Dataset
 from povertymap.estimators.results import Result
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.file import Project
 from povertymap.releases import checks
@@ -17,9 +17,6 @@ from povertymap.report.table import estimates_table
 from povertymap.report.tables.changes import Changes
 from povertymap.sql.warehouse import StoredLayer
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 
 @dataclass(frozen=True)
 class Comparison:
@@ -30,7 +27,7 @@ class Comparison:
 @dataclass(frozen=True)
 class DraftRelease:
     plan: RoundPlan
-    subareas: "SubAreas | None"
+    subareas: SubAreas | None
     layers: Mapping[str, StoredLayer]
     later: Mapping[str, StoredLayer]  # empty unless this is a projection
     dataset: Dataset

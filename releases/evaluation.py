@@ -17,7 +17,7 @@ from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.evaluation.holdout import cross_validate
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign
-from povertymap.geodata.boundaries.subareas import SubAreas
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.file import Project, load_project
 from povertymap.inputs.project.method_specs import read_method_specs

@@ -3,10 +3,10 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import polars as pl
 
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.work import Progress, silent, with_progress
 from povertymap.releases.planning import ImageryPlan, LayerPlan, plan_imagery
@@ -14,15 +14,12 @@ from povertymap.releases.stamps import confirm
 from povertymap.releases.workspace import Workspace
 from povertymap.sql.warehouse import StoredLayer
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 log = logging.getLogger(__name__)
 
-_last_read: dict[str, "SubAreas"] = {}  # by fingerprint; every round of a run has the same map
+_last_read: dict[str, SubAreas] = {}  # by fingerprint; every round of a run has the same map
 
 
-def subareas_of(workspace: Workspace, plan: ImageryPlan) -> "SubAreas | None":
+def subareas_of(workspace: Workspace, plan: ImageryPlan) -> SubAreas | None:
     project = workspace.project
     if project.boundaries is None:
         return None
@@ -37,7 +34,7 @@ def subareas_of(workspace: Workspace, plan: ImageryPlan) -> "SubAreas | None":
 
 
 def ingest(
-    workspace: Workspace, plan: LayerPlan, subareas: "SubAreas", progress: Progress = silent
+    workspace: Workspace, plan: LayerPlan, subareas: SubAreas, progress: Progress = silent
 ) -> StoredLayer:
     from povertymap.geodata.layers.compute import compute_layer
 
@@ -87,7 +84,7 @@ def side_by_side(layers: Mapping[str, StoredLayer]) -> pl.DataFrame | None:
 
 def round_covariates(
     workspace: Workspace, round_name: str, progress: Progress = silent
-) -> tuple["SubAreas | None", pl.DataFrame | None]:
+) -> tuple[SubAreas | None, pl.DataFrame | None]:
     """The sub-areas, and their covariates for the round's period."""
     plan = plan_imagery(workspace, workspace.project.round(round_name).period)
     return subareas_of(workspace, plan), side_by_side(stored_layers(workspace, plan, progress))

@@ -4,13 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from povertymap.estimators.data import Geography
 from povertymap.estimators.diagnostics.summary import Diagnostics, diagnose
 from povertymap.estimators.results import Result
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.report.indicators import Indicator, describe
@@ -23,9 +24,6 @@ from povertymap.report.withholding import thin_places, withhold
 from povertymap.report.wording.catalogue import wording_of
 from povertymap.report.wording.messages import Wording, _
 from povertymap.report.wording.relayed import NUMBER, relayed
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Publication:
     result: Result
     geography: Geography
     settings: ReportSettings = field(default_factory=ReportSettings)
-    subareas: "SubAreas | None" = None  # None where the project has no boundaries
+    subareas: SubAreas | None = None  # None where the project has no boundaries
     notes: Sequence[Note] = ()  # the result's own notes are added to these
     comparisons: Mapping[str, Result] = field(default_factory=dict)  # by `[model] method`
     loadings: Mapping[str, float] | None = None  # of the asset index

@@ -1,32 +1,29 @@
 """The tasks that read the map and the layers."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from povertymap.geodata.subareas import SubAreas
 from povertymap.releases.layers import ingest, subareas_of
 from povertymap.releases.planning import LayerPlan, RoundPlan
 from povertymap.releases.workspace import Workspace
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks.monitoring.steps import RunProgress, step
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 
 @step("read-boundaries", "read boundaries")
-def read_boundaries(workspace: Workspace, plan: RoundPlan) -> "SubAreas | None":
+def read_boundaries(workspace: Workspace, plan: RoundPlan) -> SubAreas | None:
     return subareas_of(workspace, plan.imagery)
 
 
 @step("ingest-layer", "ingest {layer.name}")
-def ingest_layer(workspace: Workspace, layer: LayerPlan, subareas: "SubAreas") -> StoredLayer:
+def ingest_layer(workspace: Workspace, layer: LayerPlan, subareas: SubAreas) -> StoredLayer:
     return ingest(workspace, layer, subareas, RunProgress())
 
 
 def gather_layers(
     workspace: Workspace,
     layers: Mapping[str, LayerPlan],
-    subareas: "SubAreas | None",
+    subareas: SubAreas | None,
     *,
     rebuild: bool,
 ) -> dict[str, StoredLayer]:

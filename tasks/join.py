@@ -2,18 +2,15 @@
 
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from povertymap.dataset.assemble import assemble
 from povertymap.dataset.build import Dataset
+from povertymap.geodata.subareas import SubAreas
 from povertymap.releases.layers import side_by_side
 from povertymap.releases.planning import RoundPlan
 from povertymap.releases.workspace import Workspace
 from povertymap.sql.warehouse import StoredLayer
 from povertymap.tasks.monitoring.steps import step
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +19,7 @@ log = logging.getLogger(__name__)
 def join_round(
     workspace: Workspace,
     plan: RoundPlan,
-    subareas: "SubAreas | None",
+    subareas: SubAreas | None,
     layers: Mapping[str, StoredLayer],
 ) -> Dataset:
     log.info("Joining the survey of round %s to the population", plan.round)

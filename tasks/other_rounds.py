@@ -1,23 +1,20 @@
 """Joining the other rounds that a round's release draws on."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from povertymap.dataset.assemble import assemble
 from povertymap.dataset.build import Dataset
 from povertymap.dataset.series import in_series
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError
 from povertymap.releases.layers import side_by_side
 from povertymap.releases.planning import RoundPlan
 from povertymap.releases.workspace import Workspace
 from povertymap.tasks.ingest import gather_layers
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 
 def join_other_rounds(
-    workspace: Workspace, plan: RoundPlan, subareas: "SubAreas | None", own: Dataset
+    workspace: Workspace, plan: RoundPlan, subareas: SubAreas | None, own: Dataset
 ) -> tuple[Dataset, Mapping[str, Dataset | InputError]]:
     """The round and `plan.others`. For the space-time model each holds all the rest."""
     project, others = workspace.project, _joined(workspace, plan, subareas)
@@ -33,7 +30,7 @@ def join_other_rounds(
 
 
 def _joined(
-    workspace: Workspace, plan: RoundPlan, subareas: "SubAreas | None"
+    workspace: Workspace, plan: RoundPlan, subareas: SubAreas | None
 ) -> dict[str, Dataset | InputError]:
     """Each of `plan.others` from its own files and imagery, or else what is wrong with it."""
     joined: dict[str, Dataset | InputError] = {}

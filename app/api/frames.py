@@ -3,19 +3,17 @@
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import polars as pl
 
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.validation import validated
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import NamedFrame
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 
 def named_frame(argument: str, frame: Any, wanted: Collection[str] | None = None) -> NamedFrame:
@@ -61,7 +59,7 @@ def _series(column: pd.Series) -> pl.Series:
     return pl.Series(column if is_number else column.astype("string"))
 
 
-def subareas_of(boundaries: Any, keys: dict[str, Any]) -> "SubAreas":
+def subareas_of(boundaries: Any, keys: dict[str, Any]) -> SubAreas:
     """By way of a file, so that the polygons get the very repairs and checks that `run` makes."""
     import geopandas
 

@@ -15,7 +15,8 @@ from povertymap.drafting.population import People
 from povertymap.drafting.survey import Survey, find_surveys
 from povertymap.drafting.text import Block, Entry, comment, printable, toml_value
 from povertymap.drafting.vocabulary import says
-from povertymap.geodata.boundaries.subareas import SubAreas, load_subareas
+from povertymap.geodata.boundaries.subareas import load_subareas
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.section import UNFILLED

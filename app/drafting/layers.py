@@ -16,9 +16,9 @@ from povertymap.drafting.places import Plan
 from povertymap.drafting.population import is_people_raster
 from povertymap.drafting.text import Block
 from povertymap.drafting.vocabulary import plain, says, word
-from povertymap.geodata.boundaries.subareas import SubAreas
 from povertymap.geodata.layers.compute import inspect_layer
 from povertymap.geodata.rasters.opening import dataset_names, describe
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.vectors.points import coordinate_columns
 from povertymap.inputs.archives import stored_file
 from povertymap.inputs.errors import InputError

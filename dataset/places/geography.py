@@ -5,18 +5,15 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints, Places
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import SEPARATOR, fold, id_key, name_key, refuse_swapped, sort_ids
 from povertymap.inputs.tables.read import Table
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 LEVELS = ("region", "area", "subarea")
 WORDS = {"region": "region", "area": "area", "subarea": "sub-area"}
@@ -24,7 +21,7 @@ ONE_REGION = "all"
 
 
 @lru_cache(maxsize=1)  # every round of a run has the same map
-def from_boundaries(subareas: "SubAreas") -> Geography:
+def from_boundaries(subareas: SubAreas) -> Geography:
     table = subareas.table
     text = {key: table[key].tolist() for key in (*LEVELS, "area_name", "region_name")}
     numbers = {key: table[key].to_numpy(float) for key in ("x_km", "y_km", "km2")}

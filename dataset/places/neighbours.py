@@ -1,7 +1,6 @@
 """Which areas are neighbours: from a user's table, or from the map."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -9,14 +8,12 @@ from scipy.spatial import KDTree
 
 from povertymap.dataset.places.matching import place_rows
 from povertymap.estimators.data import UNKNOWN, Geography, Neighbours
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.table_sections import NeighbourTable
 from povertymap.inputs.tables.neighbours import read_neighbours
 from povertymap.inputs.tables.read import NamedFrame, Table
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 TOUCHING_M = 25  # borders are seldom drawn with the very same points
 
@@ -88,7 +85,7 @@ def _as_neighbours(source: str, pairs: pl.DataFrame) -> Neighbours:
     return Neighbours(source, *ids, pairs["weight"].to_numpy())
 
 
-def from_map(subareas: "SubAreas", geography: Geography, notes: list[Note]) -> Neighbours | None:
+def from_map(subareas: SubAreas, geography: Geography, notes: list[Note]) -> Neighbours | None:
     """Areas that touch, if only at a corner. An island is joined to the nearest area."""
     import shapely
 

@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,6 +11,7 @@ from povertymap.dataset.places.geography import from_boundaries, from_table
 from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.population.people import without_totals
 from povertymap.estimators.data import UNKNOWN
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import sort_ids
 from povertymap.inputs.problems import count
@@ -20,13 +20,10 @@ from povertymap.inputs.project.table_sections import CensusSource, PlaceColumns,
 from povertymap.inputs.tables.read import Source, read_table
 from povertymap.inputs.work import Mapper, in_turn
 
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
-
 
 def project_subareas(
     project: Project, cache: Path | None = None, mapper: Mapper = in_turn
-) -> "SubAreas":
+) -> SubAreas:
     """The sub-areas of a project that has boundaries."""
     from povertymap.geodata.boundaries.subareas import load_subareas
 
@@ -36,7 +33,7 @@ def project_subareas(
     return mapped if listing is None else with_listed_subareas(mapped, listing, listing)
 
 
-def with_listed_subareas(mapped: "SubAreas", source: Source, roles: PlaceColumns) -> "SubAreas":
+def with_listed_subareas(mapped: SubAreas, source: Source, roles: PlaceColumns) -> SubAreas:
     """Each of the table's sub-areas has its area's position and an equal part of its land."""
     notes = list[Note]()
     table = without_totals(read_table(source, place_columns(roles)), [])

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,10 @@ from povertymap.dataset.population.people import Located, locate_rows, populatio
 from povertymap.dataset.survey.households import Locator
 from povertymap.dataset.survey.lines import constant_by
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints
+from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables.read import Table
-
-if TYPE_CHECKING:
-    from povertymap.geodata.boundaries.subareas import SubAreas
 
 NO_POPULATION = "Add [population] or [census]: estimates need to know where people live."
 
@@ -33,7 +30,7 @@ class Map:
     notes: tuple[Note, ...]
     has_listed_subareas: bool = False  # from a table, with no shapes
     groups: Mapping[str, Sequence[str | None]] = field(default_factory=dict)  # by sub-area
-    subareas: "SubAreas | None" = None
+    subareas: SubAreas | None = None
 
     def locator_for(self, survey: Table) -> Locator | None:
         """GPS cannot choose among sub-areas that have no shapes."""

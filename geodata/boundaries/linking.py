@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from povertymap.geodata.boundaries.subareas import SubAreas
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.vectors.projection import LONLAT, Floats, Ints, move_points, settle_crs
 from povertymap.geodata.zonal.summaries import ratio
 from povertymap.geodata.zonal.zones import NOWHERE

@@ -1,8 +1,8 @@
-"""The sub-areas of a project: villages, grid cells, or the areas themselves."""
+"""Making the sub-areas of a project: villages, grid cells, or the areas themselves."""
 
 import hashlib
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,35 +16,13 @@ from povertymap.geodata.boundaries.read import Map, read_map
 from povertymap.geodata.files.cache import cached_map
 from povertymap.geodata.files.locations import section_digest
 from povertymap.geodata.population import Counts, count_people
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.zonal.coverage import Workshop
 from povertymap.geodata.zonal.statistics import PeoplePoints
-from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
-from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.table_sections import PopulationSource
 from povertymap.inputs.work import Mapper, in_turn
-
-
-@dataclass(frozen=True, eq=False)
-class SubAreas:
-    """`table` has a row for each sub-area, in the order of their ids.
-
-    Its columns are subarea, area, area_name, region and region_name (text), km2, x_km and y_km (in
-    `zones.plane`), people and households (where points or a raster gave them), and geometry.
-    """
-
-    table: gpd.GeoDataFrame
-    zones: Zones
-    notes: tuple[Note, ...]
-    fingerprint: str  # of everything about them that a layer's values can depend on
-    spread: PeoplePoints | Layer | None = None  # where people live within them
-    uncut: gpd.GeoDataFrame | None = None  # with a grid or a list, each area and its whole outline
-    # Sub-areas from a table have no shapes. This has the areas, and the row there of each one's.
-    drawn: "tuple[SubAreas, np.ndarray] | None" = None
-
-    def __len__(self) -> int:
-        return len(self.table)
 
 
 def load_subareas(

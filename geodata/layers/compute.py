@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from povertymap.geodata.boundaries.subareas import SubAreas
 from povertymap.geodata.files.archives import split_archive
 from povertymap.geodata.files.downloads import local_copy, to_download
 from povertymap.geodata.files.remote import remote_version
 from povertymap.geodata.layers.imagery import LayerFile, layer_files, naming_layer, pick_files
 from povertymap.geodata.layers.kinds import KINDS
 from povertymap.geodata.layers.kinds.base import Job, Kind, chosen
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.zonal.coverage import TILE, Workshop
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period

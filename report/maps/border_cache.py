@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 import shapely
 
 from povertymap.estimators.data import Geography
-from povertymap.geodata.boundaries.subareas import SubAreas
 from povertymap.geodata.files.cache import written_aside
+from povertymap.geodata.subareas import SubAreas
 from povertymap.report.maps.outlines import Outlines, area_shapes, outlines, whole_polygons
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from povertymap.estimators.data import Floats, Geography, Ints
-from povertymap.geodata.boundaries.subareas import SubAreas
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.vectors.projection import Shapes
 from povertymap.report.maps.dissolve import dissolve
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from povertymap.geodata.boundaries.subareas import SubAreas
 from povertymap.geodata.layers.imagery import LayerFile, Role
+from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.vectors.projection import Floats
 from povertymap.geodata.zonal.coverage import Workshop
 from povertymap.inputs.errors import InputError, Note
