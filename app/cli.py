@@ -13,6 +13,8 @@ from povertymap.inputs.errors import InputError
 COMMANDS = (
     "demo",
     "init",
+    "sources",
+    "fetch",
     "check",
     "covariates",
     "run",

@@ -12,11 +12,13 @@ from povertymap.dataset.places.table_subareas import project_subareas
 from povertymap.estimators.data import UNKNOWN, Line, Survey
 from povertymap.estimators.engine import review
 from povertymap.estimators.indicators.definitions import build_indicators
+from povertymap.geodata.sources.project import source_notes, with_sources
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.file import Project, sound_part
 from povertymap.inputs.project.model import ModelSettings
+from povertymap.inputs.work import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ class Findings:
 
 
 def check_project(
-    path: Path, overrides: Sequence[str] = (), round_name: str | None = None
+    path: Path,
+    overrides: Sequence[str] = (),
+    round_name: str | None = None,
+    progress: Progress = silent,
 ) -> Findings:
     findings = Findings()
     project = sound_part(path, overrides, findings.problems)
@@ -63,6 +68,8 @@ def check_project(
             project.round(round_name)
             rounds = [round_name]
     _check_indicator_names(project.model, findings.problems)
+    if (project := _check_sources(project, findings, progress)) is None:
+        return findings
     subareas = _check_boundaries(project, findings)
     for name in project.layers:
         with findings.problems.gather():
@@ -80,6 +87,23 @@ def _check_indicator_names(model: ModelSettings, problems: Problems) -> None:
     for indicator in model.indicators:
         with problems.gather():
             build_indicators((indicator,), survey, 1)
+
+
+def _check_sources(project: Project, findings: Findings, progress: Progress) -> Project | None:
+    """The map and the people are fetched, and layers only listed. None without the first two."""
+    if not project.awaits_sources:
+        return project
+    for layers in {}, project.layers:
+        with findings.problems.gather():
+            try:
+                project = project.model_copy(update={"layers": layers})
+                project = with_sources(project, progress, dry=("layers",))
+            except ConnectionError as error:
+                raise InputError(str(error)) from None
+        if any(it and it.is_unfetched for it in (project.boundaries, project.population)):
+            return None
+    findings.add("Sources", f"{count(len(project.fetched), 'file')} cached", source_notes(project))
+    return project
 
 
 def _check_boundaries(project: Project, findings: Findings) -> SubAreas | None:
@@ -104,6 +128,9 @@ def _check_layer(
     from povertymap.geodata.layers.imagery import layer_files
 
     layer = project.layers[name]
+    if layer.is_unfetched:
+        findings.add(f"Layer {name}", "not yet fetched", [])
+        return
     try:
         if subareas is None:
             layer_files(layer)

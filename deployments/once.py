@@ -5,6 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from povertymap.deployments.server import prefect_session, running_server
+from povertymap.geodata.sources.fetching import asking_once
+from povertymap.geodata.sources.project import with_sources
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import Project, load_project
 from povertymap.inputs.work import Progress
@@ -13,6 +15,7 @@ from povertymap.releases.store import Outcome, Releases
 from povertymap.releases.workspace import open_workspace, output_folder
 
 
+@asking_once()
 def run_once(
     path: Path,
     out: Path | None,
@@ -26,6 +29,7 @@ def run_once(
     """Prefect takes seconds to start, so whatever can be settled without it is settled first."""
     project = load_project(path, overrides)
     names, folder = chosen_rounds(project, rounds), output_folder(project, out)
+    project = with_sources(project, progress, asking="now" if rebuild else "when_due")
     plans: list[RoundPlan] = []
     with suppress(ConnectionError, TimeoutError):  # the flow's own plan will try again
         plans = _plan(project, folder, names, rebuild)

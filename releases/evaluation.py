@@ -17,6 +17,7 @@ from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.evaluation.holdout import cross_validate
 from povertymap.estimators.evaluation.repeated import evaluate
 from povertymap.estimators.evaluation.surveys import KnownCensus, SurveyDesign
+from povertymap.geodata.sources.project import with_sources
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.file import Project, load_project
@@ -133,9 +134,9 @@ class Study:
 
     def inputs(self, progress: Progress) -> tuple[Dataset, SubAreas | None]:
         # The workspace is let go before the long part, so that a refresh need not wait for it.
-        with open_workspace(self.project, self.out) as workspace:
+        with open_workspace(with_sources(self.project, progress), self.out) as workspace:
             subareas, covariates = round_covariates(workspace, self.round, progress)
-        return assemble(self.project, self.round, subareas, covariates), subareas
+        return assemble(workspace.project, self.round, subareas, covariates), subareas
 
     def census(
         self, path: Path, dataset: Dataset, mapped: SubAreas | None

@@ -9,9 +9,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from povertymap.geodata.files.remote import remote_version, shown
+from povertymap.geodata.files.client import shown
+from povertymap.geodata.files.remote import remote_version
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
+from povertymap.inputs.project.file import Project
 from povertymap.releases.manifest import InputFile
 from povertymap.releases.stamps import Stamp, confirm, once_still
 from povertymap.releases.store import sha256
@@ -59,9 +61,9 @@ def portable(value: Any, folder: Path) -> Any:
 class Checksums:
     """The SHA-256 of some files and addresses, taken once none is being written."""
 
-    def __init__(self, sources: Iterable[str], folder: Path, warehouse: Warehouse) -> None:
+    def __init__(self, sources: Iterable[str], project: Project, warehouse: Warehouse) -> None:
         sources = list(dict.fromkeys(sources))
-        self._folder = folder
+        self._folder, self._fetched = project.folder, project.fetched
         self._stamps = {it.path: it for it in once_still([s for s in sources if not is_address(s)])}
         known = warehouse.checksums()
         unknown = [stamp for stamp in self._stamps.values() if stamp not in known]
@@ -76,10 +78,14 @@ class Checksums:
         }
 
     def inputs(self, sources: Iterable[str], role: str) -> tuple[InputFile, ...]:
-        return tuple(
-            InputFile(path=portable(source, self._folder), role=role, sha256=self._sha256[source])
-            for source in dict.fromkeys(sources)
-        )
+        return tuple(self._input(source, role) for source in dict.fromkeys(sources))
+
+    def _input(self, source: str, role: str) -> InputFile:
+        origin: dict[str, Any] = {}
+        if found := self._fetched.get(source):
+            origin = {key: getattr(found, key) for key in ("address", "licence", "made_from")}
+        path = portable(source, self._folder)
+        return InputFile(path=path, role=role, sha256=self._sha256[source], **origin)
 
     def stamps(self, sources: Iterable[str]) -> tuple[Stamp, ...]:
         return tuple(self._stamps[source] for source in sources if source in self._stamps)

@@ -26,6 +26,11 @@ class InputFile(Record):
     role: str  # such as "boundaries" or "layer lights"
     sha256: str  # of the content, or for an address of the server's version of it
 
+    # Of a file that a source gave.
+    address: str | None = None
+    licence: str | None = None
+    made_from: tuple[tuple[str, str], ...] = ()  # the address and SHA-256 of each of its parts
+
 
 class Fingerprints(Record):
     release: str  # of everything behind this release

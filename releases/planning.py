@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from povertymap.geodata.files.remote import shown
+from povertymap.geodata.files.client import shown
 from povertymap.geodata.layers.imagery import LayerFile, layer_files, naming_layer, pick_files
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
@@ -116,7 +116,7 @@ def _plan(
     with problems.gather():
         imagery = plan_imagery(workspace, survey.period, project_forward=project_forward)
     problems.stop_if_any()
-    checksums = Checksums(_flat(sources.values()), project.folder, workspace.warehouse)
+    checksums = Checksums(_flat(sources.values()), project, workspace.warehouse)
     tables = tuple(it for role, files in sources.items() for it in checksums.inputs(files, role))
 
     sections = (project.boundaries, project.population, project.census, survey)
@@ -156,7 +156,8 @@ def plan_imagery(
             files = layer_files(layer)
             picks[name] = pick_files(layer, files, period)
             newest = pick_files(layer, files, period, latest=True)
-            if period and project_forward and _is_after(newest, picks[name], period):
+            drives = project_forward and layer.drives_projection is not False
+            if period and drives and _is_after(newest, picks[name], period):
                 later[name] = newest
     problems.stop_if_any()
 
@@ -167,7 +168,7 @@ def plan_imagery(
     mapping = [it for it in (project.boundaries, people, project.subarea_table) if it]
     on_map = _flat(map(section_files, mapping))
     sources = {file: file.sources for file in _flat([*picks.values(), *later.values()])}
-    checksums = Checksums([*on_map, *_flat(sources.values())], project.folder, workspace.warehouse)
+    checksums = Checksums([*on_map, *_flat(sources.values())], project, workspace.warehouse)
     map_choices = [choices(project.boundaries), choices(people)]
     map_names = [file.path.name for it in mapping for file in it.files]
     map_content = [it.sha256 for it in checksums.inputs(on_map, "map")]

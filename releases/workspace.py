@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
+from povertymap.geodata.sources.project import with_sources
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.work import Mapper
@@ -78,12 +79,12 @@ def catch_up_history(out: Path) -> None:
 
 @contextmanager
 def open_workspace(project: Project, out: Path | str | None) -> Iterator[Workspace]:
-    """Wait for any other writer, then clear up after one that was killed."""
+    """Fetch what is due, wait for any other writer, then clear up after one that was killed."""
     # DuckDB is imported here so that a watch that finds nothing new never pays for it.
     from povertymap.compute.mapper import open_mapper
     from povertymap.sql.warehouse import open_warehouse
 
-    folder = output_folder(project, out)
+    project, folder = with_sources(project), output_folder(project, out)
     with _naming_a_full_disk(folder), sole_writer(folder):
         stores = [Releases(folder, name) for name in project.rounds]
         for releases in stores:

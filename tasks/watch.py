@@ -1,4 +1,4 @@
-"""Noticing new and changed files from their names, sizes and times. No file is opened."""
+"""Noticing new and changed files from their names, sizes and times. No source is asked."""
 
 import hashlib
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from povertymap.geodata.files.remote import remote_version
 from povertymap.geodata.layers.imagery import layer_files
+from povertymap.geodata.sources.project import as_cached
 from povertymap.inputs.paths import is_address
 from povertymap.inputs.project.file import Project
 from povertymap.releases.input_files import table_sources
@@ -23,10 +24,11 @@ class Sighting:
 
 @step("look", "look for changes")
 def look(project: Project, settings: tuple[str, ...]) -> Sighting:
+    project, due = as_cached(project)
     tables = (files for name in project.rounds for files in table_sources(project, name).values())
     paths = [project.path, *(Path(file) for files in tables for file in files)]
     versions: list[str | None] = []
-    for layer in project.layers.values():
+    for layer in (it for it in project.layers.values() if not it.is_unfetched):
         # Only a raster's header is read for dates, so as a table it is listed and left shut.
         files = layer_files(layer.model_copy(update={"kind": "table"}))
         sources = dict.fromkeys(source for file in files for source in file.sources)
@@ -34,5 +36,5 @@ def look(project: Project, settings: tuple[str, ...]) -> Sighting:
         versions += map(remote_version, [*filter(is_address, sources)][-MOST_ADDRESSES:])
     stamps = [Stamp.of(path) for path in dict.fromkeys(paths)]
     arriving = (Path(it.path).name for it in stamps if it.age < project.schedule.settle_seconds)
-    seen = ascii((stamps, versions, settings))
+    seen = ascii((stamps, versions, settings, due))
     return Sighting(hashlib.sha256(seen.encode()).hexdigest(), tuple(arriving))

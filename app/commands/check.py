@@ -18,9 +18,10 @@ def command(project: Path, round_name: str | None, overrides: tuple[str, ...]) -
     """Report every problem in the inputs at once."""
     from povertymap.dataset.project_check import check_project
     from povertymap.inputs.problems import count
-    from povertymap.views.terminal import say, show_notes
+    from povertymap.views.terminal import progress_bars, say, show_notes
 
-    findings = check_project(project, overrides, round_name)
+    with progress_bars() as progress:
+        findings = check_project(project, overrides, round_name, progress)
     for subject in findings.subjects:
         say(f"{subject.name}: {subject.summary}", "bold")
         show_notes(subject.notes)

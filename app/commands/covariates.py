@@ -33,6 +33,7 @@ def command(
 
     Needs only [boundaries] and [layers]. A later `run` reuses what was ingested.
     """
+    from povertymap.geodata.sources.project import source_notes, with_sources
     from povertymap.inputs.errors import InputError
     from povertymap.inputs.problems import count
     from povertymap.inputs.project.file import load_project
@@ -47,12 +48,16 @@ def command(
     period = loaded.round(round_name).period if round_name else None
     table_target.prepare(target)
 
-    with progress_bars() as progress, open_workspace(loaded, out) as workspace:
+    with (
+        progress_bars() as progress,
+        open_workspace(with_sources(loaded, progress), out) as workspace,
+    ):
         layers = stored_layers(workspace, plan_imagery(workspace, period), progress)
     table = side_by_side(layers)
     assert table is not None
 
     table_target.write(table, target)
+    show_notes(source_notes(workspace.project))
     show_notes(note for layer in layers.values() for note in layer.notes)
     shape = f"{count(table.width - 1, 'covariate')} for {count(table.height, 'sub-area')}"
     say(f"Wrote {shape} to {target}", "green")

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from povertymap.drafting import country as named
 from povertymap.drafting import population
 from povertymap.drafting.census import census_block, find_census, shared_places
 from povertymap.drafting.contents import Contents
@@ -58,11 +59,11 @@ class Draft:
         return [printable(it) for it in (*unread[:5], *doubts, *blanks)]
 
 
-def draft_project(root: Path) -> Draft | None:
-    """None if the folder holds no data."""
+def draft_project(root: Path, country: str | None = None) -> Draft | None:
+    """With a `country`, sources give what the folder lacks. Without, None if it holds no data."""
     root = root.resolve()
     folder = read_folder(root)
-    if not (folder.tables or folder.rasters or folder.unread):
+    if not (folder.tables or folder.rasters or folder.unread or country):
         return None
     surveys = find_surveys(folder.tables)
     first = surveys[0] if surveys else None
@@ -71,12 +72,19 @@ def draft_project(root: Path) -> Draft | None:
     plan, people = _places_and_people(rest, rasters, first)
     census = find_census(rest, first) if first and people is None else None
 
-    is_spread = people is not None and not (plan and plan.people)
+    needs_map = country is not None and not (plan and plan.frame.geometry)
+    needs_people = country is not None and not (people or census)
+    is_spread = (people is not None or needs_people) and not (plan and plan.people)
     boundaries, subareas = _boundaries(root, plan, is_spread and all(it.gps for it in surveys))
     blocks = [boundaries, _population(plan, people)]
     if census and first:
         blocks = [*[boundaries] * (plan is not None), census_block(census, first)]
-    rounds = [_round(it, plan, census) for it in surveys] or [_unknown_round()]
+    rounds = [_round(it, plan, census, needs_map) for it in surveys] or [_unknown_round(country)]
+    if needs_map:
+        own = [it for it in blocks if it is not boundaries]
+        blocks = [named.boundaries_block(surveys if is_spread else None), *own]
+    if needs_people:
+        blocks[1] = named.population_block()
 
     used = _files_of(people) | {it.path for it in (census, plan and plan.frame) if it}
     used |= {it.path for s in surveys for it in (s.households.first, *s.households.joins)}
@@ -84,7 +92,11 @@ def draft_project(root: Path) -> Draft | None:
     if plan:
         guesses += table_guesses(root, [it for it in rest if it.path not in used], plan)
     used |= {path for it in guesses for path in it.files}
-    blocks += [write_layers(root, guesses, subareas), *rounds]
+    layers = write_layers(root, guesses, subareas, untried=needs_map)
+    if country:
+        named.add_layers(layers)
+        blocks.insert(0, named.sources_block(country))
+    blocks += [layers, *rounds]
     name = printable(root.name).strip() or "My country"
     return Draft(name, [it for it in blocks if it.entries], _unused(folder, rasters, used))
 
@@ -150,12 +162,14 @@ def _population(plan: Plan | None, spread: People | Group | None) -> Block:
     return block
 
 
-def _round(survey: Survey, plan: Plan | None, census: Contents | None) -> Block:
+def _round(survey: Survey, plan: Plan | None, census: Contents | None, needs_map: bool) -> Block:
     if census and not plan:
         shared = shared_places(census, survey).items()
         places = Block(
             "", [Entry(key, it, "The census has this column too.") for key, it in shared]
         )
+    elif needs_map and not plan:
+        places = named.survey_places(survey)
     else:
         places = survey_places(survey, plan)
     block = survey.block(str(survey.year or "survey"), places)
@@ -164,12 +178,14 @@ def _round(survey: Survey, plan: Plan | None, census: Contents | None) -> Block:
     return block
 
 
-def _unknown_round() -> Block:
+def _unknown_round(country: str | None) -> Block:
     block = Block("rounds.survey")
     block.ask("path", "No survey was found: a file with a row for each household.")
     block.ask("welfare", "Its column of consumption or income per person.")
     block.ask("poverty_line", "A number, a column, or { percentile = 20 }.")
     block.ask("area", "Its column of districts. Add `weight`, `household_size` and `cluster` too.")
+    if country:
+        named.offer_gps_and_period(block)
     return block
 
 

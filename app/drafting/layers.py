@@ -165,15 +165,19 @@ def _by_place(table: Contents, plan: Plan) -> Guess | None:
     return None
 
 
-def write_layers(root: Path, guesses: list[Guess], subareas: SubAreas | None) -> Block:
+def write_layers(
+    root: Path, guesses: list[Guess], subareas: SubAreas | None, *, untried: bool
+) -> Block:
+    """`untried` where the map is yet to be fetched."""
     block = Block("layers")
     for guess in guesses:
         name = _name(guess.keys["path"], {it.key for it in block.entries})
         try:
-            if subareas is None:
+            if subareas is not None:
+                layer = Layer.model_validate(guess.keys, context={"folder": root})
+                inspect_layer(name, layer, subareas)
+            elif not untried:
                 raise InputError("A layer needs [boundaries].")
-            layer = Layer.model_validate(guess.keys, context={"folder": root})
-            inspect_layer(name, layer, subareas)
         except InputError as error:
             reason = str(error).replace(f"{root}/", "").removeprefix(f"Layer {name!r}: ")
             block.offer(name, guess.keys, f"Left out. {reason}", is_doubtful=True)

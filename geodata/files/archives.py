@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
-from povertymap.geodata.files.remote import gdal_address, shown
+from povertymap.geodata.files.client import shown
+from povertymap.geodata.files.remote import gdal_address
 from povertymap.geodata.limits import MOST_DECOMPRESSED_BYTES
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address

@@ -1,7 +1,6 @@
 """Local copies of the files at addresses that cannot be read where they are."""
 
 import hashlib
-import shutil
 import tempfile
 from collections.abc import Iterable
 from functools import cache
@@ -9,6 +8,8 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from povertymap.geodata.files import archives, remote
+from povertymap.geodata.files.client import Client
+from povertymap.geodata.files.transfer import download
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
 
@@ -39,18 +40,18 @@ def to_download(locations: Iterable[str]) -> list[str]:
 def local_copy(address: str) -> str:
     """Each version of a file is fetched once, and kept until the process ends."""
     archive, member = archives.split_archive(address)
-    version = remote.remote_version(archive)
-    if version is None:
+    found = remote.remote_file(archive)
+    if found is None:
         raise InputError(
             f"{archives.label(address)} must be read whole, which needs an address that takes no "
             "credentials. Download it and give its path."
         )
-    key = hashlib.sha256(f"{archive} {version}".encode()).hexdigest()[:16]
+    key = hashlib.sha256(f"{archive} {found.version}".encode()).hexdigest()[:16]
     path = Path(_folder().name, key, PurePosixPath(urlsplit(archive).path).name or "download")
     if not path.is_file():
         path.parent.mkdir(exist_ok=True)
         unfinished = path.with_name(f"{path.name}.part")
-        _fetch(archive, unfinished)
+        download(Client(), found, unfinished)
         unfinished.replace(path)
     return f"{path}/{member}" if member else str(path)
 
@@ -58,19 +59,3 @@ def local_copy(address: str) -> str:
 @cache
 def _folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="povertymap-", ignore_cleanup_errors=True)
-
-
-def _fetch(address: str, target: Path) -> None:
-    def attempt() -> None:
-        with target.open("wb") as file, remote.answer(address) as response:
-            size = int(response.headers.get("Content-Length", 0))
-            if size > shutil.disk_usage(target).free:
-                raise InputError(
-                    f"{remote.shown(address)} is {size / 1e9:.1f} GB, more than the temporary "
-                    "folder has room for. Download it elsewhere and give its path."
-                )
-            shutil.copyfileobj(response, file)
-            if file.tell() < size:
-                raise ConnectionError("the connection dropped")
-
-    remote.with_retries(attempt)

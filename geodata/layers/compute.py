@@ -20,7 +20,10 @@ from povertymap.geodata.zonal.coverage import TILE, Workshop
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.layers import Layer
+from povertymap.inputs.project.sources import FetchKeys
 from povertymap.inputs.work import Mapper, in_turn
+
+_OF_EVERY_KIND = {"path", "kind", "source", "drives_projection", *FetchKeys.model_fields}
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def inspect_layer(
 def _kind(layer: Layer) -> Kind:
     chosen([layer.kind], KINDS, "kind")
     kind: Kind = import_module(f"povertymap.geodata.layers.kinds.{layer.kind}").KIND
-    given = layer.model_dump(exclude_defaults=True, exclude={"path", "kind"})
+    given = layer.model_dump(exclude_defaults=True, exclude=_OF_EVERY_KIND)
     if strays := [key for key in given if key not in kind.keys]:
         raise InputError(
             f'`{strays[0]}` means nothing for kind = "{layer.kind}", '

@@ -58,7 +58,11 @@ def naming_layer(name: str) -> Iterator[None]:
 
 def layer_files(layer: Layer) -> list[LayerFile]:
     """All that the layer has now, in order of date. No pixel is read."""
-    files = [file for location in layer.path for file in _expand(location, layer)]
+    if layer.is_unfetched:
+        raise InputError("It has not been fetched. Run `povertymap fetch`.")
+    files = [LayerFile(*it) for it in layer.files] or [
+        file for location in layer.path for file in _expand(location, layer)
+    ]
     if layer.kind == "series" or (layer.kind == "raster" and not layer.bands):
         files = [band for file in files for band in _by_band(file, layer)]
     files = [replace(file, period=file.period or layer.dates) for file in dict.fromkeys(files)]

@@ -14,6 +14,7 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from povertymap.geodata.files import archives, downloads, remote
+from povertymap.geodata.files.client import NetworkFault
 from povertymap.geodata.files.locations import files_behind
 from povertymap.geodata.limits import MOST_PIXELS_AT_ONCE
 from povertymap.geodata.rasters import dates
@@ -72,7 +73,7 @@ def _explained(location: str, error: BaseException) -> Exception:
             'other data set `kind` to "points", "footprints", "distance" or "table".'
         )
     if addresses and not _REFUSED.search(reason):
-        return remote.NetworkFault(f"{label} could not be read: {reason}")
+        return NetworkFault(f"{label} could not be read: {reason}")
     return InputError(f"{label} is cut short, damaged or unreadable ({reason}). Copy it again.")
 
 

@@ -1,11 +1,18 @@
 """The project file: which files there are, what their columns mean, and what to estimate."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.paths import readable_name
@@ -17,6 +24,7 @@ from povertymap.inputs.project.operations import Checks, Compute, Schedule
 from povertymap.inputs.project.projection import ProjectionSettings
 from povertymap.inputs.project.publication import ReportSettings
 from povertymap.inputs.project.section import Section
+from povertymap.inputs.project.sources import Credit, Fetched, Population, Sources, mirrored
 from povertymap.inputs.project.table_sections import CensusSource, PopulationSource, Round
 from povertymap.inputs.project.text import read_settings
 from povertymap.inputs.project.validation import findings
@@ -25,13 +33,14 @@ FILE_NAME = "project.toml"
 
 _FOLDER_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))\w([\w .-]{0,58}\w)?", re.I)
 # Without one of these, the other sections would be judged against the wrong geography.
-_FOUNDATIONS = ("boundaries", "population", "census")
+_FOUNDATIONS = ("sources", "boundaries", "population", "census")
 
 
 class Project(Section):
     name: str = Field(min_length=1)
+    sources: Sources = Field(default_factory=Sources)
     boundaries: Boundaries | None = None
-    population: PopulationSource | None = None
+    population: Population | None = None
     census: CensusSource | None = None
     layers: dict[str, Layer] = Field(default_factory=dict)
     rounds: dict[str, Round] = Field(default_factory=dict)
@@ -44,6 +53,8 @@ class Project(Section):
 
     _path: Path = PrivateAttr(default=Path(FILE_NAME))
     _notes: tuple[Note, ...] = PrivateAttr(default=())
+    _fetched: tuple[Fetched, ...] = PrivateAttr(default=())
+    _credits: tuple[Credit, ...] = PrivateAttr(default=())
 
     @property
     def path(self) -> Path:
@@ -56,6 +67,35 @@ class Project(Section):
     @property
     def notes(self) -> tuple[Note, ...]:
         return self._notes
+
+    @property
+    def fetched(self) -> dict[str, Fetched]:
+        """The files that sources gave, by their paths."""
+        return {it.path: it for it in self._fetched}
+
+    @property
+    def credits(self) -> tuple[Credit, ...]:
+        return self._credits
+
+    @property
+    def awaits_sources(self) -> bool:
+        """Whether it names a source that has yet to be turned into files."""
+        tables = (it.is_unfetched for it in (self.boundaries, self.population) if it)
+        layers = (not it.files for it in self.layers.values() if it.source or not it.path)
+        return any(tables) or any(layers)
+
+    def resolved(
+        self,
+        sections: Mapping[str, Any],
+        fetched: Sequence[Fetched],
+        credits: Sequence[Credit],
+        notes: Sequence[Note],
+    ) -> Self:
+        """The project with its sources' files in those sections."""
+        copy = self.model_copy(update=sections)
+        copy._fetched, copy._credits = (*self._fetched, *fetched), (*self._credits, *credits)
+        copy._notes = (*self._notes, *notes)
+        return copy
 
     @property
     def subarea_table(self) -> PopulationSource | CensusSource | None:
@@ -71,6 +111,20 @@ class Project(Section):
             nearest = suggestion(name, list(self.rounds))
             raise InputError(f"{self.path.name} has no round {name!r}. {have}{nearest}")
         return self.rounds[name]
+
+    @field_validator("layers")
+    @classmethod
+    def _at_their_mirrors(cls, layers: dict[str, Layer], info: ValidationInfo) -> dict[str, Layer]:
+        mirrors = info.data.get("sources", Sources()).mirrors
+
+        def moved(layer: Layer) -> Layer:
+            given = ((key, getattr(layer, key)) for key in ("nir_path", "weights", "access"))
+            places: dict[str, Any] = {key: mirrored(it, mirrors) for key, it in given if it}
+            if layer.path:
+                places["path"] = tuple(mirrored(it, mirrors) for it in layer.path)
+            return layer.model_copy(update=places)
+
+        return {name: moved(it) for name, it in layers.items()}
 
     @field_validator("rounds")
     @classmethod

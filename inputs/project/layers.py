@@ -1,14 +1,16 @@
 """An entry of `[layers]`. Each kind in `geodata.kinds` says which of these keys it uses."""
 
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, PositiveInt, PrivateAttr, model_validator
 
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.paths import ProjectLocation
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.section import Names, listed
+from povertymap.inputs.project.sources import FetchKeys
 from povertymap.inputs.project.table_sections import CrsName, TableFormat
 
 _TABLE = re.compile(r"\.(csv|tsv|xlsx?|ods|dta|sav|parquet)(\.(gz|zip))?$", re.IGNORECASE)
@@ -31,11 +33,13 @@ Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(listed)]
 Codes = Annotated[tuple[int, ...], BeforeValidator(listed), Field(min_length=1)]
 
 
-class Layer(TableFormat):
-    path: Locations
+class Layer(FetchKeys, TableFormat):
+    path: Locations = ()
+    source: str | None = None
     kind: str = "raster"
     stats: Names = ()
     crs: CrsName | None = None
+    drives_projection: bool | None = None
 
     # Rasters. An empty `nodata` says that no value is a gap, whatever the file declares.
     variable: str | None = None
@@ -70,12 +74,37 @@ class Layer(TableFormat):
     latitude: str | None = None
     categorical: Names = ()
 
+    _files: tuple[tuple[str, Period | None], ...] = PrivateAttr(default=())
+
+    @property
+    def is_unfetched(self) -> bool:
+        return not (self.path or self._files)
+
+    @property
+    def files(self) -> tuple[tuple[str, Period | None], ...]:
+        """What a source gave, with the date of each. They take the place of `path`."""
+        return self._files
+
+    def with_files(self, files: Iterable[tuple[str, Period | None]]) -> Self:
+        copy = self.model_copy()
+        copy._files = tuple(files)
+        return copy
+
+    @model_validator(mode="after")
+    def _has_an_origin(self) -> Self:
+        fetching = [key for key in FetchKeys.model_fields if key in self.model_fields_set]
+        if self.path and fetching:
+            raise ValueError(f"`{fetching[0]}` is for a layer that is fetched, and has no `path`.")
+        if not (self.path or self.source or self.catalog or self.collection):
+            raise ValueError("Give `path`, a `source`, or `catalog`, `collection` and `asset`.")
+        return self
+
     @model_validator(mode="before")
     @classmethod
     def _with_kind(cls, given: Any) -> Any:
         """A path can stand alone, and a table needs no `kind`."""
         given = {"path": given} if isinstance(given, str) else given
-        if not isinstance(given, dict) or "kind" in given:
+        if not isinstance(given, dict) or "kind" in given or given.get("source"):
             return given
         if given.get("subarea") or given.get("area"):
             return given | {"kind": "table"}

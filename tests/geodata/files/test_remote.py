@@ -13,13 +13,8 @@ import pytest
 import rasterio.shutil
 from numpy.testing import assert_allclose
 
-from povertymap.geodata.files.remote import (
-    NetworkFault,
-    gdal_options,
-    remote_version,
-    shown,
-    without_secrets,
-)
+from povertymap.geodata.files.client import NetworkFault, shown
+from povertymap.geodata.files.remote import gdal_options, remote_version, without_secrets
 from povertymap.geodata.layers.compute import inspect_layer
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.layers import Layer
