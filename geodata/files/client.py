@@ -59,7 +59,7 @@ class Remote:
     address: str
     size: int | None
     version: str  # changes when the file does
-    takes_ranges: bool = False  # as far as this answer showed
+    takes_ranges: bool | None = None  # None where no range was asked for
 
 
 def shown(address: str) -> str:
@@ -231,7 +231,8 @@ def described(address: str, response: "httpx.Response") -> Remote:
     length = whole if response.status_code == 206 else headers.get("Content-Length", "")
     size = int(length) if length.isdigit() and "Content-Encoding" not in headers else None
     version = f"{headers.get('ETag') or headers.get('Last-Modified')} {size}"
-    return Remote(address, size, version, response.status_code == 206)
+    takes_ranges = response.status_code == 206 if "Range" in response.request.headers else None
+    return Remote(address, size, version, takes_ranges)
 
 
 def _origin(url: str) -> tuple[str, str]:

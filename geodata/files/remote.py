@@ -91,4 +91,4 @@ def remote_size(address: str) -> int | None:
 
 def serves_parts(address: str) -> bool:
     found = remote_file(address)
-    return found is None or found.takes_ranges
+    return found is None or bool(found.takes_ranges)

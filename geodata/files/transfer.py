@@ -20,6 +20,7 @@ Arrived = Callable[[int], object]  # told each count of bytes as it comes
 
 _LEAST_READ = 16 << 10
 _MOST_KEPT = 1 << 20
+_KEPT_BETWEEN_READS = 128 << 10  # enough for headers, and thousands of scenes may be waiting
 
 
 class NoRanges(Exception):
@@ -34,15 +35,14 @@ def download(
     verify: Callable[[Path], None] | None = None,
 ) -> None:
     """Fill `part`, going on from what an earlier try at the same version left in it."""
-    resumes = True
+    resumes = remote.takes_ranges is not False
 
     def have() -> int:
         return part.stat().st_size if resumes and part.exists() else 0
 
     def attempt() -> None:
-        nonlocal resumes
         if not have() or have() != remote.size:
-            resumes = _append(client, remote, part, have(), arrived, on_refusal=refused)
+            _append(client, remote, part, have(), arrived, on_refusal=refused)
         try:
             with part.open("rb") as file:
                 refuse_web_page(remote.address, file.read(512))
@@ -76,8 +76,8 @@ def _append(
     start: int,
     arrived: Arrived,
     on_refusal: Callable[[], None],
-) -> bool:
-    """Whether a further try could go on from where this one ends."""
+) -> None:
+    """`on_refusal` is called once it is clear that a further try cannot go on from this one."""
     start = start if remote.size and start < remote.size else 0
     headers = {"Range": f"bytes={start}-{(remote.size or 0) - 1}"} if start else {}
     with client.answer(remote.address, headers=headers) as response:
@@ -86,8 +86,7 @@ def _append(
         if is_part and not (follows and now.version == remote.version):
             on_refusal()
             raise NetworkFault(f"{shown(remote.address)} changed while it was being fetched.")
-        resumes = bool(remote.size) and (is_part or not start) and now.size == remote.size
-        if not resumes:
+        if not remote.size or now.size != remote.size or (start and not is_part):
             on_refusal()
         # Some servers call a .gz file's own compression an encoding.
         is_gzip = urlsplit(remote.address).path.endswith(".gz")
@@ -100,7 +99,6 @@ def _append(
         with part.open("rb") as file:
             refuse_web_page(remote.address, file.read(512))
         raise NetworkFault(f"{shown(remote.address)} could not be reached: the connection dropped.")
-    return resumes
 
 
 class Ranges:
@@ -122,7 +120,8 @@ class Ranges:
         return _Reader(self)
 
     def forget(self) -> None:
-        self._kept = {0: self._kept[0]}
+        if sum(map(len, self._kept.values())) > _KEPT_BETWEEN_READS:
+            self._kept = {0: self._kept[0]}
 
     def piece(self, start: int, count: int) -> bytes:
         end, found = min(start + count, self.size), b""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio.transform import Affine
+from affine import Affine
 from rasterio.warp import reproject, transform_bounds
 from rasterio.windows import Window
 

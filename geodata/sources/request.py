@@ -173,10 +173,9 @@ def _published(
 
 
 def _newest(dates: list[Period], found: Callable[[Period], list[Item]], floor: date) -> date:
-    """Where nothing is found, the dates under `floor` are still to be tried."""
+    """Where nothing is found down to `floor`, the date before it, which is still to be tried."""
     floor = max(floor, date(dates[-1].start.year - _YEARS_SEARCHED, 1, 1))
-    later = (it for it in reversed(dates) if it.end >= floor)
-    return next((it.start for it in later if found(it)), floor)
+    return next((it.start for it in reversed(dates) if it.end < floor or found(it)), date.min)
 
 
 def _picks(request: Request, have: Sequence[Period]) -> set[Period]:
