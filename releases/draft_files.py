@@ -64,6 +64,7 @@ def write_draft(
         comparisons=draft.comparison.results,
         loadings=draft.dataset.loadings,
         checks=[CheckOutcome(check.name, check.passed, check.detail) for check in checks],
+        credits=manifest.credits,
         provenance=_provenance(manifest),
         previous=estimates_of(before) if before else None,
         previous_release=manifest.previous,
@@ -112,6 +113,7 @@ def _manifest(
         settings={"model": dict(result.settings), **portable(sections, project.folder)},
         model=_model(result.model) if result.model else None,
         inputs=_with_other_rounds(plan, [*plan.tables, *(f for it in used for f in it.inputs)]),
+        credits=project.credits,
         fitted_layers=draft.fitted_layers,
         later_layers=draft.later_layers,
         versions={

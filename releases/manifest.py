@@ -12,6 +12,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from povertymap.inputs.errors import InputError, Note
+from povertymap.inputs.project.sources import Credit
 
 FORMAT = 1
 FILE_NAME = "manifest.json"
@@ -75,6 +76,7 @@ class Manifest(Record):
     settings: dict[str, Any]  # by section of the project file; `model` with defaults filled in
     model: dict[str, Any] | None = None
     inputs: tuple[InputFile, ...] = ()
+    credits: tuple[Credit, ...] = ()
     fitted_layers: dict[str, LayerRecord] = {}  # the imagery that the model was fitted on
     later_layers: dict[str, LayerRecord] = {}  # the newer imagery of a projection
     versions: dict[str, str] = {}

@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 from povertymap.geodata.files.client import shown
-from povertymap.geodata.layers.imagery import LayerFile, layer_files, naming_layer, pick_files
+from povertymap.geodata.layers.imagery import (
+    LayerFile,
+    drives_projection,
+    layer_files,
+    naming_layer,
+    pick_files,
+)
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.problems import Problems
@@ -156,7 +162,7 @@ def plan_imagery(
             files = layer_files(layer)
             picks[name] = pick_files(layer, files, period)
             newest = pick_files(layer, files, period, latest=True)
-            drives = project_forward and layer.drives_projection is not False
+            drives = project_forward and drives_projection(layer, files)
             if period and drives and _is_after(newest, picks[name], period):
                 later[name] = newest
     problems.stop_if_any()

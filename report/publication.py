@@ -14,6 +14,7 @@ from povertymap.estimators.results import Result
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.publication import ReportSettings
+from povertymap.inputs.project.sources import Credit
 from povertymap.report.indicators import Indicator, describe
 from povertymap.report.table import caveat_of, estimates_table, subarea_table, with_caveat
 from povertymap.report.tables.changes import Changes, changes_table
@@ -46,6 +47,7 @@ class Publication:
     comparisons: Mapping[str, Result] = field(default_factory=dict)  # by `[model] method`
     loadings: Mapping[str, float] | None = None  # of the asset index
     checks: Sequence[CheckOutcome] = ()
+    credits: Sequence[Credit] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)  # label: a value or a mapping
     previous: pl.DataFrame | None = None  # the estimates table of the release before
     previous_release: str | None = None

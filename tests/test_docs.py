@@ -50,10 +50,11 @@ def run_commands(text):
 
 
 def check_fragment(text, demo):
-    """A fragment changes keys of the demo's project file; an entry with a path replaces one."""
+    """A fragment changes keys of the demo's project file; an entry with a file replaces one."""
 
     def merged(base, changes):
-        if not isinstance(changes, dict) or not isinstance(base, dict) or "path" in changes:
+        is_table = isinstance(changes, dict) and isinstance(base, dict)
+        if not is_table or {"path", "source"} & changes.keys():
             return changes
         return base | {key: merged(base.get(key), value) for key, value in changes.items()}
 

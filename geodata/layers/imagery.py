@@ -178,6 +178,13 @@ def pick_files(
     return picked
 
 
+def drives_projection(layer: Layer, files: Sequence[LayerFile]) -> bool:
+    """WorldCover's two years come from different algorithms, and so show no change."""
+    if layer.drives_projection is not None:
+        return layer.drives_projection
+    return not any("esa_worldcover_10m" in archives.label(it.location).lower() for it in files)
+
+
 def _start(period: Period) -> date:
     return period.start
 

@@ -27,12 +27,22 @@ def built_in() -> dict[str, Source]:
 
 def known(settings: Sources) -> dict[str, Source]:
     """A project's own entry replaces a built-in one of the same name."""
-    own = {k: it.model_copy(update={"title": it.title or k}) for k, it in settings.custom.items()}
-    return built_in() | own
+    sources = dict(built_in())
+    for name, source in settings.custom.items():
+        entry = {"title": name}
+        if source.like:
+            entry |= _among(sources, source.like).model_dump(exclude_unset=True)
+        sources[name] = validated(
+            Source, entry | source.model_dump(exclude_unset=True, exclude={"like"})
+        )
+    return sources
 
 
 def named(name: str, settings: Sources) -> Source:
-    sources = known(settings)
+    return _among(known(settings), name)
+
+
+def _among(sources: dict[str, Source], name: str) -> Source:
     if name not in sources:
         raise InputError(
             f"There is no source {name!r}.{suggestion(name, list(sources))} "

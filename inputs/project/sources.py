@@ -87,6 +87,7 @@ class FetchKeys(Section):
 class Source(FetchKeys):
     """Where a product is, how it is cut, and what makes a layer of it."""
 
+    like: str | None = None  # another source, whose keys are the defaults
     title: str = ""
     licence: str = "Not stated"
     citation: str = ""
@@ -119,6 +120,8 @@ class Source(FetchKeys):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        if self.like:  # it is checked again, with the other's keys
+            return self
         if self.route == "stac":
             if not (self.catalog and self.collection and self.asset):
                 raise ValueError("A STAC layer needs `catalog`, `collection` and `asset`.")

@@ -77,6 +77,19 @@ def checks(publication: Publication) -> Exhibit | None:
     )
 
 
+def sources(publication: Publication) -> Exhibit | None:
+    uses: dict[tuple[str, str, str], list[str]] = {}
+    for it in publication.credits:
+        uses.setdefault((it.title, it.citation, label(it.licence)), []).append(label(it.used_for))
+    rows = [
+        [title, ", ".join(names), licence, citation]
+        for (title, citation, licence), names in uses.items()
+    ]
+    reading = _("The data of others that these estimates use. Credit them when you publish.")
+    header = (_("Source"), _("Used for"), _("Licence"), _("Citation"))
+    return Exhibit("sources", _("Sources"), reading, header, rows) if rows else None
+
+
 def provenance(publication: Publication) -> Exhibit:
     rows = [[_("Project"), publication.name], [_("Round"), publication.round]]
     rows.append([_("Release"), publication.release])

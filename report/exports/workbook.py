@@ -86,6 +86,7 @@ def _write(publication: Publication, path: Path) -> None:
     notes: list[Exhibit | None] = [column_meanings()]
     notes += map(_column_meanings, publication.further_tables.values())
     notes += [definitions(publication), record.notes(publication), record.checks(publication)]
+    notes.append(record.sources(publication))
     model = [*model_exhibits(publication), *shrunk_coefficients(publication)]
     sheets = {
         "Model": [("", exhibit) for exhibit in model],

@@ -55,7 +55,11 @@ def _page(publication: Publication, borders: Outlines | None) -> str:
         for indicator in publication.indicators
     ]
     exhibits = [*findings(publication), *model_exhibits(publication), record.checks(publication)]
-    exhibits += [record.notes(publication), record.provenance(publication)]
+    exhibits += [
+        record.notes(publication),
+        record.sources(publication),
+        record.provenance(publication),
+    ]
     exhibits.append(definitions(publication))
     by_key: dict[str, Exhibit] = {exhibit.key: exhibit for exhibit in exhibits if exhibit}
     page = _templates().get_template("report.html")

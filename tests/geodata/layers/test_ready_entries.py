@@ -36,15 +36,16 @@ def download(folder):
         name = f"VNL_v22_npp-j01_{year}_global_vcmslcfg_c202402081600.average_masked.dat.tif.gz"
         image(folder, f"viirs/{name}", radiance * west, nodata=0)
     people = np.where(west, 3, -99999)
-    image(folder, "worldpop/tza_ppp_2020_UNadj_constrained.tif", people, nodata=-99999)
+    image(folder, "worldpop/tza_pop_2020_CN_100m_R2025A_v1.tif", people, nodata=-99999)
     tile = image(folder, "ghsl/GHS_BUILT_S_E2020_GLOBE_R2023A_54009_100_V1_0_R10_C22.tif", 40)
     with zipfile.ZipFile(tile.with_suffix(".zip"), "w") as archive:
         archive.write(tile, tile.name)
         archive.writestr("GHSL_Data_Package_2023.pdf", "")
+    (folder / "ghsl" / f"{tile.stem.replace('2020', '2030')}.zip").write_text("a forecast")
     image(folder, "ghsl/GHS_BUILT_LDSMT_GLOBE_R2018A_3857_30_V2_0_1_1.tif", 2 + 3 * west, "uint8")
     for year in 2021, 2022, 2023:
         for month in 2, 5:
-            image(folder, f"chirps/chirps-v2.0.{year}.{month:02}.tif.gz", 10 * (year - 2020))
+            image(folder, f"chirps/chirps-v3.0.{year}.{month:02}.tif", 10 * (year - 2020))
     cover = "worldcover/ESA_WorldCover_10m_2021_v200_S12E033_Map.tif"
     image(folder, cover, np.where(west, 50, 95), "uint8")
     lossless = {"driver": "JP2OpenJPEG", "quality": 100, "reversible": True}

@@ -176,7 +176,7 @@ def test_embeddings_are_dequantised_turned_over_and_read_from_an_overview(office
     folder = "s3://us-west-2.opendata.source.coop/tge-labs/aef/v1/annual"
     address, options = (
         f"{folder}/2019/36S/x.tiff",
-        {"overviews": [2, 4, 8], "tiled": True, "nodata": -128},
+        {"overviews": [2, 4, 8], "tiled": True, "blockxsize": 64, "blockysize": 64, "nodata": -128},
     )
     site.raster(
         address,
