@@ -5,12 +5,16 @@ import numpy as np
 from povertymap.estimators.data import Flags, Floats
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.tables.read import Table
+from povertymap.inputs.tables.read import Column, Source, Table, read_table
 
 _COUNTS = {"weight": "weight", "size": "household size", "people": "count", "households": "count"}
 
 
-def refuse_negatives(table: Table, problems: Problems) -> None:
+def read_counted(
+    source: Source, columns: dict[str, Column], problems: Problems, *, compact: bool = False
+) -> Table:
+    """As `read_table`, with negative weights, sizes and counts among the `problems`."""
+    table = read_table(source, columns, compact=compact, problems=problems)
     for column, word in _COUNTS.items():
         if column in table and (is_negative := (table.frame[column] < 0).fill_null(False)).any():
             values = table.frame[column].filter(is_negative).unique().sort()
@@ -20,6 +24,7 @@ def refuse_negatives(table: Table, problems: Problems) -> None:
                 f"({table.rows_with(is_negative, column)}). "
                 "Correct the file, or list codes for no answer under `missing`."
             )
+    return table
 
 
 def usable_households(table: Table, notes: list[Note]) -> Flags:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.counts import or_ones, refuse_negatives, usable_households
+from povertymap.dataset.counts import or_ones, read_counted, usable_households
 from povertymap.dataset.places.geography import LEVELS
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.population.census import canonical_rows
@@ -27,10 +27,10 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.table_sections import CensusSource, Round, TableSource
-from povertymap.inputs.tables.columns import as_text
+from povertymap.inputs.tables.columns import as_text, named_columns
 from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.layout import header_key
-from povertymap.inputs.tables.read import Column, Table, read_table, table_headers
+from povertymap.inputs.tables.read import Column, Table, table_headers
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,7 @@ def _read(project: Project, round_name: str, path: Path) -> Table:
     )
     columns = line_columns(roles)
     columns |= variable_columns("asset:", roles.assets, roles.categorical, "assets")
-    if roles.welfare:
-        columns["welfare"] = Column(roles.welfare, "number", "welfare")
+    columns |= named_columns(roles, "number", "welfare")
     if size := roles.household_size or (census and census.household_size):
         columns["size"] = Column(size, "number", "household_size")
     if census:
@@ -145,12 +144,11 @@ def _read(project: Project, round_name: str, path: Path) -> Table:
         choices = [*(getattr(it, level, None) for it in sections), (level,)]
         if found := [it for it in choices if it and set(map(header_key, it)) <= headers]:
             columns[level] = Column(found[0], "place", level)
-    gps = {key: name for key in ("longitude", "latitude") if (name := getattr(roles, key))}
-    if "subarea" not in columns and set(map(header_key, gps.values())) <= headers:
-        columns |= {key: Column(name, "number", key) for key, name in gps.items()}
+    gps = named_columns(roles, "number", "longitude", "latitude")
+    if "subarea" not in columns and {header_key(it.names[0]) for it in gps.values()} <= headers:
+        columns |= gps
     problems = Problems()
-    table = read_table(source, columns, compact=True, problems=problems)
-    refuse_negatives(table, problems)
+    table = read_counted(source, columns, problems, compact=True)
     if not {"subarea", "area", "longitude"} & set(columns):
         problems.add(
             f"{table.name} has no column of places. Name it as in the round, or `subarea`."

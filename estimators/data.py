@@ -29,6 +29,10 @@ class Places:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def take(self, which: Flags | Ints) -> "Places":
+        at = np.arange(len(self))[which]
+        return Places(tuple(self.ids[i] for i in at), tuple(self.names[i] for i in at))
+
 
 @dataclass(frozen=True)
 class Geography:

@@ -68,13 +68,10 @@ def _code_page(sample: bytes) -> str:
     # Detectors rank by letter frequencies, which a few place names do not have.
     if _is_western(sample.decode("cp1252", errors="replace")):
         return "cp1252"
-    words = b" ".join(word for word in _words(sample) if not word.isascii())
+    distinct = dict.fromkeys(sample.translate(bytes.maketrans(b',;"', b"   ")).split())
+    words = b" ".join(word for word in distinct if not word.isascii())
     best = from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
-
-
-def _words(sample: bytes) -> list[bytes]:
-    return list(dict.fromkeys(sample.translate(bytes.maketrans(b',;"', b"   ")).split()))
 
 
 def _is_western(text: str) -> bool:

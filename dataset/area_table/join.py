@@ -1,7 +1,6 @@
 """From a table of direct estimates, and the project's other tables, to the estimators' arrays."""
 
 import numpy as np
-import polars as pl
 
 from povertymap.dataset.area_table.country import census_means, table_country
 from povertymap.dataset.area_table.read import without_total_rows
@@ -63,7 +62,7 @@ def _areas(table: Table, whole: Geography, source: str, lenient: bool, notes: li
         )
     notes += [*placed.notes, *(Note("places", f"{it} Left out.") for it in placed.strangers)]
     if (blank := (placed.area == UNKNOWN) & ~placed.is_stranger).any():
-        rows = table.rows_with(pl.Series(blank))
+        rows = table.rows_with(blank)
         notes.append(Note("table", f"{table.where('area')} is blank in {rows}: left out."))
     return placed.area
 

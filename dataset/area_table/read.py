@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.counts import refuse_negatives
+from povertymap.dataset.counts import read_counted
 from povertymap.dataset.places.matching import place_columns
 from povertymap.dataset.population.people import covariate_columns, without_totals
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.table_sections import SurveyColumns
+from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.layout import is_total
-from povertymap.inputs.tables.read import Column, NamedFrame, Source, Table, read_table
+from povertymap.inputs.tables.read import NamedFrame, Source, Table
 
 ERRORS = ("direct_se", "direct_variance", "direct_cv")
 SIZES = ("sample_households", "sample_clusters")
@@ -27,24 +28,21 @@ WHOLE = ("nation", "national", "country", "all", "overall", "all areas", "all di
 
 def read_area_table(source: Source, roles: SurveyColumns, problems: Problems) -> Table:
     """The columns under their keys' names. A suppressed figure is null."""
-    figures = {key: name for key in ("direct", *ERRORS, *SIZES) if (name := getattr(roles, key))}
-    columns = place_columns(roles) | covariate_columns(roles)
-    columns |= {key: Column(name, "number", key) for key, name in figures.items()}
-    for key in ("area_name", "region_name", "people"):
-        if name := getattr(roles, key):
-            columns[key] = Column(name, "number" if key == "people" else "place", key)
+    figures = named_columns(roles, "number", "direct", *ERRORS, *SIZES)
+    columns = place_columns(roles) | covariate_columns(roles) | figures
+    columns |= named_columns(roles, "place", "area_name", "region_name")
+    columns |= named_columns(roles, "number", "people")
     form = source.form if isinstance(source, NamedFrame) else source
     codes = form.missing
     if not isinstance(codes, dict):
         codes = {name: codes for column in columns.values() for name in column.names if codes}
-    codes = codes | {name: (*codes.get(name, ()), *SUPPRESSED) for name in figures.values()}
+    names = (column.names[0] for column in figures.values())
+    codes = codes | {name: (*codes.get(name, ()), *SUPPRESSED) for name in names}
     if isinstance(source, NamedFrame):
         source = replace(source, form=source.form.model_copy(update={"missing": codes}))
     else:
         source = source.model_copy(update={"missing": codes})
-    table = read_table(source, columns, problems=problems)
-    refuse_negatives(table, problems)
-    return table
+    return read_counted(source, columns, problems)
 
 
 def without_total_rows(table: Table, notes: list[Note]) -> Table:
@@ -59,9 +57,9 @@ def without_total_rows(table: Table, notes: list[Note]) -> Table:
         sizes = table.frame["sample_households"].to_numpy()
         is_sum |= (sizes > 0) & (2 * sizes == np.nansum(sizes[~is_sum]))
     if is_sum.any():
-        where = f"{table.name}, {table.rows_with(pl.Series(is_sum))},"
+        where = f"{table.name}, {table.rows_with(is_sum)},"
         notes.append(Note("table", f"{where} holds a total and not an area: left out."))
-    return table.take(np.flatnonzero(~is_sum))
+    return table.filter(~is_sum)
 
 
 def looks_like_a_total(direct: np.ndarray, se: np.ndarray) -> int | None:

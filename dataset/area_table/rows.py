@@ -1,7 +1,6 @@
 """A table's rows as the estimators' survey: one for each sampled area."""
 
 import numpy as np
-import polars as pl
 
 from povertymap.dataset.area_table.read import ERRORS, SIZES, looks_like_a_total
 from povertymap.dataset.area_table.units import Figures
@@ -15,7 +14,7 @@ from povertymap.inputs.tables.read import Table
 def refuse_repeats(table: Table, area: Ints, names: tuple[str, ...]) -> None:
     known = area != UNKNOWN
     if len(repeated := np.flatnonzero(np.bincount(area[known]) > 1)):
-        rows = table.rows_with(pl.Series(np.isin(area, repeated)))
+        rows = table.rows_with(np.isin(area, repeated))
         raise InputError(
             f"{table.name} has more than one row for {examples(names[at] for at in repeated)} "
             f"({rows}). With `direct`, a round has one row for each area. `where` can keep one "
@@ -80,7 +79,7 @@ def _sizes(table: Table, key: str, rows: Ints) -> Floats:
     if (unfit := np.isin(np.arange(len(table)), rows) & ~(sizes >= 1)).any():
         raise InputError(
             f"{table.where(key)} is missing or under 1 beside an estimate, in "
-            f"{table.rows_with(pl.Series(unfit))}. Fill it in, or take out the key `{key}`."
+            f"{table.rows_with(unfit)}. Fill it in, or take out the key `{key}`."
         )
     return sizes
 

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 from scipy import stats
 
 from povertymap.dataset.area_table.read import ERRORS
@@ -72,7 +71,7 @@ def _standard_errors(table: Table, key: str) -> Floats:
     given, direct = table.frame[key].to_numpy(), table.frame["direct"].to_numpy()
     if (is_negative := given < 0).any():
         raise InputError(
-            f"{table.where(key)} is negative in {table.rows_with(pl.Series(is_negative))}: "
+            f"{table.where(key)} is negative in {table.rows_with(is_negative)}: "
             f"{examples(f'{it:g}' for it in np.unique(given[is_negative]))}. Correct the file, or "
             "list codes for no figure under `missing`."
         )
@@ -102,7 +101,7 @@ def _is_in_percent(table: Table, direct: Floats, indicator: str) -> bool:
     if (outside := (direct < 0) | (direct > (100 if is_percent else 1) + 1e-9)).any():
         raise InputError(
             f"{table.where('direct')} holds the {indicator}, a rate, but is outside 0 to "
-            f"{100 if is_percent else 1} in {table.rows_with(pl.Series(outside))}. Give every row "
+            f"{100 if is_percent else 1} in {table.rows_with(outside)}. Give every row "
             'the same unit, list codes under `missing`, or give indicator = "mean".'
         )
     return bool(is_percent)

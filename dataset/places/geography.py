@@ -162,19 +162,19 @@ def regroup(whole: Geography, is_peopled: Flags, merge_subareas: bool) -> Regrou
     """Keep the areas that are peopled and, if asked, make each one a single sub-area."""
     has_region = np.isin(np.arange(len(whole.regions)), whole.area_region[is_peopled])
     area, region = _renumbered(is_peopled), _renumbered(has_region)
-    areas = _chosen(whole.areas, is_peopled)
+    areas = whole.areas.take(is_peopled)
     kept = is_peopled[whole.subarea_area]
     subarea_area = area[whole.subarea_area[kept]]
     centres = None if whole.centres_km is None else whole.centres_km[kept]
     km2 = None if whole.km2 is None else whole.km2[kept]
-    subareas, subarea = _chosen(whole.subareas, kept), _renumbered(kept)
+    subareas, subarea = whole.subareas.take(kept), _renumbered(kept)
     if merge_subareas:
         if centres is not None and km2 is not None:
             moments = [np.bincount(subarea_area, km2 * axis) for axis in centres.T]
             km2 = np.bincount(subarea_area, km2).astype(float)
             centres = np.column_stack(moments) / km2[:, None]
         subareas, subarea, subarea_area = areas, area[whole.subarea_area], np.arange(len(areas))
-    regions, area_region = _chosen(whole.regions, has_region), region[whole.area_region[is_peopled]]
+    regions, area_region = whole.regions.take(has_region), region[whole.area_region[is_peopled]]
     geography = Geography(subareas, areas, regions, subarea_area, area_region, centres, km2)
     return Regrouping(geography, subarea, area, region)
 
@@ -186,8 +186,3 @@ def lookup(table: Ints, numbers: Ints) -> Ints:
 
 def _renumbered(kept: Flags) -> Ints:
     return np.where(kept, np.cumsum(kept) - 1, UNKNOWN)
-
-
-def _chosen(places: Places, kept: Flags) -> Places:
-    at = np.flatnonzero(kept)
-    return Places(tuple(places.ids[i] for i in at), tuple(places.names[i] for i in at))

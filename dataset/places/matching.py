@@ -7,12 +7,14 @@ import numpy as np
 import polars as pl
 
 from povertymap.dataset.places.geography import LEVELS, WORDS, lookup, place_names
+from povertymap.estimators.by_group import common_value
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.ids import SEPARATOR, Narrow, fold, id_key, sort_ids
 from povertymap.inputs.matching import Matching, Values, match_values
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.table_sections import PlaceColumns
+from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.numerals import MISSING_WORDS
 from povertymap.inputs.tables.read import Column, Table
 
@@ -30,8 +32,7 @@ class Placed:
 
 
 def place_columns(roles: PlaceColumns) -> dict[str, Column]:
-    named = {level: getattr(roles, level) for level in LEVELS}
-    return {level: Column(names, "place", level) for level, names in named.items() if names}
+    return named_columns(roles, "place", *LEVELS)
 
 
 def place_rows(table: Table, geography: Geography, source: str) -> Placed:
@@ -75,9 +76,8 @@ def place_rows(table: Table, geography: Geography, source: str) -> Placed:
 
 def only_subarea(geography: Geography) -> Ints:
     """For each area, its sub-area if it has just one."""
-    only = np.full(len(geography.areas), UNKNOWN)
-    only[geography.subarea_area] = np.arange(len(geography.subareas))
-    return np.where(np.bincount(geography.subarea_area) == 1, only, UNKNOWN)
+    subareas = np.arange(len(geography.subareas))
+    return common_value(geography.subarea_area, len(geography.areas), subareas)
 
 
 def _are_only_areas(geography: Geography) -> bool:

@@ -1,12 +1,10 @@
 """Which areas are neighbours: from a user's table, or from the map."""
 
-from dataclasses import replace
-
-import numpy as np
 import polars as pl
 from scipy.spatial import KDTree
 
 from povertymap.dataset.places.matching import place_rows
+from povertymap.estimators.by_group import area_centres
 from povertymap.estimators.data import UNKNOWN, Geography, Neighbours
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
@@ -48,14 +46,10 @@ def from_table(
 
 def _ids(table: Table, side: str, whole: Geography, keep_unknown: bool) -> pl.Series:
     """One column as the geography spells it."""
-    frame, headers = table.frame.select(area=side), {"area": table.headers[side]}
-    labels = {"area": table.labels[side]} if side in table.labels else {}
-    placed = place_rows(
-        replace(table, frame=frame, headers=headers, labels=labels), whole, "the project"
-    )
+    placed = place_rows(table.renamed(area=side), whole, "the project")
     if placed.strangers and not keep_unknown:
         raise InputError(f"{' '.join(placed.strangers)} Correct those, or take out their rows.")
-    given = zip(placed.area, frame["area"].cast(pl.String), strict=True)
+    given = zip(placed.area, table.frame[side].cast(pl.String), strict=True)
     return pl.Series([text if at == UNKNOWN else whole.areas.ids[at] for at, text in given])
 
 
@@ -96,12 +90,9 @@ def from_map(subareas: SubAreas, geography: Geography, notes: list[Note]) -> Nei
     one, other = area[shapely.STRtree(outlines).query(outlines, "dwithin", TOUCHING_M)]
     pairs = {pair for pair in zip(one, other, strict=True) if pair[0] != pair[1]}
     ids, touching = geography.areas.ids, {pair[0] for pair in pairs}
-    if len(ids) < 2 or geography.centres_km is None:
+    if len(ids) < 2 or (centres := area_centres(geography)) is None:
         return None
     if islands := [at for at, it in enumerate(ids) if it not in touching]:
-        of = geography.subarea_area
-        centres = np.column_stack([np.bincount(of, it) for it in geography.centres_km.T])
-        centres /= np.bincount(of)[:, None]
         for at, two in zip(islands, KDTree(centres).query(centres[islands], 2)[1], strict=True):
             nearest = ids[two[two != at][0]]
             pairs |= {(ids[at], nearest), (nearest, ids[at])}

@@ -28,12 +28,7 @@ class Redistricting:
     def of(
         cls, crosswalk: Table, whole: Geography, source: str, notes: list[Note]
     ) -> "Redistricting":
-        present = replace(
-            crosswalk,
-            frame=crosswalk.frame.select(area="new"),
-            headers={"area": crosswalk.headers["new"]},
-            labels={"area": crosswalk.labels["new"]} if "new" in crosswalk.labels else {},
-        )
+        present = crosswalk.renamed(area="new")
         placed = place_rows(present, whole, source)
         if (placed.area == UNKNOWN).any():
             raise InputError(" ".join(placed.strangers) or f"{present.where('area')} has blanks.")

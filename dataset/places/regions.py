@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 from scipy.spatial import KDTree
 
 from povertymap.dataset.places.geography import ONE_REGION, from_table, lookup
@@ -57,14 +56,14 @@ def _regrouped(
     votes = np.zeros((len(whole.areas), len(regions)), np.int64)
     np.add.at(votes, (area[rows], region), 1)
     area_region = np.where(votes.any(axis=1), votes.argmax(axis=1), UNKNOWN)
-    where, divided = table.where("region"), _names(whole, (votes > 0).sum(axis=1) > 1)
+    where, divided = table.where("region"), whole.areas.take((votes > 0).sum(axis=1) > 1).names
     astray = len(rows) - votes.max(axis=1).sum()
     advice = "To settle it, join a table of areas and their regions to the map or the population."
     if astray > is_sample * _MOST_ASTRAY * len(rows):
         message = f"{where} cannot give the regions: it puts {examples(divided)} in several."
         notes.append(Note("places", f"{message} Each area must lie in one. {advice}"))
         return None
-    if unknown := _names(whole, area_region == UNKNOWN):
+    if unknown := whole.areas.take(area_region == UNKNOWN).names:
         message = f"{where} gives no region for {count(len(unknown), 'area')}"
         if (centres := area_centres(whole)) is None:
             notes.append(Note("places", f"{message}: {examples(unknown)}. {advice}"))
@@ -82,21 +81,14 @@ def _regrouped(
         )
         notes.append(Note("places", message))
     used, area_region = np.unique(area_region, return_inverse=True)
-    regions = Places(*(tuple(it[at] for at in used) for it in (regions.ids, regions.names)))
     notes.append(Note("places", f"{where} gives the {count(len(used), 'region')}.", "info"))
-    return replace(whole, regions=regions, area_region=area_region)
+    return replace(whole, regions=regions.take(used), area_region=area_region)
 
 
 def _regions(table: Table, notes: list[Note]) -> tuple[Places, Ints]:
     """Named and spelled as any table's places are, with each row's number among them."""
-    keys = {key: key.replace("region", "area") for key in ("region", "region_name") if key in table}
-    as_areas = replace(
-        table,
-        frame=table.frame.select(pl.col(key).alias(new) for key, new in keys.items()),
-        headers={"area": table.headers["region"]},
-        labels={"area": table.labels["region"]} if "region" in table.labels else {},
-        origins={},
-    )
+    keys = {key.replace("region", "area"): key for key in ("region", "region_name") if key in table}
+    as_areas = table.renamed(**keys)
     own = from_table(as_areas, notes)
     return own.areas, place_rows(replace(as_areas, labels={}), own, table.name).area
 
@@ -105,7 +97,3 @@ def _from_nearest(centres: Floats, area_region: Ints) -> Ints:
     is_known = area_region != UNKNOWN
     nearest = KDTree(centres[is_known]).query(centres)[1]
     return np.where(is_known, area_region, area_region[is_known][nearest])
-
-
-def _names(whole: Geography, flags: np.ndarray) -> list[str]:
-    return [whole.areas.names[at] for at in np.flatnonzero(flags)]

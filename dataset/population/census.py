@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.counts import or_ones, refuse_negatives
+from povertymap.dataset.counts import or_ones, read_counted
 from povertymap.dataset.population.people import frame_columns
 from povertymap.dataset.survey.design import clusters, numbered
 from povertymap.dataset.variables import (
@@ -20,7 +20,8 @@ from povertymap.inputs.ids import SEPARATOR, id_key, match_ids
 from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.table_sections import CensusColumns, SurveyColumns
-from povertymap.inputs.tables.read import Column, Source, Table, read_table
+from povertymap.inputs.tables.columns import named_columns
+from povertymap.inputs.tables.read import Column, Source, Table
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -37,15 +38,9 @@ def read_census(
     columns |= variable_columns("x:", roles.covariates, categorical, "covariates")
     if size := roles.household_size or survey.household_size:
         columns["size"] = Column(size, "number", "household_size", bool(roles.household_size))
-    if roles.weight:
-        columns["weight"] = Column(roles.weight, "number", "weight")
-    if roles.cluster:
-        columns["cluster"] = Column(roles.cluster, "text", "cluster")
-    if roles.household_id:
-        columns["household_id"] = Column(roles.household_id, "text", "household_id")
-    table = read_table(source, columns, compact=True, problems=problems)
-    refuse_negatives(table, problems)
-    return table
+    columns |= named_columns(roles, "number", "weight")
+    columns |= named_columns(roles, "text", "cluster", "household_id")
+    return read_counted(source, columns, problems, compact=True)
 
 
 def join_census(

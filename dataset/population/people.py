@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.counts import refuse_negatives
+from povertymap.dataset.counts import read_counted
 from povertymap.dataset.covariate_errors import error_variances
 from povertymap.dataset.covariates import Item, spread
 from povertymap.dataset.places.geography import lookup
 from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.variables import own_variable, variable_columns
+from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import GROUP_PREFIX
@@ -20,8 +21,9 @@ from povertymap.inputs.project.table_sections import (
     NoisyCovariates,
     PopulationColumns,
 )
+from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.layout import is_total
-from povertymap.inputs.tables.read import Column, Source, Table, read_table
+from povertymap.inputs.tables.read import Column, Source, Table
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,7 @@ class Located:
 
 
 def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Column]:
-    names = {key: getattr(roles, key) for key in ("area_name", "region_name")}
-    named = {key: Column(name, "place", key) for key, name in names.items() if name}
+    named = named_columns(roles, "place", "area_name", "region_name")
     groups = {GROUP_PREFIX + name: Column(name, "place", "groups") for name in roles.groups}
     return place_columns(roles) | named | groups | lines
 
@@ -55,13 +56,8 @@ def covariate_columns(roles: NoisyCovariates) -> dict[str, Column]:
 def read_population(
     source: Source, roles: PopulationColumns, lines: dict[str, Column], problems: Problems
 ) -> Table:
-    counts = {"people": roles.people, "households": roles.households}
-    columns = frame_columns(roles, lines)
-    columns |= {key: Column(name, "number", key) for key, name in counts.items() if name}
-    columns |= covariate_columns(roles)
-    table = read_table(source, columns, problems=problems)
-    refuse_negatives(table, problems)
-    return table
+    columns = frame_columns(roles, lines) | named_columns(roles, "number", "people", "households")
+    return read_counted(source, columns | covariate_columns(roles), problems)
 
 
 def without_totals(table: Table, notes: list[Note]) -> Table:
@@ -78,7 +74,7 @@ def _without_named_totals(table: Table, notes: list[Note]) -> Table:
     is_named = ids.is_in(names).fill_null(False)
     message = f"{table.name} has {count(is_named.sum(), 'row')} of totals ({examples(names)})"
     notes.append(Note("population", f"{message}: left out."))
-    return table.take(np.flatnonzero(~is_named.to_numpy()))
+    return table.filter(~is_named)
 
 
 def _without_sum(table: Table, notes: list[Note]) -> Table:
@@ -91,9 +87,9 @@ def _without_sum(table: Table, notes: list[Note]) -> Table:
     )
     if is_sum.sum() != 1:
         return table
-    message = f"{table.name}, {table.rows_with(pl.Series(is_sum))}, is the sum of all other rows"
+    message = f"{table.name}, {table.rows_with(is_sum)}, is the sum of all other rows"
     notes.append(Note("population", f"{message}: taken as a total and left out."))
-    return table.take(np.flatnonzero(~is_sum))
+    return table.filter(~is_sum)
 
 
 def locate_rows(table: Table, geography: Geography, source: str, notes: list[Note]) -> Located:
@@ -189,9 +185,7 @@ def population_items(
 
     def by_subarea(values: Floats) -> Floats:
         known, size = ~np.isnan(values), len(geography.subareas)
-        totals = np.bincount(place[known], weights[known], size)
-        sums = np.bincount(place[known], (weights * values)[known], size)
-        means = sums / np.where(totals > 0, totals, np.nan)
+        means = weighted_means(place[known], size, weights[known], values[known])
         return means[geography.subarea_area] if located.by_area else means
 
     items = {}

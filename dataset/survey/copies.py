@@ -160,7 +160,7 @@ def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) ->
         )
     if is_split["area"].any() and "longitude" not in table:
         raise InputError(
-            f"{finding} Some stand in two areas ({table.rows_with(pl.Series(is_split['area']))}), "
+            f"{finding} Some stand in two areas ({table.rows_with(is_split['area'])}), "
             "and nothing says which is right. Keep one row for each, as with `where`, or give "
             "`longitude` and `latitude`."
         )

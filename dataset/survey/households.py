@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from povertymap.dataset.counts import refuse_negatives, usable_households
+from povertymap.dataset.counts import read_counted, usable_households
 from povertymap.dataset.places.geography import Regrouping, lookup
 from povertymap.dataset.places.matching import Placed, only_subarea, place_columns
 from povertymap.dataset.survey.copies import USUAL_IDS, one_row_each
@@ -18,7 +18,8 @@ from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.table_sections import CensusColumns, SurveyColumns
-from povertymap.inputs.tables.read import Column, Source, Table, read_table, table_headers
+from povertymap.inputs.tables.columns import named_columns
+from povertymap.inputs.tables.read import Column, Source, Table, table_headers
 
 # From households' coordinates and buffers, and their stated areas, to sub-areas, with notes.
 # The third argument has the regions of the sub-areas and of the households.
@@ -49,12 +50,9 @@ def read_survey(
     source: Source, roles: SurveyColumns, census: CensusColumns | None, problems: Problems
 ) -> Table:
     columns = place_columns(roles) | line_columns(roles)
-    for key in ("welfare", "weight", "longitude", "latitude", "buffer_km"):
-        if (name := getattr(roles, key)) and isinstance(name, str):
-            columns[key] = Column(name, "number", key)
-    for key in ("cluster", "stratum", "household_id"):
-        if names := getattr(roles, key):
-            columns[key] = Column(names, "text", key)
+    columns |= named_columns(roles, "number", "welfare", "weight")
+    columns |= named_columns(roles, "number", "longitude", "latitude", "buffer_km")
+    columns |= named_columns(roles, "text", "cluster", "stratum", "household_id")
     if size := roles.household_size or (census and census.household_size):
         columns["size"] = Column(size, "number", "household_size", bool(roles.household_size))
     columns |= variable_columns("asset:", roles.assets, roles.categorical, "assets")
@@ -67,9 +65,7 @@ def read_survey(
         columns |= {f"id:{name}": Column(name, "any", required=False) for name in USUAL_IDS}
     if roles.replicate_weights:
         columns |= replicate_columns(roles, table_headers(source, columns))
-    table = read_table(source, columns, problems=problems)
-    refuse_negatives(table, problems)
-    return as_factors(table)
+    return as_factors(read_counted(source, columns, problems))
 
 
 def refuse_strangers(placed: Placed, roles: SurveyColumns, problems: Problems) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Line
 from povertymap.estimators.indicators.measures import Quantile
@@ -92,13 +91,10 @@ def _one_line(rule: LineRule, welfare: Floats, people: Floats, notes: list[Note]
 
 def constant_by(group: Ints, values: Floats, groups: int) -> Floats:
     """Each group's one value: NaN where it has none, and infinity where its values differ."""
-    frame = pl.DataFrame({"group": group, "value": values}, nan_to_null=True).drop_nulls()
-    frame = frame.filter(pl.col("group") != UNKNOWN)
-    ranges = frame.group_by("group").agg(low=pl.min("value"), high=pl.max("value"))
-    low, high = ranges["low"].to_numpy(), ranges["high"].to_numpy()
-    result = np.full(groups, np.nan)
-    result[ranges["group"].to_numpy()] = np.where(np.isclose(low, high, _SAME, 0), low, np.inf)
-    return result
+    known, (low, high) = group != UNKNOWN, np.full((2, groups), np.nan)
+    np.fmin.at(low, group[known], values[known])
+    np.fmax.at(high, group[known], values[known])
+    return np.where(np.isclose(low, high, _SAME, 0, equal_nan=True), low, np.inf)
 
 
 def _own_lines(

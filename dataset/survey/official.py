@@ -189,7 +189,7 @@ def _subarea_classes(
 def _refuse_repeats(table: Table, figures: pl.DataFrame) -> None:
     repeats = figures.filter(pl.struct("region", "kind", "indicator").is_duplicated())
     if len(repeats):
-        rows = table.rows_with(pl.Series(np.isin(np.arange(len(table)), repeats["row"].to_numpy())))
+        rows = table.rows_with(np.isin(np.arange(len(table)), repeats["row"].to_numpy()))
         raise InputError(
             f"{table.name} has several figures for one place, in {rows}. Its columns are "
             f"{examples(table.all_headers, 12)}. Name that of regions, as in benchmarks = "

@@ -60,7 +60,7 @@ def with_replicates(
     for name, values in zip(names, factors.T, strict=True):
         if (blank := ~np.isfinite(values)).any():
             raise InputError(
-                f"{table.where(name)} is blank in {table.rows_with(pl.Series(blank), name)}. "
+                f"{table.where(name)} is blank in {table.rows_with(blank, name)}. "
                 "A household that a replicate leaves out needs a weight of 0."
             )
     totals = survey.weight @ factors / survey.weight.sum()

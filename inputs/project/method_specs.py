@@ -23,10 +23,10 @@ _COMMA_OUTSIDE_A_LIST = re.compile(r",(?![^\[]*\])")
 def read_method_specs(
     project: Project, overrides: Sequence[str], written: Sequence[str]
 ) -> dict[str, ModelSettings]:
-    return {text: _contender(project, overrides, text) for text in written}
+    return {text: _method_settings(project, overrides, text) for text in written}
 
 
-def _contender(project: Project, overrides: Sequence[str], text: str) -> ModelSettings:
+def _method_settings(project: Project, overrides: Sequence[str], text: str) -> ModelSettings:
     """`ell`, `errors=mixture` or `ell,effects=area`. Without a name, the project's model."""
     parts = [part.strip() for part in _COMMA_OUTSIDE_A_LIST.split(text)]
     name = PROJECT if "=" in parts[0] else parts.pop(0)

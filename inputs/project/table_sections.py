@@ -32,7 +32,7 @@ Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
 class TableFormat(Section):
     """The keys of any table: how to read its file, and which rows and new columns to take."""
 
-    sheet: str | None = None
+    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -42,11 +42,6 @@ class TableFormat(Section):
     columns: Names = ()
     derive: dict[str, str] = Field(default_factory=dict)
     where: str | None = None
-
-    @field_validator("sheet", mode="before")
-    @classmethod
-    def _sheet_as_text(cls, given: Any) -> Any:
-        return str(given) if isinstance(given, int) else given
 
     @field_validator("encoding")
     @classmethod

@@ -46,6 +46,12 @@ class Column:
         return self.kind == "variable" and (self.key or "").startswith("derive.")
 
 
+def named_columns(section: object, kind: Kind, *keys: str) -> dict[str, Column]:
+    """The columns that a section of the project file names under any of `keys`, by key."""
+    given = {key: getattr(section, key) for key in keys}
+    return {k: Column(it, kind, k) for k, it in given.items() if it and isinstance(it, str | tuple)}
+
+
 class ColumnReader:
     def __init__(
         self,

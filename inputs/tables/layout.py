@@ -98,7 +98,7 @@ def best_part(
         best = [it for it in headers if it == stated]
         best = best or [it for it in headers if fold(it) == fold(stated)]
     if len(best) != 1:
-        fault = "several tables that could be meant" if best else f"no table {stated!r}"
+        fault = "several tables that could be meant" if best else f"no {key} {stated!r}"
         raise InputError(f"{name} has {fault}. Set `{key}` to one of {examples(headers, 12)}.")
     return best[0]
 

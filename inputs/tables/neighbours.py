@@ -31,7 +31,7 @@ def read_neighbours(source: NeighbourTable | NamedFrame) -> Table:
     if "weight" not in table:
         table = replace(table, frame=table.frame.with_columns(weight=1.0))
     # An area with a blank beside it has no neighbours.
-    table = table.take(np.flatnonzero(table.frame["neighbour"].is_not_null().to_numpy()))
+    table = table.filter(table.frame["neighbour"].is_not_null())
     if (blank := table.frame["area"].is_null()).any():
         raise InputError(f"{table.where('area')} is blank in {table.rows_with(blank)}.")
     if (unfit := ~(table.frame["weight"] >= 0).fill_null(False)).any():

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from povertymap.inputs.errors import Note
@@ -14,7 +13,6 @@ from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.joining import read_joined
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.missing_codes import column_notes
-from povertymap.inputs.tables.raw import ROW
 from povertymap.inputs.tables.table_file import (
     NamedFrame,
     Source,
@@ -23,18 +21,6 @@ from povertymap.inputs.tables.table_file import (
     no_such_column,
     read_file,
 )
-
-__all__ = [
-    "ROW",
-    "Column",
-    "Kind",
-    "NamedFrame",
-    "Source",
-    "Table",
-    "no_such_column",
-    "read_table",
-    "table_headers",
-]
 
 
 def read_table(
@@ -133,7 +119,7 @@ class _Reader:
         notes = list(table.notes)
         values, kept = derivation.apply(table, notes)
         if not kept.all():
-            table = table.take(np.flatnonzero(kept.to_numpy()))
+            table = table.filter(kept)
         headers = [it for it in table.all_headers if header_key(it) not in derivation.names]
         table = replace(table, notes=tuple(notes), all_headers=[*headers, *values])
         if not made:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import SEPARATOR
@@ -81,12 +81,22 @@ class Table:
             self, frame=self.frame[positions], rows=self.rows[positions], origins=origins
         )
 
+    def filter(self, kept: ArrayLike) -> "Table":
+        return self.take(np.flatnonzero(kept))
+
+    def renamed(self, **columns: str) -> "Table":
+        """Only some columns, each under a new key, as in `renamed(area="new")`."""
+        headers = {new: self.headers[old] for new, old in columns.items()}
+        labels = {new: self.labels[old] for new, old in columns.items() if old in self.labels}
+        frame = self.frame.select(**columns)
+        return replace(self, frame=frame, headers=headers, labels=labels, origins={})
+
     def where(self, column: str) -> str:
         return f"{self.origins.get(column, self).name}, column {self.headers[column]!r},"
 
-    def rows_with(self, flags: pl.Series, column: str = "") -> str:
+    def rows_with(self, flags: pl.Series | NDArray[np.bool_], column: str = "") -> str:
         """Where to look for the flagged rows, without showing anything that they hold."""
-        rows = self.origins.get(column, self).rows.filter(flags)
+        rows = self.origins.get(column, self).rows.filter(pl.Series(flags))
         shown = ", ".join(str(row) for row in rows[:5])
         return f"row {shown}" if len(rows) == 1 else f"rows {shown}{', ...' * (len(rows) > 5)}"
 
@@ -102,12 +112,8 @@ def read_file(
     if isinstance(source, NamedFrame):
         raw = frame_table(source.name, source.frame, source.rows)
         return _read(raw, source.form, dict(columns), others, compact, problems)
-    with open_table(source, _names(columns)) as raw:
+    with open_table(source, [name for it in columns.values() for name in it.names]) as raw:
         return _read(raw, source, dict(columns), others, compact, problems)
-
-
-def _names(columns: Mapping[str, Column]) -> list[str]:
-    return [name for column in columns.values() for name in column.names]
 
 
 def _read(

@@ -8,11 +8,11 @@ import polars as pl
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.ids import fold
 from povertymap.inputs.project.table_sections import TableFormat
 from povertymap.inputs.tables.formats.workbook_parts import limit_size, uncalculated
 from povertymap.inputs.tables.layout import (
     HEAD_ROWS,
+    best_part,
     column_names,
     data_rows,
     find_header,
@@ -42,7 +42,8 @@ def open_workbook(
         ) from None
     name = f"{name} (sheet {sheet.name})" if len(book.sheet_names) > 1 else name
     for row, column in uncalculated(archive, sheet.name) if archive else ():
-        _put(cells, row, column, _UNCALCULATED)
+        if row < len(cells) and column < len(cells[row]):
+            cells[row][column] = _UNCALCULATED
     merged = _fill_merged(sheet, cells)
     head = _as_text(cells[: (form.header_row or 0) + HEAD_ROWS])
     (headers, above), notes = column_names(name, head, expected, form), list[Note]()
@@ -81,24 +82,12 @@ def _fill_merged(sheet: CalamineSheet, cells: list[list[Any]]) -> list[tuple[int
     return starts
 
 
-def _put(cells: list[list[Any]], row: int, column: int, value: str) -> None:
-    if row < len(cells) and column < len(cells[row]):
-        cells[row][column] = value
-
-
 def _choose_sheet(
     name: str, book: CalamineWorkbook, form: TableFormat, expected: Collection[str]
 ) -> str:
     sheets = book.sheet_names
-    if form.sheet is not None:
-        chosen = [sheet for sheet in sheets if fold(sheet) == fold(form.sheet)]
-        if not chosen:
-            raise InputError(
-                f"{name} has no sheet {form.sheet!r}. Set `sheet` to one of {examples(sheets, 12)}."
-            )
-        return chosen[0]
-    if len(sheets) == 1:
-        return sheets[0]
+    if form.sheet is not None or len(sheets) == 1:
+        return best_part(name, "sheet", form.sheet, dict.fromkeys(sheets, ()), ())
     found = {}
     hidden = {it.name for it in book.sheets_metadata if it.visible != SheetVisibleEnum.Visible}
     for sheet in sheets:
