@@ -30,7 +30,7 @@ def linked(share: float, limits: Checks) -> CheckRecord:
 
 def coverage(layers: Mapping[str, LayerRecord], limits: Checks) -> CheckRecord:
     if not layers:
-        return _not_applicable("coverage", "There are no layers.")
+        return not_applicable("coverage", "There are no layers.")
     shares = dict(sorted(((k, it.coverage) for k, it in layers.items()), key=lambda it: it[1]))
     low = [name for name, share in shares.items() if share < limits.min_coverage]
     worst = ", ".join(f"{name!r} covers {shares[name]:.1%}" for name in low or list(shares)[:1])
@@ -56,7 +56,7 @@ def drift(
         if pairs:
             factors[name] = median_high(_rescaling(*pair) for pair in pairs)
     if not factors:
-        return _not_applicable("drift", "There is no earlier imagery to compare with.")
+        return not_applicable("drift", "There is no earlier imagery to compare with.")
     ranked = sorted(factors, key=lambda name: -factors[name])
     high = [name for name in ranked if factors[name] > limits.max_drift]
     worst = ", ".join(
@@ -72,7 +72,7 @@ def drift(
 
 def convergence(result: Result, limits: Checks) -> CheckRecord:
     if result.model is None:
-        return _not_applicable("convergence", "Direct estimates fit no model.")
+        return not_applicable("convergence", "Direct estimates fit no model.")
     if result.model.converged:
         return CheckRecord(name="convergence", passed=True, detail="The fit converged.")
     detail = "The fit did not converge (checks.require_convergence)."
@@ -82,7 +82,7 @@ def convergence(result: Result, limits: Checks) -> CheckRecord:
 def benchmark(result: Result, limits: Checks) -> CheckRecord:
     """How far the model's regions were from the survey's, on average over people."""
     if result.settings.get("benchmark") == "none":
-        return _not_applicable("benchmark", "The estimates are not benchmarked.")
+        return not_applicable("benchmark", "The estimates are not benchmarked.")
     rates = {name: it for name, it in result.indicators.items() if it.is_rate}
     sizes = {}
     for name, indicator in (rates or result.indicators).items():
@@ -110,7 +110,7 @@ def jump(earlier: pl.DataFrame, later: pl.DataFrame, result: Result, limits: Che
     error = pl.max_horizontal(pl.col("error").fill_null(UNKNOWN_ERROR * floor), floor)
     both = moves(earlier, later).drop_nulls("change")
     if both.is_empty():
-        return _not_applicable("jump", "No place and indicator is in both releases.")
+        return not_applicable("jump", "No place and indicator is in both releases.")
     sized = both.with_columns(size=(pl.col("change").abs() / error).fill_nan(0))
     worst = sized.sort("size", descending=True, maintain_order=True).row(0, named=True)
     detail = (
@@ -123,11 +123,7 @@ def jump(earlier: pl.DataFrame, later: pl.DataFrame, result: Result, limits: Che
     return CheckRecord(name="jump", passed=worst["size"] <= limits.max_jump, detail=detail)
 
 
-def no_jump(reason: str) -> CheckRecord:
-    return _not_applicable("jump", reason)
-
-
-def _not_applicable(name: str, reason: str) -> CheckRecord:
+def not_applicable(name: str, reason: str) -> CheckRecord:
     return CheckRecord(name=name, passed=True, detail=f"Does not apply. {reason}")
 
 

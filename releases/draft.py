@@ -50,12 +50,8 @@ class DraftRelease:
 
 def reference(releases: Releases, kind: Kind) -> Release | None:
     """The release to compare with: the current one, but an estimate never with a projection."""
-    current = releases.current()
-    if current is None or kind == "projection" or current.manifest.kind == "estimate":
-        return current
-    fit = current.manifest.fingerprints.fit
-    estimates = [it for it in releases.all() if it.manifest.fingerprints.release == fit]
-    return estimates[-1] if estimates else current
+    estimate = releases.current_estimate() if kind == "estimate" else None
+    return estimate or releases.current()
 
 
 def run_checks(project: Project, draft: DraftRelease, before: Release | None) -> list[CheckRecord]:
@@ -65,9 +61,10 @@ def run_checks(project: Project, draft: DraftRelease, before: Release | None) ->
     else:
         drift = checks.drift(fitted, before.manifest.fitted_layers if before else {}, limits)
     if before is None:
-        jump = checks.no_jump("This is the round's first release.")
+        jump = checks.not_applicable("jump", "This is the round's first release.")
     elif before.manifest.fingerprints.settings != draft.plan.fingerprints["estimate"].settings:
-        jump = checks.no_jump(f"The settings were changed since release {before.name}.")
+        reason = f"The settings were changed since release {before.name}."
+        jump = checks.not_applicable("jump", reason)
     else:
         table = estimates_table(
             result, draft.dataset.population.geography, project.report, nation=project.name

@@ -1,9 +1,6 @@
 """Which files stand behind a round. The watch asks often, so nothing here imports a reader."""
 
-from pathlib import Path
-
 from povertymap.geodata.files.locations import files_behind
-from povertymap.inputs.archives import stored_file
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.table_sections import TableFiles
 
@@ -14,14 +11,9 @@ def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
     sections["survey"] = survey = project.round(round_name)
     sources = {role: section_files(it) for role, it in sections.items() if it}
     if project.report.catalogue:
-        sources["catalogue"] = files_of(project.report.catalogue)
-    return sources | {role: files_of(it.path) for role, it in survey.side_tables.items()}
+        sources["catalogue"] = files_behind(project.report.catalogue)
+    return sources | {role: files_behind(it.path) for role, it in survey.side_tables.items()}
 
 
 def section_files(section: TableFiles) -> list[str]:
-    return [name for file in section.files for name in files_of(file.path)]
-
-
-def files_of(path: Path) -> list[str]:
-    """The file or the archive that holds it, and its sidecars."""
-    return files_behind(stored_file(path))
+    return [name for file in section.files for name in files_behind(file.path)]

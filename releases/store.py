@@ -14,7 +14,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -244,10 +244,11 @@ class Releases:
             shutil.rmtree(self._discarded, ignore_errors=True)
 
 
-def stored_rounds(out: Path) -> list[Releases]:
-    """Every round in the output folder. One that has left the project file keeps its releases."""
+def stored_rounds(out: Path, listed: Iterable[str] = ()) -> list[Releases]:
+    """The `listed` rounds, then any others in the output folder, which keep their releases."""
     folders = [*out.glob("releases/*"), *out.glob("held/*")]
-    return [Releases(out, name) for name in sorted({it.name for it in folders if it.is_dir()})]
+    stored = sorted(it.name for it in folders if it.is_dir())
+    return [Releases(out, name) for name in dict.fromkeys([*listed, *stored])]
 
 
 def put_in_place(draft: Path, target: Path) -> None:

@@ -159,8 +159,13 @@ def read_warehouse(path: Path) -> Iterator[Warehouse]:
 
 
 def _known_version(path: Path) -> int:
-    version, newest = _version(path), migrations()[-1].version
-    if version > newest:
+    """Read-only, since opening a file to write may already change it."""
+    with _opened(path, read_only=True) as connection:
+        try:
+            version = connection.execute(script("format_version")).fetchall()[0][0] or 0
+        except (duckdb.CatalogException, duckdb.BinderException) as error:
+            raise _unreadable(path, error) from error
+    if version > (newest := migrations()[-1].version):
         raise InputError(
             f"{path} is in warehouse format {version}, and this povertymap reads up to format "
             f"{newest}. It was left untouched. Upgrade povertymap, or pass another --out."
@@ -186,15 +191,6 @@ def _migrate(connection: Connection, due: list[Migration]) -> None:
         record = {"version": version, "name": name, "now": _now()}
         connection.execute(script("record_migration"), record)
         connection.commit()
-
-
-def _version(path: Path) -> int:
-    """Read-only, since opening a file to write may already change it."""
-    with _opened(path, read_only=True) as connection:
-        try:
-            return connection.execute(script("format_version")).fetchall()[0][0] or 0
-        except (duckdb.CatalogException, duckdb.BinderException) as error:
-            raise _unreadable(path, error) from error
 
 
 def _opened(path: Path, *, read_only: bool = False) -> Connection:

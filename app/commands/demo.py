@@ -1,10 +1,14 @@
 """`povertymap demo`."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 import click
 
 from povertymap.commands.options import out_option, set_option
+from povertymap.commands.run import run_project
+from povertymap.inputs.errors import InputError, examples
 
 
 @click.command("demo")
@@ -26,9 +30,8 @@ def command(
     DIR (default: demo) gets ordinary input files and a commented project file, to copy for your
     own country. If it already holds the demo, that is run as it stands.
     """
-    from povertymap.commands.run import run_project
     from povertymap.demo.score import accuracy_table, against_truth, district_table
-    from povertymap.views.terminal import console
+    from povertymap.views.terminal import console, say
 
     if download:
         _write_download(folder, download)
@@ -38,15 +41,14 @@ def command(
     rates = against_truth(folder / "truth.csv", releases)
     if len(rates):
         console.print("", district_table(rates), "", accuracy_table(rates), "", sep="\n")
-    console.print(f"The inputs are described in {project}", soft_wrap=True)
-    console.print(f"Open {list(releases.values())[-1] / 'report.html'}", soft_wrap=True)
+    say(f"The inputs are described in {project}")
+    say(f"Open {list(releases.values())[-1] / 'report.html'}")
     for release in releases.values():
         click.echo(release)
 
 
 def _write_download(folder: Path, survey: str) -> None:
     from povertymap.demo.downloads import simulate, write_dhs, write_lsms
-    from povertymap.inputs.errors import InputError
 
     if folder.is_dir() and any(folder.iterdir()):
         raise InputError(f"{folder} already has files. Give a new or empty folder.")
@@ -59,18 +61,14 @@ def _write_download(folder: Path, survey: str) -> None:
 
 def _prepare(folder: Path) -> Path:
     """Write the country, but never over a file of the user's."""
-    import shutil
-    import tempfile
-
     from povertymap.demo.country import FIRST_LINE, write_country
-    from povertymap.inputs.errors import InputError, examples
-    from povertymap.views.terminal import console
+    from povertymap.views.terminal import say
 
     project = folder / "project.toml"
     if project.is_file() and FIRST_LINE in project.read_text("utf-8", errors="replace"):
-        console.print(f"Using the simulated country already in {folder}", soft_wrap=True)
+        say(f"Using the simulated country already in {folder}")
         return project
-    console.print(f"Writing a simulated country to {folder}", soft_wrap=True)
+    say(f"Writing a simulated country to {folder}")
     with tempfile.TemporaryDirectory() as staging:
         written = sorted(write_country(Path(staging)).parent.iterdir())
         if taken := [path.name for path in written if (folder / path.name).exists()]:

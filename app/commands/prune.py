@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from povertymap.commands.options import out_option, project_argument, set_option
-from povertymap.commands.releases import every_round, find_release
+from povertymap.commands.releases import find_release
 from povertymap.inputs.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def command(
     """
     from povertymap.inputs.project.file import load_project
     from povertymap.releases.pruning import plan_pruning, prune, size_of
+    from povertymap.releases.store import stored_rounds
     from povertymap.releases.workspace import output_folder, sole_writer
     from povertymap.views.terminal import progress_bars, say
 
@@ -56,7 +57,7 @@ def command(
     if not any((folder / name).exists() for name in ("warehouse.duckdb", "releases")):
         raise InputError(f"{folder} has no output to prune. Run the project, or pass its --out.")
     with progress_bars(), sole_writer(folder):
-        stores = every_round(loaded, folder)
+        stores = stored_rounds(folder, loaded.rounds)
         for store in stores:
             store.current(), store.newest()  # a newer format is refused before any write
         named = [find_release(stores, it, "Write ROUND/NUMBER") for it in wanted]

@@ -11,7 +11,6 @@ from povertymap.commands.options import out_option, project_argument, set_option
 from povertymap.inputs.errors import InputError, examples
 
 if TYPE_CHECKING:
-    from povertymap.inputs.project.file import Project
     from povertymap.releases.store import Release, Releases
 
 
@@ -45,6 +44,7 @@ def command(
     from povertymap.inputs.project.file import load_project
     from povertymap.releases.differences import differences
     from povertymap.releases.history.update import update_history
+    from povertymap.releases.store import stored_rounds
     from povertymap.releases.workspace import output_folder, sole_writer
     from povertymap.views.releases import show_comparison, show_list
 
@@ -54,7 +54,7 @@ def command(
         raise click.UsageError("--to goes with --compare.")
     loaded = load_project(project, overrides)
     folder = output_folder(loaded, out)
-    stores = every_round(loaded, folder)
+    stores = stored_rounds(folder, loaded.rounds)
     if round_name is not None:
         stores = [_of_round(stores, round_name)]
 
@@ -74,13 +74,6 @@ def command(
         click.echo(release.folder)
     else:
         show_list(stores)
-
-
-def every_round(project: "Project", out: Path) -> list["Releases"]:
-    """The project's, then those that have left its file and keep their releases."""
-    from povertymap.releases.store import Releases, stored_rounds
-
-    return list(dict.fromkeys([*(Releases(out, it) for it in project.rounds), *stored_rounds(out)]))
 
 
 def _of_round(stores: Sequence["Releases"], name: str) -> "Releases":

@@ -2,14 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from povertymap.commands.options import out_option, project_argument, set_option
-
-if TYPE_CHECKING:
-    from povertymap.releases.store import Outcome
 
 HELD = 3
 
@@ -36,33 +32,19 @@ def command(
     Prints the current release folder of each round. Exits with 2 for a problem in the input, and
     with 3 when a quality check holds a release back.
     """
-    outcomes = _run(project, out, overrides, rounds, rebuild, publish_anyway)
-    for outcome in outcomes:
-        if outcome.current:
-            click.echo(outcome.current.folder)
-    _exit_if_held(outcomes)
+    for folder in run_project(project, out, overrides, rounds, rebuild, publish_anyway).values():
+        click.echo(folder)
 
 
-def run_project(project: Path, out: Path | None, overrides: tuple[str, ...]) -> dict[str, Path]:
-    """Run every round as the command does, and return each one's current release folder."""
-    outcomes = _run(project, out, overrides)
-    _exit_if_held(outcomes)
-    return {outcome.round: outcome.current.folder for outcome in outcomes if outcome.current}
-
-
-def _exit_if_held(outcomes: Sequence["Outcome"]) -> None:
-    if any(outcome.held for outcome in outcomes):
-        raise click.exceptions.Exit(HELD)
-
-
-def _run(
+def run_project(
     path: Path,
     out: Path | None,
     overrides: tuple[str, ...],
     rounds: Sequence[str] = (),
     rebuild: bool = False,
     publish_anyway: bool = False,
-) -> Sequence["Outcome"]:
+) -> dict[str, Path]:
+    """Each round's current release folder. If a release is held back, print those and exit."""
     from povertymap.deployments.once import run_once
     from povertymap.views.summary import show_summary
     from povertymap.views.terminal import progress_bars
@@ -72,4 +54,9 @@ def _run(
             path, out, overrides, rounds, progress, rebuild=rebuild, publish_anyway=publish_anyway
         )
     show_summary(outcomes)
-    return outcomes
+    current = {it.round: it.current.folder for it in outcomes if it.current}
+    if any(it.held for it in outcomes):
+        for folder in current.values():
+            click.echo(folder)
+        raise click.exceptions.Exit(HELD)
+    return current

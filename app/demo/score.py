@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from rich.table import Table
 
+from povertymap.views.terminal import plain_table
+
 _DISTRICTS_SHOWN = 8
 
 
@@ -25,13 +27,6 @@ def against_truth(truth: Path, releases: Mapping[str, Path]) -> pl.DataFrame:
     return pl.concat(rounds).join(known, on=["round", "id"]).sort("round", "id")
 
 
-def _table(title: str, first: str, *others: str) -> Table:
-    table = Table(first, title=title, title_justify="left", box=None, pad_edge=False)
-    for header in others:
-        table.add_column(header, justify="right")
-    return table
-
-
 def _percent(share: float | None) -> str:
     return "-" if share is None or np.isnan(share) else f"{share:.1%}"
 
@@ -40,7 +35,8 @@ def district_table(rates: pl.DataFrame) -> Table:
     """Districts of the last round, evenly spaced from the poorest to the richest."""
     last = rates.filter(round=rates["round"][-1]).sort("truth", descending=True)
     title = f"Poverty in {last['round'][0]}, from poorest to richest"
-    table = _table(title, "District", "Truth", "Estimate", "95% interval", "Survey alone")
+    headers = "Truth", "Estimate", "95% interval", "Survey alone"
+    table = plain_table("District", right=headers, title=title)
     shown = np.unique(np.linspace(0, len(last) - 1, _DISTRICTS_SHOWN).round().astype(int))
     for row in last[shown].iter_rows(named=True):
         interval = f"{_percent(row['lower'])} to {_percent(row['upper'])}"
@@ -59,7 +55,7 @@ def accuracy_table(rates: pl.DataFrame) -> Table:
         covered=truth.is_between("lower", "upper").mean(),
     )
     headers = "Districts", "Correlation", "Mean error", "Survey alone", "Truth in interval"
-    table = _table("All districts against the truth", "Round", *headers)
+    table = plain_table("Round", right=headers, title="All districts against the truth")
     for name, districts, correlation, *errors, covered in scores.iter_rows():
         points = ("-" if error is None else f"{100 * error:.1f} points" for error in errors)
         table.add_row(name, str(districts), f"{correlation:.2f}", *points, _percent(covered))

@@ -4,6 +4,7 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -121,10 +122,8 @@ def _sheets(root: Path, path: str) -> list[Contents]:
         return [Contents.of_table(root, path, {})]
     sheets = []
     for name in names[:_MOST_SHEETS]:
-        try:
+        with suppress(InputError):  # an empty sheet, or a chart
             sheets.append(Contents.of_table(root, path, {"sheet": name}))
-        except InputError:  # an empty sheet, or a chart
-            continue
     return sheets
 
 

@@ -74,7 +74,7 @@ def find_join(
         if found < _LEAST_FOUND or (by_household and mine.n_unique() < 0.98 * len(mine)):
             continue
         used = known.drop_nulls().unique().is_in(mine.implode()).to_numpy()
-        likeness = _likeness(own, theirs)
+        likeness = SequenceMatcher(None, plain(" ".join(own)), plain(" ".join(theirs))).ratio()
         are_clusters = all(CLUSTER.score(" ".join(it)) > 10 for it in (own, theirs))
         if likeness < 1 and not are_clusters and used.sum() < _LEAST_USED * len(used):
             continue
@@ -97,11 +97,6 @@ def _both(first: Contents, own: Key, other: Contents, theirs: Key) -> tuple[pl.S
     if mine.is_in(known.implode()).any():
         return mine, known
     return ids(first, own, True), ids(other, theirs, True)
-
-
-def _likeness(own: Key, theirs: Key) -> float:
-    mine, other = plain(" ".join(own)), plain(" ".join(theirs))
-    return SequenceMatcher(None, mine, other).ratio()
 
 
 def _pairs(first: Contents, other: Contents, wanted: Sequence[str]) -> Iterator[tuple[Key, Key]]:

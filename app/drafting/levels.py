@@ -123,10 +123,7 @@ def _is_above(level: Level, child: Level) -> bool:
 
 @lru_cache(maxsize=1024)
 def _keys(table: Contents, column: str, *, labelled: bool = False) -> frozenset[str]:
-    return _spellings(table.labelled(column) if labelled else table.text(column))
-
-
-def _spellings(values: pl.Series) -> frozenset[str]:
+    values = table.labelled(column) if labelled else table.text(column)
     return frozenset(name_key(it) for it in values.drop_nulls().unique() if not is_total(it))
 
 

@@ -148,10 +148,10 @@ def _is_total(found: Found, size: Size | None) -> tuple[bool, str]:
     if _tells(words.PER_HEAD, found):
         return False, "That is per person or per adult already."
     slope = _slope(found.numbers, size.values) if size else None
-    if slope is None:
-        is_total = _tells(f"{words.WHOLE_HOUSEHOLD}|{words.TOTAL}", found)
-        return is_total, f"It is taken to be {'a household total' if is_total else 'per person'}."
     is_named_total = _tells(f"{words.WHOLE_HOUSEHOLD}|{words.TOTAL}", found)
+    if slope is None:
+        form = "a household total" if is_named_total else "per person"
+        return is_named_total, f"It is taken to be {form}."
     is_total = slope > (-0.1 if is_named_total else _SLOPE_OF_TOTALS)
     form = "a household total" if is_total else "per person"
     return is_total, f"Its elasticity to household size is {slope:.2f}, so it is taken as {form}."

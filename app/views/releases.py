@@ -5,27 +5,26 @@ from collections.abc import Sequence
 
 import polars as pl
 from rich.console import Console
-from rich.table import Column, Table
 
 from povertymap.inputs.problems import count
 from povertymap.releases.differences import Differences
 from povertymap.releases.manifest import FILE_NAME, Manifest, read_manifest
 from povertymap.releases.store import Release, Releases
 from povertymap.views.summary import figure
+from povertymap.views.terminal import plain_table
 
 LISTED = 10
 NOTABLE = 2.0  # errors of the difference
 
 
 def show_list(stores: Sequence[Releases]) -> None:
-    table = _table("Round", "Release", "Status", "Kind", "Method", "Created (UTC)", "Failed checks")
+    about = "Kind", "Method", "Created (UTC)", "Failed checks"
+    table = plain_table("Round", "Release", "Status", *about)
     for releases in stores:
-        current = releases.current()
+        current = releases.current_name()
         for release in releases.all():
-            is_current = current is not None and release.name == current.name
-            table.add_row(
-                releases.round, release.name, "current" * is_current, *_row(release.manifest)
-            )
+            status = "current" * (release.name == current)
+            table.add_row(releases.round, release.name, status, *_row(release.manifest))
         if (releases.held / FILE_NAME).is_file():
             table.add_row(releases.round, "", "held", *_row(read_manifest(releases.held)))
     _console().print(table if table.rows else "There are no releases yet.")
@@ -48,10 +47,8 @@ def show_comparison(earlier: Release, later: Release, found: Differences) -> Non
             "unset" if it is None else json.dumps(it, ensure_ascii=False) for it in values
         )
         console.print(f"  {key}: {before} to {after}", soft_wrap=True)
-    for (indicator,), rows in found.moves.sort("indicator", maintain_order=True).group_by(
-        "indicator", maintain_order=True
-    ):
-        console.print(f"\n{indicator}", style="bold")
+    for rows in found.moves.sort("indicator", maintain_order=True).partition_by("indicator"):
+        console.print(f"\n{rows['indicator'][0]}", style="bold")
         _show_moves(console, rows)
 
 
@@ -73,7 +70,8 @@ def _show_moves(console: Console, rows: pl.DataFrame) -> None:
         f"{figure(moved['change'].abs().mean())} on average, and {against}.",
         soft_wrap=True,
     )
-    table = _table("Level", "Id", "Name", right=("Before", "After", "Change", "Error", "In errors"))
+    figures = "Before", "After", "Change", "Error", "In errors"
+    table = plain_table("Level", "Id", "Name", right=figures)
     for row in pl.concat([rows.filter(level="nation"), moved.head(LISTED)]).iter_rows(named=True):
         size = row["change_in_errors"]
         numbers = [figure(row[key]) for key in ("before", "after", "change", "error")]
@@ -95,11 +93,6 @@ def _row(manifest: Manifest) -> list[str]:
 
 def _title(release: Release) -> str:
     return f"{release.manifest.round}/{release.name}"
-
-
-def _table(*left: str, right: Sequence[str] = ()) -> Table:
-    numbers = (Column(header, justify="right") for header in right)
-    return Table(*left, *numbers, box=None, pad_edge=False)
 
 
 def _console() -> Console:

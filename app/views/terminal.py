@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich import progress as bars
 from rich.console import Console
+from rich.table import Column, Table
 
 from povertymap.inputs.errors import Note
 from povertymap.inputs.work import Progress
@@ -16,6 +17,12 @@ console = Console(stderr=True, markup=False, emoji=False, highlight=False)
 def say(text: str = "", style: str | None = None) -> None:
     """Print a line that is never broken, so that paths can be copied and logs searched."""
     console.print(text, style=style, soft_wrap=True)
+
+
+def plain_table(*left: str, right: Iterable[str] = (), title: str | None = None) -> Table:
+    """A table without rules: columns of text under `left`, then of numbers under `right`."""
+    numbers = (Column(header, justify="right") for header in right)
+    return Table(*left, *numbers, title=title, title_justify="left", box=None, pad_edge=False)
 
 
 def show_notes(notes: Iterable[Note]) -> None:

@@ -12,11 +12,11 @@ from rasterio.transform import Affine
 
 import povertymap
 from povertymap.geodata.boundaries.linking import locate
+from povertymap.geodata.files.locations import files_behind
 from povertymap.geodata.layers.imagery import layer_files
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.table_sections import PopulationSource
-from povertymap.releases.input_files import files_of
 from tests.geodata.maps import METRES, UTM, block, ingest, places, said, write_map, write_raster
 
 HALVES = [block(0, 0, 2, 2), block(2, 0, 4, 2)]
@@ -31,7 +31,7 @@ def test_tiles_of_people_are_one_raster_and_each_is_watched(tmp_path):
     source = {"path": tmp_path / "p*.tif"}
     found = places(tmp_path, HALVES, population=source)
     assert (found.table["people"].tolist(), found.notes) == ([40, 120], ())
-    assert files_of(PopulationSource(**source).path) == list(map(str, tiles))
+    assert files_behind(PopulationSource(**source).path) == list(map(str, tiles))
     tile(tiles[1], 31.0, 2)
     assert places(tmp_path, HALVES, population=source).fingerprint != found.fingerprint
 
