@@ -7,7 +7,7 @@ import numpy as np
 from povertymap.estimators.checks.benchmarks import target_notes
 from povertymap.estimators.checks.census import census_notes
 from povertymap.estimators.covariates.candidates import check_names
-from povertymap.estimators.data import UNKNOWN, Flags, Places
+from povertymap.estimators.data import UNKNOWN
 from povertymap.estimators.direct.estimates import LEAST_COVERED
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.sample import Sample
@@ -29,10 +29,6 @@ def check_inputs(inputs: EstimationInputs) -> list[Note]:
         _require_a_sample_to_model(inputs)
         notes += [*_model_notes(inputs), *census_notes(inputs.survey, inputs.population)]
     return notes
-
-
-def _named(places: Places, which: Flags) -> str:
-    return examples([places.names[j] for j in np.flatnonzero(which)], most=10)
 
 
 def _require_a_sample_to_model(inputs: EstimationInputs) -> None:
@@ -90,7 +86,8 @@ def _design_notes(inputs: EstimationInputs) -> Iterator[Note]:
         yield Note(
             "design",
             f"Areas whose sample is a single cluster or household: {single.sum():,} "
-            f"({_named(areas, single)}). Their direct estimates have no standard error.",
+            f"({examples(areas.take(single).names, 10)}). Their direct estimates have no standard "
+            "error.",
             "info",
         )
 
@@ -99,9 +96,10 @@ def _table_notes(inputs: EstimationInputs) -> Iterator[Note]:
     table, rows, direct = inputs.survey.table, inputs.axis.levels["region"], inputs.direct
     assert table is not None
     if (partial := (direct.households[rows] > 0) & np.isnan(direct.estimate[0, rows])).any():
+        regions = inputs.population.geography.regions.take(partial)
         message = (
             f"{table.source} has no figure for over {1 - LEAST_COVERED:.0%} of the people in "
-            f"{_named(inputs.population.geography.regions, partial)}, so it gives no direct "
+            f"{examples(regions.names, 10)}, so it gives no direct "
             "estimate there to benchmark to. `benchmarks` takes published figures."
         )
         is_due = inputs.spec.benchmark != "none" and not inputs.survey.official

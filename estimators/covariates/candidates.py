@@ -8,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators.by_group import mean_matrix
 from povertymap.estimators.covariates import context
-from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Population
+from povertymap.estimators.data import UNKNOWN, Covariates, Floats, Population
 from povertymap.estimators.direct.estimates import domains_of, is_thin
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import Note, examples
@@ -37,10 +37,6 @@ class Candidates:
     by_subarea: Floats  # (T, S, k) the first k columns
     census_columns: tuple[int, ...]  # where the others stand among the census's covariates
     notes: tuple[Note, ...]
-
-    @property
-    def forced(self) -> Flags:
-        return np.array([column.forced for column in self.columns], dtype=bool)
 
 
 class _Block:

@@ -156,13 +156,6 @@ def domains_of(survey: Survey, place: Ints, people: Floats, axis: PlaceAxis) -> 
     return Domains(survey, place, len(people))
 
 
-def _average(indicator: Average, survey: Survey, lines: Floats, level: Domains) -> Floats:
-    values = indicator.of(survey.welfare, lines)
-    return np.array(
-        [level.mean(values), level.clustered_se(values), level.horvitz_thompson_se(values)]
-    )
-
-
 def _measure(measure: Measure, survey: Survey, level: Domains) -> Floats:
     estimate, influence = np.full(level.places, np.nan), np.zeros(len(survey.welfare))
     people = survey.weight * survey.size
@@ -209,7 +202,8 @@ def _own_function(indicator: Statistic, survey: Survey, lines: Floats, level: Do
 def domain_estimates(indicator: Indicator, survey: Survey, lines: Floats, level: Domains) -> Floats:
     """(3, places) the estimate, its clustered error and its Horvitz-Thompson error."""
     if isinstance(indicator, Average):
-        return _average(indicator, survey, lines, level)
+        y = indicator.of(survey.welfare, lines)
+        return np.array([level.mean(y), level.clustered_se(y), level.horvitz_thompson_se(y)])
     if isinstance(indicator.of, Measure):
         return _measure(indicator.of, survey, level)
     return _own_function(indicator, survey, lines, level)

@@ -46,44 +46,40 @@ FAMILIES: dict[tuple[str, str], Family] = {
     ("skew_normal", "constant"): _skew_normal,
 }
 
+_NON_NORMAL = ("mixture", "skew_normal")
+_FORM_OF_EB = "it is a form of the empirical best method"
+_COMPONENTS = tuple(range(1, MOST_COMPONENTS + 1))
 _OF_MIXTURES = {"errors": ("mixture",)}
 _ONE_DISTRIBUTION = {"variance": ("constant",), "weighting": ("tested", "none")}
 
 RULES: tuple[Rule, ...] = (
-    *(
-        Rule("mixture", form, _OF_MIXTURES, "it is a form of the mixture", only_spelled=True)
-        for form in ("area", "both", "fixed")
+    Rule(
+        "mixture",
+        ("area", "both", "fixed"),
+        _OF_MIXTURES,
+        "it is a form of the mixture",
+        only_spelled=True,
     ),
-    *(
-        Rule("components", count, _OF_MIXTURES, "only a normal mixture has components")
-        for count in range(1, MOST_COMPONENTS + 1)
+    Rule("components", _COMPONENTS, _OF_MIXTURES, "only a normal mixture has components"),
+    Rule(
+        "predictor",
+        ("conditional", "conditional_blup"),
+        {"errors": ("skew_normal",)},
+        "it belongs to the skew-normal model",
     ),
-    *(
-        Rule("predictor", name, {"errors": ("skew_normal",)}, "it belongs to the skew-normal model")
-        for name in ("conditional", "conditional_blup")
-    ),
-    *(
-        Rule(key, value, {"method": ("eb",)}, "it is a form of the empirical best method")
-        for key, value in (
-            ("errors", "mixture"),
-            ("errors", "skew_normal"),
-            ("predictor", "unconditional"),
-        )
-    ),
+    Rule("errors", _NON_NORMAL, {"method": ("eb",)}, _FORM_OF_EB),
+    Rule("predictor", "unconditional", {"method": ("eb",)}, _FORM_OF_EB),
     Rule(
         "predictor",
         "unconditional",
         {"variance": ("constant",)},
         "that predictor gives every place the same errors",
     ),
-    *(
-        Rule(
-            "errors",
-            name,
-            _ONE_DISTRIBUTION,
-            "it fits one distribution to all households, unweighted",
-        )
-        for name in ("mixture", "skew_normal")
+    Rule(
+        "errors",
+        _NON_NORMAL,
+        _ONE_DISTRIBUTION,
+        "it fits one distribution to all households, unweighted",
     ),
     Rule(
         "errors",

@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 
 from povertymap.estimators.benchmarking.adjustment import Benchmark
 from povertymap.estimators.benchmarking.scales import Groups
+from povertymap.estimators.by_group import sum_matrix
 from povertymap.estimators.data import UNKNOWN, Floats, Grouping, Ints
 from povertymap.estimators.direct.estimates import Domains, domain_estimates, domains_of, is_thin
 from povertymap.estimators.direct.intervals import design_interval
@@ -113,8 +114,7 @@ class _OneGrouping:
     def _by_area(self, factor: Floats | float = 1.0) -> sparse.csr_array:
         """(G, A) each group's shares, times (S,) `factor`, summed within areas."""
         area = self._inputs.population.geography.subarea_area
-        entries = (factor * np.ones(len(area)), (np.arange(len(area)), area))
-        return self._shares @ sparse.csr_array(entries, (len(area), self._inputs.axis.areas))
+        return self._shares @ sum_matrix(area, self._inputs.axis.areas, factor).T
 
     @cached_property
     def _sample(self) -> Domains:

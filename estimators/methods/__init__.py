@@ -51,17 +51,17 @@ _ELLS = ("ell", *_MODIFIED_ELLS)
 _NORMAL_BEST = {"errors": ("normal",), "predictor": ("best",)}
 _NOT_EB = {**_NORMAL_BEST, "weighting": ("none",)}
 _OF_PLACES = ("plugin_lasso", "cv_lasso", "stepwise", "none")
+_SPACE_TIME = {"method": ("space_time_fay_herriot",)}
 _ONE_VARIANCE = {"variance": ("constant",)}
 
 RULES = (
-    *(
-        Rule("method", name, {"transform": WELFARE_TRANSFORMS}, "that is for Fay-Herriot's rates")
-        for name in ("eb", "hb", *_ELLS)
+    Rule(
+        "method",
+        ("eb", "hb", *_ELLS),
+        {"transform": WELFARE_TRANSFORMS},
+        "that is for Fay-Herriot's rates",
     ),
-    *(
-        Rule("method", name, _NOT_EB, 'that choice belongs to model.method = "eb"')
-        for name in (*_ELLS, *_FAY_HERRIOTS)
-    ),
+    Rule("method", (*_ELLS, *_FAY_HERRIOTS), _NOT_EB, 'that choice belongs to model.method = "eb"'),
     Rule(
         "method",
         "hb",
@@ -85,29 +85,25 @@ RULES = (
         },
         "it has one effect, and only the alpha model of variances",
     ),
-    *(
-        Rule(
-            "method",
-            name,
-            {"effects": ("area",), "fit": ("moments",), **_ONE_VARIANCE},
-            "it keeps each area's own effect, from least squares residuals of one variance",
-        )
-        for name in _MODIFIED_ELLS
+    Rule(
+        "method",
+        _MODIFIED_ELLS,
+        {"effects": ("area",), "fit": ("moments",), **_ONE_VARIANCE},
+        "it keeps each area's own effect, from least squares residuals of one variance",
     ),
     Rule("residuals", "normal", {"method": _ELLS}, "only ELL draws residuals"),
-    *(
-        Rule("coefficients", name, {"method": ("ell",)}, "only traditional ELL draws coefficients")
-        for name in ("bootstrap", "fixed")
+    Rule(
+        "coefficients",
+        ("bootstrap", "fixed"),
+        {"method": ("ell",)},
+        "only traditional ELL draws coefficients",
     ),
-    *(
-        Rule(
-            "method",
-            name,
-            {"transform": ("arcsine", "logit", "none"), "transform_by": ("reml",), "draws": (None,)}
-            | _ONE_VARIANCE,
-            "it models direct estimates, not households",
-        )
-        for name in _FAY_HERRIOTS
+    Rule(
+        "method",
+        _FAY_HERRIOTS,
+        {"transform": ("arcsine", "logit", "none"), "transform_by": ("reml",), "draws": (None,)}
+        | _ONE_VARIANCE,
+        "it models direct estimates, not households",
     ),
     Rule(
         "method",
@@ -115,23 +111,14 @@ RULES = (
         {"effects": ("area",), "fit": ("reml", "ml", "moments")},
         "it has one observation for each area",
     ),
-    *(
-        Rule(
-            "method",
-            name,
-            {"effects": ("area",), "fit": ("reml", "ml")},
-            "it is a model of areas, fitted by likelihood",
-        )
-        for name in SPATIAL_METHODS
+    Rule(
+        "method",
+        SPATIAL_METHODS,
+        {"effects": ("area",), "fit": ("reml", "ml")},
+        "it is a model of areas, fitted by likelihood",
     ),
-    *(
-        Rule(key, value, {"method": ("space_time_fay_herriot",)}, "only that model has periods")
-        for key, values in (
-            ("time_effects", ("ar1", "independent")),
-            ("period_intercepts", (True,)),
-        )
-        for value in values
-    ),
+    Rule("time_effects", ("ar1", "independent"), _SPACE_TIME, "only that model has periods"),
+    Rule("period_intercepts", True, _SPACE_TIME, "only that model has periods"),
     Rule(
         "intercept",
         False,
@@ -146,14 +133,18 @@ RULES = (
     ),
     Rule("method", "subarea_fay_herriot", {"fit": ("reml", "ml")}, "it is fitted by likelihood"),
     Rule("method", "subarea_fay_herriot", NO_CLUSTER_LEVEL, "it has one value for each sub-area"),
-    *(
-        Rule("method", name, {"selection": _OF_PLACES}, "its rows are places, and not households")
-        for name in _FAY_HERRIOTS
+    Rule(
+        "method",
+        _FAY_HERRIOTS,
+        {"selection": _OF_PLACES},
+        "its rows are places, and not households",
     ),
     Rule("outcome", "binary", NO_CLUSTER_LEVEL, "the probit model has two effects at most"),
-    *(
-        Rule("sampling_variance", name, {"method": _FAY_HERRIOTS}, "only Fay-Herriot uses that")
-        for name in ("clustered", "horvitz_thompson")
+    Rule(
+        "sampling_variance",
+        ("clustered", "horvitz_thompson"),
+        {"method": _FAY_HERRIOTS},
+        "only Fay-Herriot uses that",
     ),
     Rule("method", "direct", {"benchmark": ("none",)}, "direct estimates are the benchmark"),
     Rule(

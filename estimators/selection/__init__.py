@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +18,13 @@ from povertymap.estimators.selection.base import (
 from povertymap.estimators.selection.cluster_lasso import ClusterLasso
 from povertymap.estimators.selection.cv_lasso import CrossValidatedLasso
 from povertymap.estimators.selection.plugin_lasso import PluginLasso
-from povertymap.estimators.selection.stepwise import Stepwise
+from povertymap.estimators.selection.stepwise import stepwise
 
 SELECTORS: dict[str, Callable[[Regression], Selector]] = {
     "cluster_lasso": ClusterLasso,
     "plugin_lasso": PluginLasso,
     "cv_lasso": CrossValidatedLasso,
-    "stepwise": Stepwise,
+    "stepwise": lambda regression: partial(stepwise, regression),
     "none": lambda regression: lambda response: np.ones_like(regression.forced),
 }
 

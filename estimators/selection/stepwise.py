@@ -14,33 +14,30 @@ LEAST_TOLERANCE = 1e-6  # the share of a column's variance that those already in
 ROWS_PER_TERM = 4  # BIC falls without limit as a model nears one term for each row
 
 
-class Stepwise:
-    def __init__(self, regression: Regression) -> None:
-        self._regression = regression
-
-    def __call__(self, response: Response) -> Flags:
-        regression, count = self._regression, self._regression.count
-        y = response.mean - np.average(response.mean, weights=count)
-        rows = np.column_stack([np.ones_like(y), regression.standard, y]) * np.sqrt(count)[:, None]
-        left = Partialled.of(rows.T @ rows, np.concatenate([[True], regression.forced, [False]]))
-        table = np.block([[left.xx, left.xy[:, None]], [left.xy, left.yy]])
-        inside, m = np.zeros(len(left.xy), dtype=bool), len(y)
-        most = max((m - left.rank) // ROWS_PER_TERM, 1)
-        while table[-1, -1] > 1e-12 * left.yy:
-            pivots = np.diag(table)[:-1]
-            room = (pivots > LEAST_TOLERANCE * regression.observations) & (inside.sum() < most)
-            movable = np.flatnonzero(inside | room)
-            squares = table[-1, -1] - table[-1, movable] ** 2 / pivots[movable]
-            change = m * np.log(np.maximum(squares / table[-1, -1], 1e-300))
-            change += np.where(inside[movable], -1, 1) * np.log(m)
-            if change.min(initial=0) > -1e-9:
-                break
-            column = movable[change.argmin()]
-            _sweep(table, column)
-            inside[column] ^= True
-        selected = regression.forced.copy()
-        selected[~regression.forced] = inside
-        return selected
+def stepwise(regression: Regression, response: Response) -> Flags:
+    """(K,) the columns in the model at which BIC stops falling, the forced ones included."""
+    count = regression.count
+    y = response.mean - np.average(response.mean, weights=count)
+    rows = np.column_stack([np.ones_like(y), regression.standard, y]) * np.sqrt(count)[:, None]
+    left = Partialled.of(rows.T @ rows, np.concatenate([[True], regression.forced, [False]]))
+    table = np.block([[left.xx, left.xy[:, None]], [left.xy, left.yy]])
+    inside, m = np.zeros(len(left.xy), dtype=bool), len(y)
+    most = max((m - left.rank) // ROWS_PER_TERM, 1)
+    while table[-1, -1] > 1e-12 * left.yy:
+        pivots = np.diag(table)[:-1]
+        room = (pivots > LEAST_TOLERANCE * regression.observations) & (inside.sum() < most)
+        movable = np.flatnonzero(inside | room)
+        squares = table[-1, -1] - table[-1, movable] ** 2 / pivots[movable]
+        change = m * np.log(np.maximum(squares / table[-1, -1], 1e-300))
+        change += np.where(inside[movable], -1, 1) * np.log(m)
+        if change.min(initial=0) > -1e-9:
+            break
+        column = movable[change.argmin()]
+        _sweep(table, column)
+        inside[column] ^= True
+    selected = regression.forced.copy()
+    selected[~regression.forced] = inside
+    return selected
 
 
 def _sweep(table: Floats, k: int) -> None:

@@ -58,10 +58,13 @@ class ModelSpec:
 
 @dataclass(frozen=True)
 class Rule:
-    """Where `key` is `value`, other keys can take only the listed values, the default first."""
+    """Where `key` has `value`, other keys can take only the listed values, the default first."""
 
     key: str
-    value: Any
+    value: Any  # or a tuple of several
     allows: Mapping[str, tuple[Any, ...]]
     because: str
     only_spelled: bool = False  # holds only where the user wrote `key`, not where it is a default
+
+    def holds(self, chosen: Mapping[str, Any]) -> bool:
+        return chosen[self.key] in (self.value if isinstance(self.value, tuple) else (self.value,))

@@ -109,7 +109,7 @@ def _settle(defaults: dict[str, Any], spelled: dict[str, Any]) -> ModelSpec:
     rules = [rule for rule in RULES if rule.key in spelled]
     rules += [rule for rule in RULES if rule.key not in spelled and not rule.only_spelled]
     ruled: dict[str, list[Any]] = {}
-    while rule := next((rule for rule in rules if chosen[rule.key] == rule.value), None):
+    while rule := next((rule for rule in rules if rule.holds(chosen)), None):
         rules.remove(rule)
         for key, listed in rule.allows.items():
             ruled[key] = [value for value in ruled.get(key, listed) if value in listed]

@@ -5,9 +5,10 @@ import pytest
 from sklearn.linear_model import Lasso
 
 from povertymap.estimators.engine import estimate
+from povertymap.estimators.selection import SELECTORS
 from povertymap.estimators.selection.base import Regression, Response
 from povertymap.estimators.selection.cv_lasso import PENALTIES, CrossValidatedLasso
-from povertymap.estimators.selection.stepwise import Stepwise
+from povertymap.estimators.selection.stepwise import stepwise
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
 from tests.estimators.simulated import country
@@ -60,7 +61,7 @@ def test_stepwise_stops_where_no_single_change_improves_bic(seed):
     x[:, 2] = x[:, 0] + x[:, 1] + 0.5 * rng.normal(size=150)  # enters first, and must then leave
     y = x[:, 0] + x[:, 1] + 0.2 * x[:, 5] + 0.5 * rng.normal(size=150)
     regression, response = rows(x, y, forced=[11])
-    selected = Stepwise(regression)(response)
+    selected = stepwise(regression, response)
 
     def bic(columns):
         squares = np.linalg.lstsq(np.column_stack([np.ones(150), x[:, columns]]), y)[1][0]
@@ -70,7 +71,7 @@ def test_stepwise_stops_where_no_single_change_improves_bic(seed):
     assert all(bic(selected ^ change) > bic(selected) for change in np.eye(12, dtype=bool)[:11])
 
 
-@pytest.mark.parametrize("selector", [CrossValidatedLasso, Stepwise])
+@pytest.mark.parametrize("selector", [SELECTORS["cv_lasso"], SELECTORS["stepwise"]])
 def test_more_candidates_than_rows_and_copies_of_a_forced_column(selector):
     rng = np.random.default_rng(2)
     x = rng.normal(size=(40, 90))
