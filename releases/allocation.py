@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.releases.store import Release
 from povertymap.report.indicators import split_line
 from povertymap.report.tables.targeting import why_not_ranked
@@ -10,18 +10,22 @@ from povertymap.report.tables.targeting import why_not_ranked
 DRAWS = "draws.parquet"
 
 
-def draws_of(release: Release) -> pl.DataFrame:
+def draws_of(release: Release, estimates: pl.DataFrame) -> tuple[pl.DataFrame, list[Note]]:
+    """Where the release has none, its estimates stand in as the only draw, with a warning."""
     manifest = release.manifest
     if DRAWS in manifest.files:
-        return pl.read_parquet(release.verified(DRAWS).read_bytes())
-    lacks = f"Release {release.name} has no joint draws, which an allocation is judged on"
+        return pl.read_parquet(release.verified(DRAWS).read_bytes()), []
+    reason = f"povertymap {manifest.versions.get('povertymap', '0.1.0')} did not store them"
     if any(note.topic == "targeting" for note in manifest.notes):
         reason = why_not_ranked(manifest.settings["model"])
-        raise InputError(f"{lacks}: {reason}. Change that, and run the project again.")
-    raise InputError(
-        f"{lacks}: it was made by povertymap {manifest.versions.get('povertymap', '0.1.0')}, which "
-        "did not store them. Run the project again with this version to get a release that has."
+    message = (
+        f"Release {release.name} has no joint draws: {reason}. So the estimates are taken as true, "
+        "which overstates the reach and the gain, and gives no intervals. To get them, run the "
+        "project again, with this version and a method that draws replicates."
     )
+    known = estimates.drop_nulls("estimate")
+    draws = known.select("level", "id", "indicator", draws=pl.concat_list("estimate"))
+    return draws, [Note("allocate", message)]
 
 
 def headcount_of(draws: pl.DataFrame, wanted: str | None) -> str:

@@ -40,7 +40,7 @@ TABLE = click.Path(dir_okay=False, path_type=Path)
     help="Poorest areas first, in proportion to the poor, or to the poverty gap.  "
     "[default: poorest; with only a budget, poor]",
 )
-@click.option("--floor", type=Amount(min=0), default=0, metavar="MONEY", help="An area's least.")
+@click.option("--floor", type=Amount(min=0), default=0, metavar="MONEY", help="Least for an area.")
 @click.option("--indicator", metavar="NAME", help="The headcount that says who is poor.")
 @click.option("--to", "target", type=TABLE, help="Write every area to a .csv or .parquet file.")
 @click.option("--summary-to", type=TABLE, help="Write the reach, errors and gain to such a file.")
@@ -67,7 +67,8 @@ def command(
 
     programme = _programme(**sizes)
     found = _release(release, round_name, out)
-    draws, estimates = draws_of(found), estimates_of(found)
+    estimates = estimates_of(found)
+    draws, notes = draws_of(found, estimates)
     headcount = headcount_of(draws, indicator)
     areas = areas_of(estimates, draws, headcount)
     _refuse_the_impossible(programme, areas, headcount)
@@ -82,7 +83,7 @@ def command(
         table_target.prepare(path)
     for path, rows in files:
         table_target.write(rows, path)
-    show_allocation(found, programme, table, summary, target)
+    show_allocation(found, programme, table, summary, target, notes)
 
 
 def _programme(
@@ -123,6 +124,11 @@ def _programme(
 def _refuse_the_impossible(programme: "Programme", areas: "Areas", headcount: str) -> None:
     from povertymap.report.tables.allocation import gap_of
 
+    if math.isnan(areas.people.sum()):
+        raise InputError(
+            "An allocation needs each area's population, which this release lacks. Add "
+            "[population] to the project, and run it again."
+        )
     count = len(areas.people) if programme.areas is None else int(programme.areas)
     if count > len(areas.people):
         raise InputError(f"--areas is {count:,}, but the release has {len(areas.people):,}.")

@@ -10,7 +10,7 @@ from povertymap.estimators.targeting.allocation import Programme
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import count
 from povertymap.releases.store import Release
-from povertymap.report.exhibits.exhibit import Number
+from povertymap.report.exhibits.exhibit import MISSING, Number
 from povertymap.views.terminal import show_notes
 
 LISTED = 15
@@ -37,6 +37,7 @@ def show_allocation(
     table: pl.DataFrame,
     summary: pl.DataFrame,
     target: Path | None,
+    notes: list[Note],
 ) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     manifest, chosen = release.manifest, table.filter("chosen")
@@ -57,7 +58,7 @@ def show_allocation(
             f"{len(chosen) - LISTED:,} more. " * (len(chosen) > LISTED) + where, soft_wrap=True
         )
     console.print("", _performance(summary))
-    show_notes(_notes(release, programme, table))
+    show_notes([*notes, *_notes(release, programme, table)])
 
 
 def _table(first: str, *numbers: str) -> Table:
@@ -77,14 +78,12 @@ def _areas(rows: pl.DataFrame) -> Table:
 
 
 def _performance(summary: pl.DataFrame) -> Table:
-    table, rows = (
-        _table("", "Expected", "95% interval"),
-        {row[0]: row[1:4] for row in summary.rows()},
-    )
+    table = _table("", "Expected", "95% interval")
+    rows = {row[0]: row[1:4] for row in summary.rows()}
     for key in filter(rows.__contains__, MEASURES):
         is_gain = key.endswith("_gain")
         mean, lower, upper = (Number(it, 1, " pp" if is_gain else "%", is_gain) for it in rows[key])
-        table.add_row(MEASURES[key], str(mean), f"{lower} to {upper}")
+        table.add_row(MEASURES[key], str(mean), f"{lower} to {upper}" if lower.exists else MISSING)
     return table
 
 
@@ -100,8 +99,9 @@ def _notes(release: Release, programme: Programme, table: pl.DataFrame) -> list[
         notes.append(Note("allocate", message))
     if programme.people is None:
         message = "Everyone in an area that takes part counts as served."
-        advice = " Give --transfer if the budget pays for a set number." * bool(programme.budget)
-        notes.append(Note("allocate", message + advice, "info"))
+        if programme.budget:
+            message += " Judge by the share of the money, or give --transfer to serve a set number."
+        notes.append(Note("allocate", message, "info"))
     elif (spare := 1 - served / programme.people) > 1e-9:
         left = (
             f"{spare * programme.budget:,.2f} is unspent" if programme.budget else "all are served"

@@ -132,7 +132,10 @@ def measures(allocation: Allocation, people: Floats, rates: Floats) -> dict[str,
 
 
 def performance(programme: Programme, areas: Areas) -> dict[str, Floats]:
-    """(3,) the expected value and 95% limits of each measure, and of its gain over regions."""
+    """(3,) the expected value and 95% limits of each measure, and of its gain over regions.
+
+    A single draw gives no limits.
+    """
     own, regional = (
         measures(way(programme, areas), areas.people, areas.draws)
         for way in (allocate, allocate_by_regions)
@@ -141,7 +144,9 @@ def performance(programme: Programme, areas: Areas) -> dict[str, Floats]:
         if name in own:
             own[f"{name}_by_regions"] = regional[name]
             own[f"{name}_gain"] = own[name] - regional[name]
-    return {
-        name: np.array([it.mean(axis=-1), *np.quantile(it, [0.025, 0.975], -1, method="weibull")])
-        for name, it in own.items()
-    }
+    return {name: _with_limits(draws) for name, draws in own.items()}
+
+
+def _with_limits(draws: Floats) -> Floats:
+    limits = np.quantile(draws, [0.025, 0.975], axis=-1, method="weibull")
+    return np.array([draws.mean(axis=-1), *limits * (1 if draws.shape[-1] > 1 else np.nan)])

@@ -64,6 +64,7 @@ def poorest(publication: Publication, indicator: Indicator) -> Exhibit | None:
     if len(found.order) < 2:
         return None
     columns = _columns(publication, indicator, found, found.order[:LISTED])
+    columns["estimate"] = (_("Estimate"), columns["estimate"][1])  # its label leaves no room
     kept = [columns[key] for key in ("name", "chance", "estimate", "people") if key in columns]
     return _exhibit("poorest", _title(indicator), _reading(found, indicator), kept)
 
@@ -100,14 +101,15 @@ def _columns(
     columns: dict[str, tuple[str, list[Cell]]] = {"name": (_("{Area}"), list(rows["name"]))}
     if found.probability is not None:
         columns["chance"] = (_("Probability"), [chance(p) for p in found.probability[areas]])
-    return columns | {
+    columns |= {
         "estimate": (indicator.label, [indicator.number(it) for it in rows["estimate"]]),
         "margin": (_("Margin of error"), [indicator.difference(it) for it in margin]),
         "cv": (_("CV"), [Number.share(it, 0) for it in rows["cv"]]),
         "grade": (_("Grade by CV"), [grades[it] for it in rows["quality"]]),
-        "people": (_("Population"), [Number(it) for it in rows["people"]]),
-        "id": (_("Id"), list(rows["id"])),
     }
+    if not rows["people"].has_nulls():
+        columns["people"] = (_("Population"), [Number(it) for it in rows["people"]])
+    return columns | {"id": (_("Id"), list(rows["id"]))}
 
 
 def _exhibit(key: str, title: str, reading: str, columns: list[tuple[str, list[Cell]]]) -> Exhibit:

@@ -13,8 +13,8 @@ STOPS = 100
 
 
 def budget_data(publication: Publication) -> dict[str, Any]:
-    """By headcount. It is empty where there are no joint draws."""
-    if (draws := publication.draws) is None:
+    """By headcount. It is empty where there are no joint draws, or no population."""
+    if (draws := publication.draws) is None or publication.table["people"].has_nulls():
         return {}
     keys = [it.key for it in publication.indicators if it.counts_the_poor]
     return {key: _of_headcount(areas_of(publication.table, draws, key)) for key in keys}

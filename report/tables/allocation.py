@@ -78,4 +78,4 @@ def allocation_table(
 def performance_table(performance: Mapping[str, Floats], caveat: str | None) -> pl.DataFrame:
     rows = [(name, *values) for name, values in performance.items()]
     table = pl.DataFrame(rows, ["measure", "estimate", "lower", "upper"], orient="row")
-    return with_caveat(table, caveat)
+    return with_caveat(table.fill_nan(None), caveat)

@@ -9,6 +9,7 @@ import pytest
 
 from povertymap.inputs.errors import Note
 from povertymap.releases.store import sha256
+from povertymap.report.html.budget import budget_data
 from tests.flows.harness import povertymap
 from tests.promises.test_stored import unpacked
 from tests.report import simulated
@@ -98,12 +99,37 @@ def test_what_cannot_be_done_is_refused_with_its_cause(release, arguments, said)
     assert (done.exit_code, said in done.stderr) == (2, True), done.stderr
 
 
-def test_a_release_without_sound_draws_says_why(release, tmp_path):
+def test_a_release_of_0_1_0_is_judged_on_its_estimates_and_says_so(tmp_path):
     old = unpacked(tmp_path / "old").project
-    assert "made by povertymap 0.1.0" in allocate(old, "--areas", 1).stderr
-    about = {"notes": (Note("targeting", ""),), "settings": {"model": {"method": "direct"}}}
-    direct = published(tmp_path / "direct", simulated.publication(mapped=False), **about)
-    assert '"direct" has no model' in allocate(direct, "--areas", 1).stderr
+    files = ("--to", tmp_path / "areas.csv", "--summary-to", tmp_path / "summary.csv")
+    done = allocate(old, "--areas", 3, *files)
+    assert done.exit_code == 0
+    assert re.search("0.1.0 did not store them.*overstates the reach", done.stderr, re.S)
+    areas = pl.read_csv(tmp_path / "areas.csv")
+    reach = areas.top_k(3, by="estimate")["poor"].sum() / areas["poor"].sum()
+    stated = pl.read_csv(tmp_path / "summary.csv").filter(measure="reach").row(0)[1:]
+    assert stated == (pytest.approx(reach), None, None)
+
+
+def test_a_method_without_replicates_says_why_there_are_no_intervals(tmp_path):
+    model = {"method": "direct"}
+    about = {"notes": (Note("targeting", ""),), "settings": {"model": model}}
+    direct = published(tmp_path, simulated.publication(mapped=False, model=model), **about)
+    done = allocate(direct, "--areas", 1)
+    assert (done.exit_code, '"direct" has no model' in done.stderr) == (0, True)
+
+
+def test_without_a_population_there_is_no_allocation_and_no_slider(tmp_path):
+    publication = simulated.with_draws(simulated.publication(mapped=False))
+    for sizes in publication.result.sizes.values():
+        sizes.people[:] = np.nan
+    assert budget_data(publication) == {}
+    assert (
+        "each area's population" in allocate(published(tmp_path, publication), "--areas", 1).stderr
+    )
+
+
+def test_draws_that_were_changed_are_refused(release):
     (release / "draws.parquet").write_bytes(b"")
     assert "changed or removed" in allocate(release, "--areas", 1).stderr
 
