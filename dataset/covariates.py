@@ -14,7 +14,7 @@ from povertymap.dataset.variables import Variable, limit_covariates, own_variabl
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Geography, Population
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
-from povertymap.inputs.tables.read import Column, NamedFrame, read_table
+from povertymap.inputs.tables.read import Column, NamedFrame, Table, read_table
 
 NEIGHBOURS = 8
 
@@ -35,6 +35,22 @@ def spread(variable: Variable, source: str, every_level: bool = False) -> dict[s
         return {variable.name: Item(source, variable.values.astype(float))}
     answers = list(variable.answers().items())[0 if every_level else 1 :]
     return {f"{variable.name}={level}": Item(source, values) for level, values in answers}
+
+
+def error_variances(table: Table, name: str) -> Floats | None:
+    """By row, the variance of the measurement error in the covariate `name`, if it has any."""
+    column = next((it for it in (f"se:{name}", f"variance:{name}") if it in table), None)
+    if column is None:
+        return None
+    if table.is_categorical(f"x:{name}"):
+        raise InputError(f"{table.where(f'x:{name}')} holds categories, so it can have no error.")
+    given, has_value = table.frame[column].to_numpy(), table.frame[f"x:{name}"].is_not_null()
+    if (unfit := has_value & pl.Series(~(given >= 0))).any():
+        raise InputError(
+            f"{table.where(column)} is negative or missing beside a value of {name!r}, in "
+            f"{table.rows_with(unfit)}. Give 0 for a value that has no error."
+        )
+    return given**2 if column.startswith("se:") else given
 
 
 @dataclass

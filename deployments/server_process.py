@@ -24,7 +24,10 @@ STOP_SECONDS = 5
 
 def main(port: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the parent still needs us
-    listener = _bind(port)
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        sys.exit(error.strerror)
     port = listener.getsockname()[1]
     print(port, flush=True)
     # By default any web page open on this machine could command the server.
@@ -35,18 +38,6 @@ def main(port: int) -> None:
     gc.disable()  # start-up makes many objects and little garbage
     _create_database()
     asyncio.run(_serve(listener, serving, stop))
-
-
-def _bind(port: int) -> socket.socket:
-    listener = socket.socket()
-    if sys.platform != "win32":  # where the option would let us share a port that is in use
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    try:
-        listener.bind(("127.0.0.1", port))
-        listener.listen()
-    except OSError as error:
-        sys.exit(error.strerror)
-    return listener
 
 
 def _follow_parent(serving: threading.Event, stop: threading.Event) -> None:

@@ -3,20 +3,18 @@
 import asyncio
 import signal
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from prefect import get_client
 from prefect.client.orchestration import PrefectClient
-from prefect.client.schemas.filters import FlowRunFilter
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
-from povertymap.deployments.quiet_watches import keep_forgetting
+from povertymap.deployments.quiet_watches import drop_backlog, keep_forgetting
 from povertymap.deployments.server import LocalServer
 from povertymap.flows.evaluate import evaluate
 from povertymap.flows.refresh import refresh
@@ -61,7 +59,7 @@ async def register(
     async with get_client() as client:
         served = deployments(project, out, overrides, await _label(client, project, out))
         refreshing, watching, *_ = [await runner.aadd_deployment(it) for it in served]
-        await _drop_backlog(client, watching)
+        await drop_backlog(client, watching)
         if not any(Releases(out, name).names() for name in project.rounds):
             await client.create_flow_run_from_deployment(refreshing)
     return [deployment.full_name for deployment in served]
@@ -117,18 +115,3 @@ async def _label(client: PrefectClient, project: Project, out: Path) -> str:
     except ObjectNotFound:
         return label
     return label if taken.parameters.get("out") == str(out) else f"{label}-{short_hash(str(out))}"
-
-
-async def _drop_backlog(client: PrefectClient, deployment: Any) -> None:
-    """The watches that fell due while nothing was serving would all look at the same files."""
-    overdue = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": [deployment]},
-            "state": {"name": {"any_": ["Scheduled", "Late"]}},
-            "expected_start_time": {"before_": datetime.now(UTC)},
-        }
-    )
-    # The server gives 200 runs a page. Deleting one page brings up the next.
-    while page := await client.read_flow_runs(flow_run_filter=overdue):
-        for run in page:
-            await client.delete_flow_run(run.id)

@@ -58,8 +58,7 @@ def _make_releases(
     from povertymap.tasks.compare import fit_comparison
     from povertymap.tasks.fit import fit_model
     from povertymap.tasks.ingest import gather_layers, read_boundaries
-    from povertymap.tasks.join import join_round
-    from povertymap.tasks.other_rounds import join_other_rounds
+    from povertymap.tasks.join import join_other_rounds, join_round
     from povertymap.tasks.project import project_forward
     from povertymap.tasks.publish import publish_or_hold
     from povertymap.tasks.select import select_covariates

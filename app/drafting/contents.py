@@ -13,6 +13,7 @@ from povertymap.geodata.vectors import read as vectors
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.tables.formats.attributes import attribute_frame
 from povertymap.inputs.tables.formats.detect import open_table
 from povertymap.inputs.tables.read import Column, NamedFrame, Source, Table, read_table
 
@@ -59,10 +60,6 @@ class Contents:
         best = sorted(filter(scores.get, scores), key=lambda it: -scores[it])[:_OF_A_ROLE]
         return {name: scores[name] for name in best}
 
-    def describe(self, column: str) -> str:
-        label = self.titles[column]
-        return f'{column} in {self.name} is labelled "{label[:80]}"' if label else ""
-
     @cached_property
     def _table(self) -> Table | None:
         names = list(self.titles)
@@ -80,8 +77,7 @@ class Contents:
     def _source(self, names: Sequence[str]) -> Source:
         if self.vector is None:
             return TableSource.model_validate({"path": self.root / self.path, **self.part})
-        frame = pl.DataFrame(vectors.read_whole(self.vector, names)[1], strict=False)
-        return NamedFrame(self.name, frame.with_columns(pl.col(pl.Float64).fill_nan(None)))
+        return NamedFrame(self.name, attribute_frame(vectors.read_whole(self.vector, names)[1]))
 
     @cached_property
     def columns(self) -> list[str]:

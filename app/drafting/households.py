@@ -61,9 +61,8 @@ class Found:
 
     @property
     def evidence(self) -> str:
-        return (
-            self.table.describe(self.column) or f"{self.column} in {self.table.name}, by its name"
-        )
+        sign = f' is labelled "{self.label[:80]}"' if self.label else ", by its name"
+        return f"{self.column} in {self.table.name}{sign}"
 
 
 @dataclass
@@ -73,7 +72,6 @@ class Households:
     joins: dict[Contents, Join] = field(default_factory=dict)  # of the files that are used
     counted: dict[Contents, str] = field(default_factory=dict)  # rosters, and their new column
     derived: dict[str, tuple[str, str]] = field(default_factory=dict)  # expression and evidence
-    _tried: dict[tuple[Contents, tuple[str, ...]], Join | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Where several files would do, the one that is named and filed most like the first."""
@@ -99,9 +97,7 @@ class Households:
         earlier = earlier[: earlier.index(table)] if table in earlier else earlier
         if {plain(it) for it in columns} & {plain(it) for t in earlier for it in t.titles}:
             return []
-        if (table, columns) not in self._tried:
-            self._tried[table, columns] = find_join(self.first, table, columns)
-        join = self._tried[table, columns] or self._through_another(table, columns)
+        join = find_join(self.first, table, columns) or self._through_another(table, columns)
         return [Found(table, it, join) for it in columns] if join else []
 
     def _through_another(self, table: Contents, columns: tuple[str, ...]) -> Join | None:
@@ -160,7 +156,7 @@ class Households:
 
         rosters = []
         for table in sorted(filter(signs, self.others), key=signs, reverse=True)[:_MOST_TRIED]:
-            join = find_join(self.first, table, [], by_household=True) if table.rows else None
+            join = find_join(self.first, table, (), by_household=True) if table.rows else None
             if join and 1.2 < np.nanmean(join.copies.to_numpy()) < 20:
                 rosters.append((table, join))
         if not rosters:

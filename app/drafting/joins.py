@@ -60,8 +60,9 @@ def determines(table: Contents, key: Key, columns: Sequence[str]) -> bool:
     return rows["id"].n_unique() == rows.height
 
 
+@lru_cache(maxsize=512)
 def find_join(
-    first: Contents, other: Contents, wanted: Sequence[str], *, by_household: bool = False
+    first: Contents, other: Contents, wanted: Key, *, by_household: bool = False
 ) -> Join | None:
     """The best key that gives each row of `first` one value of each of `wanted`.
 

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.dataset.counts import read_counted
-from povertymap.dataset.covariate_errors import error_variances
-from povertymap.dataset.covariates import Item, spread
+from povertymap.dataset.covariates import Item, error_variances, spread
 from povertymap.dataset.places.geography import lookup
 from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.variables import own_variable, variable_columns

@@ -9,8 +9,7 @@ whose error is within one standard error of the least.
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.selection.base import Regression, Response, lasso
-from povertymap.estimators.selection.partialled import Partialled
+from povertymap.estimators.selection.base import Partialled, Regression, Response, lasso
 from povertymap.inputs.errors import InputError
 
 FOLDS = 10

@@ -7,8 +7,7 @@ them, so that a cluster's households do not pass for independent evidence.
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats
-from povertymap.estimators.selection.base import Regression, Response
-from povertymap.estimators.selection.partialled import Partialled
+from povertymap.estimators.selection.base import Partialled, Regression, Response
 
 LEAST_TOLERANCE = 1e-6  # the share of a column's variance that those already in must leave
 ROWS_PER_TERM = 4  # BIC falls without limit as a model nears one term for each row

@@ -96,14 +96,5 @@ def _inspect(job: Job) -> list[Note]:
     return _features(job)[1]
 
 
-_KEYS = (
-    "stats",
-    "crs",
-    "layer",
-    "where",
-    "longitude",
-    "latitude",
-    "dates",
-    *TableFormat.model_fields,
-)
+_KEYS = ("stats", "crs", "longitude", "latitude", "dates", *TableFormat.model_fields)
 KIND = Kind(_KEYS, _compute, _inspect)

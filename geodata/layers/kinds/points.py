@@ -129,9 +129,5 @@ def _stand_ins(zones: Zones, x: Floats, y: Floats, zone: Ints) -> tuple[Ints, In
     return empty[close], first[nearest[close]]
 
 
-def _inspect(job: Job) -> list[Note]:
-    return _compute(job).notes
-
-
-_KEYS = ("stats", "columns", "longitude", "latitude", "crs", "layer", "dates")
-KIND = Kind((*_KEYS, *TableFormat.model_fields), _compute, _inspect)
+_KEYS = ("stats", "longitude", "latitude", "crs", "dates", *TableFormat.model_fields)
+KIND = Kind(_KEYS, _compute, lambda job: _compute(job).notes)

@@ -173,9 +173,5 @@ def tidy_name(name: str) -> str:
     return re.sub(r"\s+", "_", fold(name))
 
 
-def _inspect(job: Job) -> list[Note]:
-    return _compute(job).notes
-
-
-_KEYS = ("subarea", "area", "columns", "categorical", "layer", "dates", *TableFormat.model_fields)
-KIND = Kind(_KEYS, _compute, _inspect)
+_KEYS = ("subarea", "area", "categorical", "dates", *TableFormat.model_fields)
+KIND = Kind(_KEYS, _compute, lambda job: _compute(job).notes)
