@@ -131,8 +131,10 @@ def benchmark_estimates(fit: Fit, replicates: Replicates | None) -> Result:
         if blend and blended:
             # An exact match copies a figure's noise into its areas, and so into their order.
             joint = true_value_draws(inputs, blend.places(before, blend.final_cells()), blended)
+        elif draws:
+            joint = true_value_draws(inputs, final, draws, errors.rmse, posterior=fitted.posterior)
         else:
-            joint = true_value_draws(inputs, final, draws, errors.rmse) if draws else None
+            joint = None
 
     modelled = (final, errors.rmse, errors.lower, errors.upper, before)
     columns = np.array([*modelled, direct.estimate, direct.se, direct.se_horvitz_thompson])

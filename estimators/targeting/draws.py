@@ -8,42 +8,59 @@ benchmark, is kept.
 import numpy as np
 
 from povertymap.estimators.data import Floats
-from povertymap.estimators.indicators.definitions import Average, Indicator
+from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mse.estimate import Draws
-from povertymap.estimators.mse.intervals import choose_scale
-from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.mse.intervals import IntervalScale, choose_scale
 
 MOST_DRAWS = 1000
 
 
 def true_value_draws(
-    inputs: EstimationInputs, centre: Floats, draws: Draws, rmse: Floats | None = None
+    inputs: EstimationInputs,
+    centre: Floats,
+    draws: Draws,
+    rmse: Floats | None = None,
+    *,
+    posterior: bool = False,
 ) -> list[Floats]:
     """(B, P) for each indicator, about the (I, P) `centre` whose replicates are `draws`.
 
     Where the published (I, P) `rmse` is not the replicates' own, their errors are scaled to it.
+    Draws from a `posterior` keep their own mean.
     """
-    rmse = np.full_like(centre, np.nan) if rmse is None else rmse
-    return [
-        _of_one(each, inputs.axis, centre[i], draws.estimate[:, i], draws.truth[:, i], rmse[i])
-        for i, each in enumerate(inputs.indicators)
-    ]
+    found, axis = [], inputs.axis
+    for i, indicator in enumerate(inputs.indicators):
+        estimate, truth = draws.estimate[:, i], draws.truth[:, i]
+        scale = choose_scale(indicator.is_rate, centre[i], estimate, truth)
+        errors = scale.forward(estimate[:MOST_DRAWS]) - scale.forward(truth[:MOST_DRAWS])
+        if rmse is not None:
+            errors *= _ratio(rmse[i], _root_mean_square(estimate - truth))
+        values = (_less if posterior else _around)(centre[i], errors, scale)
+        if isinstance(indicator, Average):
+            values = np.array([axis.aggregate(areas) for areas in values[:, : axis.areas]])
+        found.append(values)
+    return found
 
 
-def _of_one(
-    indicator: Indicator,
-    axis: PlaceAxis,
-    centre: Floats,
-    estimate: Floats,
-    truth: Floats,
-    rmse: Floats,
-) -> Floats:
-    scale = choose_scale(indicator.is_rate, centre, estimate, truth)
-    errors = scale.forward(estimate[:MOST_DRAWS]) - scale.forward(truth[:MOST_DRAWS])
-    own = np.sqrt(np.mean((estimate - truth) ** 2, axis=0))
-    errors *= np.divide(rmse, own, out=np.ones_like(own), where=(own > 0) & np.isfinite(rmse))
-    draws = scale.back(scale.forward(centre) - errors)
-    if isinstance(indicator, Average):
-        return np.array([axis.aggregate(areas) for areas in draws[:, : axis.areas]])
-    return draws
+def _less(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
+    return scale.back(scale.forward(centre) - errors)
+
+
+def _around(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
+    """Draws whose mean is the estimate, as a best predictor's must be, with all of its MSE.
+
+    A place's mean error over the replicates tells how large a bias may be, but not its direction.
+    """
+    errors = (errors - errors.mean(axis=0)) * _ratio(_root_mean_square(errors), errors.std(axis=0))
+    curvature = scale.forward(_less(centre, errors, scale).mean(axis=0)) - scale.forward(centre)
+    return _less(centre, errors + curvature, scale)
+
+
+def _root_mean_square(errors: Floats) -> Floats:
+    return np.sqrt(np.mean(errors**2, axis=0))
+
+
+def _ratio(wanted: Floats, own: Floats) -> Floats:
+    """1 where nothing is wanted, or where there is only rounding error to scale."""
+    return np.divide(wanted, own, out=np.ones_like(own), where=own > 1e-9 * wanted)

@@ -22,8 +22,9 @@ class Ranks:
 
     def interval(self, rank: Ints) -> tuple[Ints, Ints]:
         """(A,) equal-tailed 95% limits for each area by itself, widened to hold its `rank`."""
-        lower = np.rint(np.quantile(self.first, 0.025, axis=0, method="weibull")).astype(np.intp)
-        upper = np.rint(np.quantile(self.last, 0.975, axis=0, method="weibull")).astype(np.intp)
+        # Whole ranks include their ends, so Weibull's wider quantiles would cover too often.
+        lower = np.rint(np.quantile(self.first, 0.025, axis=0, method="hazen")).astype(np.intp)
+        upper = np.rint(np.quantile(self.last, 0.975, axis=0, method="hazen")).astype(np.intp)
         return np.minimum(lower, rank), np.maximum(upper, rank)
 
     def probability_in_top(self, share: float) -> Floats:

@@ -37,6 +37,19 @@ def test_draws_take_the_published_error():
     assert draws[:, :2].std(axis=0) == pytest.approx([2, 0.5], rel=0.01)
 
 
+def test_draws_average_to_the_estimate_and_count_a_bias_as_spread():
+    rng, axis = np.random.default_rng(1), PlaceAxis(np.zeros(2, int), np.ones(2), 1)
+    inputs = SimpleNamespace(axis=axis, indicators=[Average("rate", itself, np.zeros(2), True)])
+    truth = np.full((1000, 1, 4), 0.5)
+    replicates = Draws(np.sin(np.pi / 4 + rng.normal(0.03, 0.04, truth.shape)) ** 2, truth)
+    centre = axis.aggregate(np.array([0.03, 0.5]))[None]
+    (draws,) = true_value_draws(inputs, centre, replicates)
+    assert draws.mean(axis=0) == pytest.approx(centre[0], rel=0.01)
+    assert np.arcsin(np.sqrt(draws[:, 1])).std() == pytest.approx(np.hypot(0.03, 0.04), rel=0.06)
+    (kept,) = true_value_draws(inputs, centre, replicates, posterior=True)
+    assert kept[:, 1] == pytest.approx(1 - replicates.estimate[:, 0, 1])
+
+
 def test_intervals_and_probabilities_hold_under_a_known_posterior():
     rng = np.random.default_rng(2)
     estimate = rng.normal(size=3000)
