@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from povertymap.inputs.errors import InputError, examples
 STATS = ("mean", "sum", "min", "max", "std", "median", "share_above")
 CLASS_SHARES = "class_shares"
 
+_ENTRIES_AT_ONCE = 16_384  # so that every pass over them stays in the processor's cache
 _PERCENTILE = re.compile(r"p([1-9][0-9]?)")
 
 # The distinct values of some zones, in order of zone and then value, and the weight of each.
@@ -48,30 +50,46 @@ class Partial:
 
 def summarise(cells: Cells, values: Floats, request: Request, file: str) -> Partial:
     """`values` has one for each entry of `cells`, and NaN for a gap."""
-    gaps = np.isnan(values)
-    weight, known = cells.weight, values
-    if gaps.any():
-        weight, known = np.where(gaps, 0, weight), np.where(gaps, 0, values)
-    sums: dict[str | int, Floats] = {
-        "weight": cells.total(weight),
-        "sum": cells.total(weight * known),
-    }
+    pieces = [_sums(values[at], cells.weight[at], edges, request) for at, edges in _pieces(cells)]
+    sums = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
     partial = Partial(cells.zones, sums)
-    if "std" in request.stats:
-        mean = ratio(sums["sum"], sums["weight"], 0)
-        sums["squares"] = cells.total(weight * (known - np.repeat(mean, cells.counts)) ** 2)
-    if "share_above" in request.stats and request.threshold is not None:
-        sums["above"] = cells.total(weight * (known > request.threshold))
     for stat, extreme in ("min", np.fmin), ("max", np.fmax):
         if stat in request.stats:
-            counted = np.where(weight > 0, values, np.nan)
+            counted = np.where(cells.weight > 0, values, np.nan)
             partial.extremes[stat] = extreme.reduceat(counted, cells.starts)
     if CLASS_SHARES in request.stats:
-        sums.update(_class_weights(cells, values, ~gaps, file))
+        sums.update(_class_weights(cells, values, ~np.isnan(values), file))
     if request.levels:
-        zone, keep = np.repeat(cells.zones, cells.counts), weight > 0
-        partial.distribution = distinct(zone[keep], values[keep], weight[keep])
+        zone, keep = np.repeat(cells.zones, cells.counts), (cells.weight > 0) & ~np.isnan(values)
+        partial.distribution = distinct(zone[keep], values[keep], cells.weight[keep])
     return partial
+
+
+def _pieces(cells: Cells) -> Iterator[tuple[slice, Ints]]:
+    """The entries of a few whole zones at a time, and where in those each starts and ends."""
+    firsts = np.flatnonzero(np.diff(cells.starts // _ENTRIES_AT_ONCE, prepend=-1)).tolist()
+    edges = np.append(cells.starts, len(cells.pixel))
+    for first, stop in pairwise([*firsts, len(cells.starts)]):
+        yield slice(edges[first], edges[stop]), edges[first : stop + 1] - edges[first]
+
+
+def _sums(values: Floats, weight: Floats, edges: Ints, request: Request) -> dict[str | int, Floats]:
+    starts, gaps = edges[:-1], np.isnan(values)
+    if gaps.any():
+        weight, values = np.where(gaps, 0, weight), np.where(gaps, 0, values)
+    sums: dict[str | int, Floats] = {
+        "weight": np.add.reduceat(weight, starts),
+        "sum": np.add.reduceat(weight * values, starts),
+    }
+    if "std" in request.stats:
+        squares = ratio(sums["sum"], sums["weight"], 0).repeat(edges[1:] - starts)
+        squares -= values
+        squares *= squares
+        squares *= weight
+        sums["squares"] = np.add.reduceat(squares, starts)
+    if "share_above" in request.stats and request.threshold is not None:
+        sums["above"] = np.add.reduceat(weight * (values > request.threshold), starts)
+    return sums
 
 
 def _class_weights(

@@ -1,16 +1,15 @@
 """Texture of optical imagery, which tells planned streets from fields and dense settlement."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
-from scipy import ndimage
 
 from povertymap.geodata.layers.kinds.base import Job, chosen
 from povertymap.geodata.layers.kinds.surfaces import rasters, surface_kind
 from povertymap.geodata.rasters.grid import Window
 from povertymap.geodata.rasters.read import Pixels, Raster
-from povertymap.geodata.rasters.texture import FEATURES, reach
+from povertymap.geodata.rasters.texture import FEATURES, reach, textures
 from povertymap.geodata.zonal.statistics import Columns, Surface
 from povertymap.inputs.errors import InputError
 
@@ -28,16 +27,24 @@ def _textures(
 ) -> Columns:
     """A pixel within reach of a gap, or of the image's edge, has no texture."""
     margin = reach(max(scales))
-    inner = (slice(margin, -margin),) * 2
     grey = pixels.read(raster, window.padded(margin), bands[0])
     for band in bands[1:]:
         grey += pixels.read(raster, window.padded(margin), band)
-    gaps, grey = np.isnan(grey), np.nan_to_num(grey) / len(bands)
-    spoilt = {scale: ndimage.maximum_filter(gaps, 2 * reach(scale) + 1)[inner] for scale in scales}
-    for feature in features:
-        for scale in scales:
-            values = FEATURES[feature](grey, scale)[inner]
-            yield f"{feature}{scale}", np.where(spoilt[scale], np.nan, values)
+    gaps = np.isnan(grey)
+    grey[gaps] = 0
+    grey /= len(bands)
+    spoilt = {scale: _within(gaps, reach(scale), margin) for scale in scales}
+    for feature, scale, values in textures(grey, features, scales):
+        np.copyto(values, np.nan, where=spoilt[scale])
+        yield f"{feature}{scale}", values
+
+
+def _within(gaps: np.ndarray, pixels: int, margin: int) -> np.ndarray:
+    """Where a gap is at most `pixels` away, in all but the margin."""
+    for _ in "down", "across":
+        length, shifts = len(gaps) - 2 * margin, range(margin - pixels, margin + pixels + 1)
+        gaps = reduce(np.logical_or, (gaps[at : at + length] for at in shifts)).T
+    return gaps
 
 
 def _surfaces(job: Job) -> Iterator[Surface]:
