@@ -19,14 +19,8 @@ import shapely
 from povertymap.geodata.files import archives
 from povertymap.geodata.limits import MOST_LINE_BYTES
 from povertymap.geodata.vectors import read as vectors
-from povertymap.geodata.vectors.projection import (
-    LONLAT,
-    Floats,
-    Shapes,
-    move,
-    move_points,
-    settle_crs,
-)
+from povertymap.geodata.vectors.outlines import measure, measure_wkb
+from povertymap.geodata.vectors.projection import LONLAT, Floats, move_points, settle_crs
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.paths import is_address
 from povertymap.inputs.project.layers import Layer
@@ -148,10 +142,10 @@ def parse(partition: Partition, plane: str, min_confidence: float | None) -> Bui
         lines = pl.Series(text.split("\n")).str.strip_chars("\x1e\r ,")
         lines = lines.filter(lines != "")
         shapes = shapely.from_geojson(lines.to_numpy(), on_invalid="ignore")
-        x, y, m2 = _measure(shapes, partition.crs, plane)
+        x, y, m2 = measure(shapes, partition.crs, plane)
         confidence = lines.str.extract(_CONFIDENCE).cast(pl.Float64, strict=False).to_numpy()
     else:
-        x, y, m2 = _measure(vectors.from_wkb(partition.content), partition.crs, plane)
+        x, y, m2 = measure_wkb(partition.content, partition.crs, plane)
 
     keep = readable = np.isfinite(x) & np.isfinite(y) & (m2 > 0)
     if min_confidence is not None:
@@ -163,7 +157,7 @@ def parse(partition: Partition, plane: str, min_confidence: float | None) -> Bui
     return Buildings(x[keep], y[keep], m2[keep], *dropped)
 
 
-def _parse_csv(partition: Partition, plane: str) -> tuple[tuple[Floats, ...], Floats | None]:
+def _parse_csv(partition: Partition, plane: str) -> tuple[Floats, Floats | None]:
     header = partition.header
     geometry = next((name for name in _GEOMETRY_COLUMNS if name in header), None)
     stated = ["longitude", "latitude", "area_in_meters"]
@@ -190,16 +184,6 @@ def _parse_csv(partition: Partition, plane: str) -> tuple[tuple[Floats, ...], Fl
     columns = {name: table[name].to_numpy() for name in wanted}
     if geometry in columns:
         shapes = shapely.from_wkt(columns[geometry], on_invalid="fix")
-        return _measure(shapes, partition.crs, plane), columns.get("confidence")
+        return measure(shapes, partition.crs, plane), columns.get("confidence")
     x, y = move_points(columns["longitude"], columns["latitude"], partition.crs, plane)
-    return (x, y, columns["area_in_meters"]), columns.get("confidence")
-
-
-def _measure(shapes: Shapes, crs: str, plane: str) -> tuple[Floats, Floats, Floats]:
-    with np.errstate(invalid="ignore"):
-        shapes = move(shapes, crs, plane)
-        shapes[~np.isfinite(shapely.length(shapes))] = None
-        twisted = np.flatnonzero(~shapely.is_valid(shapes))
-        shapes[twisted] = shapely.make_valid(shapes[twisted])
-        x, y = shapely.bounds(shapely.centroid(shapes))[:, :2].T
-        return x, y, shapely.area(shapes)
+    return np.stack([x, y, columns["area_in_meters"]]), columns.get("confidence")

@@ -1,27 +1,35 @@
 """Building footprints: how many there are, how large, and how closely they stand."""
 
+import logging
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from povertymap.geodata.files import archives
 from povertymap.geodata.layers.kinds.base import Job, Kind, Values, chosen
 from povertymap.geodata.limits import MOST_BUILDINGS
 from povertymap.geodata.vectors.footprint_files import Buildings, Partition, parse, partitions
+from povertymap.geodata.vectors.nearest import neighbour_search
 from povertymap.geodata.vectors.projection import Floats, Ints
+from povertymap.geodata.vectors.z_order import z_order
 from povertymap.geodata.zonal.fractions import totals
 from povertymap.geodata.zonal.summaries import distinct, quantile, ratio
-from povertymap.geodata.zonal.zones import NOWHERE, Zones
+from povertymap.geodata.zonal.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note, examples
 
+log = logging.getLogger(__name__)
+
 _NEAREST = (5, 25)
-_CLOSE_METRES = 100
+_CLOSE_METRES = 100.0
 _MARGIN_METRES = 10_000  # buildings over the border are still neighbours
-_QUERIES_AT_ONCE = 100_000
-_PARTITIONS_AT_ONCE = 8
+_AT_ONCE = 10_000  # buildings, whose arrays stay in the processor's cache
+_WAVE = 50 * _AT_ONCE  # shared among the threads
+_PARTITIONS_AT_ONCE = 16
+_TOLD_EVERY = 5_000_000  # buildings
 
 _NEIGHBOURLY = (*(f"nearest{k}_{of}" for k in _NEAREST for of in ("mean", "std")), "within100m")
 _DEFAULT = ("count", "density", "area_sum", "area_share", "area_mean", "area_std", *_NEIGHBOURLY)
@@ -30,11 +38,11 @@ _STATS = (*_DEFAULT, "area_min", "area_median", "area_max", *(f"nearest{k}_sum" 
 
 def _compute(job: Job) -> Values:
     stats = chosen(job.layer.stats or _DEFAULT, _STATS, "stats")
-    xy, m2, zone, notes = _gather(job)
+    x, y, m2, zone, notes = _gather(job)
     table, inside = job.subareas.table, zone != NOWHERE
     columns = _sizes(zone[inside], m2[inside], table["km2"].to_numpy(), "area_median" in stats)
     if any(stat.startswith(("nearest", "within")) for stat in stats):
-        for stat, total in _neighbourhoods(xy, m2, zone, len(table)).items():
+        for stat, total in _neighbourhoods(x, y, m2, zone, len(table)).items():
             columns[stat] = ratio(total, columns["count"])
             if stat.endswith("_mean"):
                 columns[stat.replace("_mean", "_sum")] = total
@@ -52,62 +60,74 @@ def _partitions(job: Job) -> Iterator[Partition]:
         yield from partitions(location, job.layer)
 
 
-def _placed(
-    zones: Zones, extent: Floats, min_confidence: float | None, partition: Partition
-) -> tuple[Buildings, Ints]:
-    found = parse(partition, zones.plane, min_confidence)
-    xy = np.column_stack([found.x, found.y])
-    near = ((xy > extent[:2] - _MARGIN_METRES) & (xy < extent[2:] + _MARGIN_METRES)).all(axis=1)
-    x, y = found.x[near], found.y[near]
-    kept = Buildings(x, y, found.m2[near], found.unreadable, found.doubtful)
-    return kept, zones.containing(x, y, zones.plane).astype(np.int32)
+def _within_reach(
+    plane: str, extent: Floats, min_confidence: float | None, partition: Partition
+) -> Buildings:
+    found = parse(partition, plane, min_confidence)
+    (west, south), (east, north) = extent[:2] - _MARGIN_METRES, extent[2:] + _MARGIN_METRES
+    near = (found.x > west) & (found.x < east) & (found.y > south) & (found.y < north)
+    return Buildings(found.x[near], found.y[near], found.m2[near], found.unreadable, found.doubtful)
 
 
-def _gather(job: Job) -> tuple[Floats, Floats, Ints, list[Note]]:
+def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
     """Keep only each building's centre, size and sub-area: 28 bytes, whatever its outline."""
     zones = job.subareas.zones
-    bare = Zones(zones.shapes, zones.crs, zones.middle)  # without what it has cached
-    place = partial(_placed, bare, shapely.total_bounds(zones.on_plane), job.layer.min_confidence)
-    parts: list[list[np.ndarray]] = [
-        [np.empty(0, kind)] for kind in (float, float, float, np.int32)
-    ]
+    extent = shapely.total_bounds(zones.on_plane)
+    reader = partial(_within_reach, zones.plane, extent, job.layer.min_confidence)
+    parts: list[list[Floats]] = [[np.empty(0)] for _ in range(3)]
     read = unreadable = doubtful = 0
-    for found, zone in job.workshop.run(place, _partitions(job), _PARTITIONS_AT_ONCE):
-        for part, values in zip(parts, (found.x, found.y, found.m2, zone), strict=True):
+    for found in job.workshop.run(reader, _partitions(job), _PARTITIONS_AT_ONCE):
+        for part, values in zip(parts, (found.x, found.y, found.m2), strict=True):
             part.append(values)
-        read += len(zone)
+        read += len(found.x)
         unreadable, doubtful = unreadable + found.unreadable, doubtful + found.doubtful
         if read > MOST_BUILDINGS:
             raise InputError(
                 f"There are more than {MOST_BUILDINGS:,} buildings, which is the limit."
             )
-    x, y, m2, zone = (np.concatenate(parts.pop(0)) for _ in range(4))
+        if read % _TOLD_EVERY < len(found.x):
+            log.info("Read %s buildings", f"{read:,}")
+    columns = [np.concatenate(parts.pop(0)) for _ in range(3)]
+    order = _distinct_in_order(*columns)
+    x, y, m2 = (columns.pop(0)[order] for _ in range(3))
+    del order
+    if read >= _TOLD_EVERY:
+        log.info("Placing %s buildings in their sub-areas", f"{len(x):,}")
+    zone = zones.containing(x, y, zones.plane).astype(np.int32)
     if not (zone != NOWHERE).any():
         raise InputError(
             f"{archives.label(job.newest()[0])} has no building inside the boundaries "
             f"({unreadable:,} records are not polygons, and {doubtful:,} are under "
             "`min_confidence`). Check the file and its `crs`."
         )
-
-    # Sorting by position also makes the result independent of the order of files and rows.
-    key = np.round(10 * x).astype(np.int64) << 32
-    key += np.round(10 * y).astype(np.int64)
-    order = np.lexsort((m2, key))
-    key = key[order]
-    order = order[np.append(True, key[1:] != key[:-1])]
-    del key
     counts = {
         "are not readable polygons": unreadable,
         "are under `min_confidence`": doubtful,
-        "repeat another, to within 10 cm": read - len(order),
+        "repeat another, to within 10 cm": read - len(x),
     }
     notes = [
         Note("layers", f"{count:,} footprints {reason}, and were left out.", "info")
         for reason, count in counts.items()
         if count
     ]
-    x, y = x[order], y[order]
-    return np.column_stack([x, y]), m2[order], zone[order], notes
+    return x, y, m2, zone, notes
+
+
+def _distinct_in_order(x: Floats, y: Floats, m2: Floats) -> Ints:
+    """The smallest building at each place, to 10 cm, in an order that no file's order affects."""
+    key = np.empty(len(x), np.int64)
+    for start in range(0, len(x), _AT_ONCE):
+        part = slice(start, start + _AT_ONCE)
+        key[part] = z_order(np.round(10 * x[part]), np.round(10 * y[part]))
+    order = np.argsort(key)
+    key.sort()
+    is_first = np.ones(len(key), bool)
+    is_first[1:] = key[1:] != key[:-1]
+    shared = np.flatnonzero(~(is_first & np.roll(is_first, -1)))
+    alike = order[shared]
+    order[shared] = alike[np.lexsort((y[alike], x[alike], m2[alike], key[shared]))]
+    del key
+    return order[is_first]
 
 
 def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, Floats]:
@@ -132,31 +152,34 @@ def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, 
     }
 
 
-def _neighbourhoods(xy: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str, Floats]:
+def _neighbourhoods(x: Floats, y: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str, Floats]:
     """Sums, over each sub-area's buildings, of what lies around each. Distances are of centres."""
-    tree = KDTree(xy, leafsize=24, balanced_tree=False, compact_nodes=False)
     sums: dict[str, Floats] = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
-    wanted = min(max(_NEAREST), len(m2) - 1)
-    if not wanted:
+    if len(m2) == 1:
         return {
             stat: total + (0 if stat == "within100m" else np.nan) for stat, total in sums.items()
         }
-    for start in range(0, len(m2), _QUERIES_AT_ONCE):
-        which = tree.indices[start : start + _QUERIES_AT_ONCE]  # neighbours in memory too
-        which = which[zone[which] != NOWHERE]
-        metres, neighbour = tree.query(xy[which], k=list(range(2, wanted + 2)), workers=-1)
-        close = (metres <= _CLOSE_METRES).sum(axis=1)
-        crowded = close == wanted
-        around = tree.query_ball_point(
-            xy[which[crowded]], _CLOSE_METRES, workers=-1, return_length=True
-        )
-        close[crowded] = around - 1
-        each, sizes = {"within100m": close}, m2[neighbour]
+    search, wanted = neighbour_search(x, y), min(max(_NEAREST), len(m2) - 1)
+
+    def around(start: int) -> tuple[Ints, dict[str, Floats]]:
+        which = start + np.flatnonzero(zone[start : start + _AT_ONCE] != NOWHERE)
+        nearest, close = search(which, wanted, _CLOSE_METRES)
+        each, sizes = {"within100m": close.astype(float)}, m2.take(nearest)
         for k in _NEAREST:
-            each[f"nearest{k}_mean"] = sizes[:, :k].mean(axis=1)
-            each[f"nearest{k}_std"] = sizes[:, :k].std(axis=1)
-        for stat, values in each.items():
-            sums[stat] += totals(zone[which], values, zones)
+            own = sizes[:, :k]
+            each[f"nearest{k}_mean"] = mean = np.einsum("ij->i", own) / own.shape[1]
+            own = own - mean[:, None]
+            each[f"nearest{k}_std"] = np.sqrt(np.einsum("ij,ij->i", own, own) / own.shape[1])
+        return zone[which], each
+
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        for first in range(0, len(m2), _WAVE):
+            starts = range(first, min(first + _WAVE, len(m2)), _AT_ONCE)
+            if first and first % _TOLD_EVERY == 0:
+                log.info("Found the neighbours of %s of %s buildings", f"{first:,}", f"{len(m2):,}")
+            for where, each in threads.map(around, starts):
+                for stat, values in each.items():
+                    np.add.at(sums[stat], where, values)
     return sums
 
 
