@@ -36,8 +36,8 @@ def main() -> None:
     overrides = [f"model.bootstrap={given.bootstrap}"]
     project = load_project(given.project, overrides)
     methods = read_method_specs(project, overrides, METHODS)
-    study = Study(project, given.round, given.out, methods, silent)
-    dataset, mapped = study.inputs()
+    study = Study(project, given.round, given.out, methods, given.census)
+    dataset, mapped = study.inputs(silent)
     census, survey = study.census(given.census, dataset, mapped)[0], dataset.survey
     geography, rng = dataset.population.geography, np.random.default_rng(project.model.seed)
 

@@ -70,33 +70,28 @@ class Study:
 
     def run(self, sampling: Sampling, progress: Progress) -> tuple[Evaluation, Path]:
         """The scores, and the new folder that they were written to."""
-        if self.census_file:
-            evaluation = self.with_census(self.census_file, sampling, progress)
-        else:
-            evaluation = self.without_census(sampling.folds, progress)
+        dataset, mapped = self.inputs(progress)
+        with open_mapper(self.project.compute) as mapper:
+            work = {"seed": self.project.model.seed, "mapper": mapper, "progress": progress}
+            if self.census_file:
+                evaluation = self._with_census(self.census_file, dataset, mapped, sampling, **work)
+            else:
+                evaluation = self._without_census(dataset, sampling.folds, **work)
         folder = self.new_folder()
         evaluation.write(folder)
         return evaluation, folder
 
-    def with_census(self, path: Path, sampling: Sampling, progress: Progress) -> Evaluation:
-        dataset, mapped = self.inputs(progress)
+    def _with_census(
+        self, path: Path, dataset: Dataset, mapped: SubAreas | None, sampling: Sampling, **work: Any
+    ) -> Evaluation:
         survey, population = dataset.survey, dataset.population
         census, notes = self.census(path, dataset, mapped)
         regions = len(population.geography.regions)
         design = SurveyDesign.like(survey, regions, sampling.clusters, sampling.households)
         design = replace(design, shuffled=sampling.order == "random")
-        with open_mapper(self.project.compute) as mapper:
-            trials = evaluate(
-                census,
-                population,
-                survey,
-                design,
-                self.methods,
-                surveys=sampling.surveys,
-                seed=self.project.model.seed,
-                mapper=mapper,
-                progress=progress,
-            )
+        trials = evaluate(
+            census, population, survey, design, self.methods, surveys=sampling.surveys, **work
+        )
         how = self._described(
             census=path.name,
             surveys=sampling.surveys,
@@ -106,18 +101,8 @@ class Study:
         )
         return against_census(trials, population.geography.areas, how, notes)
 
-    def without_census(self, folds: int, progress: Progress) -> Evaluation:
-        dataset, _ = self.inputs(progress)
-        with open_mapper(self.project.compute) as mapper:
-            held = cross_validate(
-                dataset.survey,
-                dataset.population,
-                self.methods,
-                folds=folds,
-                seed=self.project.model.seed,
-                mapper=mapper,
-                progress=progress,
-            )
+    def _without_census(self, dataset: Dataset, folds: int, **work: Any) -> Evaluation:
+        held = cross_validate(dataset.survey, dataset.population, self.methods, folds=folds, **work)
         areas, area = dataset.population.geography.areas, dataset.survey.area
         households = np.bincount(area[area != UNKNOWN], minlength=len(areas))
         withheld = households < self.project.report.min_households

@@ -16,7 +16,7 @@ from povertymap.releases.history.update import update_history
 from povertymap.releases.planning import plan_imagery
 from povertymap.releases.store import Release, Releases, put_in_place
 from povertymap.releases.workspace import Workspace
-from povertymap.sql.compaction import write_compact_copy
+from povertymap.sql.database import write_compact_copy
 from povertymap.sql.warehouse import LayerVersion, open_warehouse, read_warehouse
 
 # Only what is computed from local files. Downloads may be all that an offline rerun has.

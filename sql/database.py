@@ -46,3 +46,13 @@ def as_os_errors(path: Path) -> Iterator[None]:
         yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(f"{path} could not be read or written: {error}") from error
+
+
+def write_compact_copy(path: Path, target: Path) -> None:
+    """Copy a database that nothing has open, since DuckDB never frees the room of deleted rows."""
+    source, copy = (duckdb.ConstantExpression(str(it)) for it in (path, target))
+    with as_os_errors(target), connect() as connection:
+        connection.execute(f"ATTACH {source} AS source (READ_ONLY)")  # it takes no parameters
+        connection.execute(f"ATTACH {copy} AS target")
+        connection.execute("COPY FROM DATABASE source TO target")
+        connection.execute("CHECKPOINT target")

@@ -16,6 +16,7 @@ from povertymap.dataset.survey.replicate_weights import replicate_names
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.problems import InputProblems
 from povertymap.inputs.project.model import ModelSettings
+from povertymap.inputs.project.section import listed
 from povertymap.inputs.project.table_sections import (
     Benchmarks,
     CensusColumns,
@@ -60,13 +61,7 @@ def frame_inputs(arguments: Mapping[str, Any], model: ModelSettings, subareas: b
     form = validated(TableFormat, arguments)
     derivation = Derivation(form.derive, form.where)
     wanted += [it.names[0] for it in derivation.operands().values()]
-    of_survey = arguments["survey"]
-    of_survey = (
-        of_survey.collect_schema()
-        if isinstance(of_survey, pl.LazyFrame)
-        else getattr(of_survey, "columns", ())
-    )
-    wanted += replicate_names(_names(keys["replicate_weights"]), [str(it) for it in of_survey])
+    wanted += replicate_names(_names(keys["replicate_weights"]), _headers(arguments["survey"]))
     if benchmarks := _side_table(Benchmarks, "benchmarks", arguments["benchmarks"]):
         wanted += table_headers(benchmarks, {})
     frames = {
@@ -77,10 +72,8 @@ def frame_inputs(arguments: Mapping[str, Any], model: ModelSettings, subareas: b
     frames = _with_expressions(_with_format(frames, form), derivation)
     headers = {name: [*frame.frame.columns, *frame.form.derive] for name, frame in frames.items()}
     if (boundaries := arguments["boundaries"]) is not None:
-        headers["boundaries"] = [str(it) for it in getattr(boundaries, "columns", [])]
-        headers["boundaries"] += [
-            str(it) for it in getattr(getattr(boundaries, "index", None), "names", []) if it
-        ]
+        index = getattr(getattr(boundaries, "index", None), "names", ())
+        headers["boundaries"] = [*_headers(boundaries), *(str(it) for it in index if it)]
     _refuse_what_no_frame_has(keys, headers)
     own = {name: _own_keys(keys, columns) for name, columns in headers.items()}
     for name in headers:
@@ -191,15 +184,19 @@ def _plain(name: str, value: Any) -> Any:
     return list(value)
 
 
+def _headers(frame: Any) -> list[str]:
+    is_lazy = isinstance(frame, pl.LazyFrame)
+    return [
+        str(it) for it in (frame.collect_schema() if is_lazy else getattr(frame, "columns", ()))
+    ]
+
+
 def _names(value: Any) -> list[str]:
-    values = (
-        value.values()
-        if isinstance(value, Mapping)
-        else value
-        if isinstance(value, list)
-        else [value]
-    )
-    return [it for it in values if isinstance(it, str)]
+    return [
+        it
+        for it in listed(value.values() if isinstance(value, Mapping) else value)
+        if isinstance(it, str)
+    ]
 
 
 def _has(headers: Sequence[str], names: Any) -> bool:

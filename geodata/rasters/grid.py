@@ -28,6 +28,11 @@ class Window(NamedTuple):
         row, column, height, width = self
         return Window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
 
+    def inside(self, outer: "Window") -> tuple[slice, slice]:
+        """Where it lies in an array of the pixels of `outer`."""
+        top, left = self.row - outer.row, self.column - outer.column
+        return slice(top, top + self.height), slice(left, left + self.width)
+
     @classmethod
     def around(cls, rows: Ints, columns: Ints) -> "Window":
         top, left = int(rows.min()), int(columns.min())

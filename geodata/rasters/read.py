@@ -157,12 +157,11 @@ class Pixels:
         else:
             values = np.full((window.height, window.width), np.nan)
             for tile, part in parts:
-                top, left = part.row - window.row, part.column - window.column
-                view = values[top : top + part.height, left : left + part.width]
+                view = values[part.inside(window)]
                 np.copyto(view, self._read_tile(raster, tile, part, band), where=np.isnan(view))
-        if raster.fill is not None and (on := _common(Window(0, 0, *_shape(raster)), window)):
-            top, left = on.row - window.row, on.column - window.column
-            view = values[top : top + on.height, left : left + on.width]
+        whole = Window(0, 0, raster.grid.height, raster.grid.width)
+        if raster.fill is not None and (on := _common(whole, window)):
+            view = values[on.inside(window)]
             view[np.isnan(view)] = raster.fill
         return values
 
@@ -188,8 +187,7 @@ class Pixels:
             whole = Tile(tile.file, Window(0, 0, own.height, own.width), True)
             alone = replace(raster, grid=own, tiles=(whole,), fill=None)
             return self.read_on(raster.grid, alone, part, band)
-        top, left = part.row - tile.window.row, part.column - tile.window.column
-        inside = (top, top + part.height), (left, left + part.width)
+        inside = tuple((it.start, it.stop) for it in part.inside(tile.window))
         with gdal(tile.file.location):
             dataset = self._dataset(tile.file.name)
             stored = dataset.read(band, window=inside)
@@ -213,10 +211,6 @@ class Pixels:
                 self._open.pop(next(iter(self._open))).close()
             self._open[name] = rasterio.open(name)
         return self._open[name]
-
-
-def _shape(raster: Raster) -> tuple[int, int]:
-    return raster.grid.height, raster.grid.width
 
 
 def _gap_values(raster: Raster, declared: float | None) -> list[float]:

@@ -89,34 +89,20 @@ def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | Non
 
 def _official(publication: Publication, indicator: Indicator, found: OfficialTargets) -> Exhibit:
     moved = found.estimate - found.unbenchmarked
-    rows: list[list[Cell]] = [
-        [
-            found.names[d],
-            indicator.number(found.unbenchmarked[d]),
-            indicator.number(found.estimate[d]),
-            indicator.difference(moved[d], signed=True),
-            indicator.number(found.figure[d]),
-            indicator.difference(found.se[d]),
-        ]
-        for d in np.argsort(-np.abs(moved), kind="stable")
-    ]
-    headers = (
-        _("Place"),
-        _("Model"),
-        _("Published"),
-        _("Adjustment"),
-        _("Official"),
-        _("Official error"),
-    )
-    reading = (
-        _opening(publication, OFFICIAL_OPENINGS)
-        + " "
-        + _("The table starts with the largest adjustment.")
-    )
+    order = np.argsort(-np.abs(moved), kind="stable")
+    columns: dict[str, list[Cell]] = {
+        _("Place"): [found.names[d] for d in order],
+        _("Model"): [indicator.number(value) for value in found.unbenchmarked[order]],
+        _("Published"): [indicator.number(value) for value in found.estimate[order]],
+        _("Adjustment"): [indicator.difference(value, signed=True) for value in moved[order]],
+        _("Official"): [indicator.number(value) for value in found.figure[order]],
+        _("Official error"): [indicator.difference(value) for value in found.se[order]],
+    }
+    reading = _opening(publication, OFFICIAL_OPENINGS)
+    reading += " " + _("The table starts with the largest adjustment.")
     reading += _errors_and_cost(publication, indicator, adjusted=True)
-    return Exhibit(
-        "benchmark", _("Benchmark adjustment to official figures"), reading, headers, rows
-    )
+    title = _("Benchmark adjustment to official figures")
+    return Exhibit.of_columns("benchmark", title, reading, columns.items())
 
 
 def _opening(publication: Publication, openings: dict[str, str]) -> str:

@@ -1,7 +1,7 @@
 """A titled table with a line on how to read it. The page and the workbook show the same ones."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from povertymap.report.wording.language import NO_BREAK
@@ -50,6 +50,7 @@ def with_unit(digits: str, unit: str) -> str:
 
 
 Cell = str | Number
+Column = tuple[str, Sequence[Cell]]  # a heading, and the cells under it
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ class Exhibit:
     warnings: Sequence[str] = ()  # each says what to try
     caption: str = ""  # how to read the charts, which only the page has
     flagged: Collection[int] = ()  # the rows that the page sets apart and never folds away
+
+    @classmethod
+    def of_columns(cls, key: str, title: str, reading: str, columns: Iterable[Column]) -> "Exhibit":
+        header, cells = zip(*columns, strict=True)
+        return cls(key, title, reading, header, list(zip(*cells, strict=True)))
 
     @property
     def numeric_columns(self) -> list[bool]:

@@ -60,24 +60,19 @@ def _explained(found: Diagnostics) -> Exhibit:
             rows.append([_(SHAPLEY_ROWS[level]), part, Number.share(share, 0)])
     if found.conditional_r2 is not None:
         rows.append([_("Conditional R²"), Number(found.conditional_r2, 3), Number(None)])
-    reading = (
-        (
-            _(
-                "Marginal R² is the share of the variance in {welfare} that the covariates "
-                "explain; conditional R² adds the random effects. With imagery alone neither is "
-                "high, since households in one place differ."
-            )
-            if found.of_households
-            else _(
-                "Marginal R² is the share of the true variance between places that the covariates "
-                "explain, apart from sampling error."
-            )
+    if found.of_households:
+        reading = _(
+            "Marginal R² is the share of the variance in {welfare} that the covariates explain; "
+            "conditional R² adds the random effects. With imagery alone neither is high, since "
+            "households in one place differ."
         )
-        + " "
-        + _(
-            "The Shapley split averages what each level of covariates adds over every order of "
-            "entry."
+    else:
+        reading = _(
+            "Marginal R² is the share of the true variance between places that the covariates "
+            "explain, apart from sampling error."
         )
+    reading += " " + _(
+        "The Shapley split averages what each level of covariates adds over every order of entry."
     )
     warnings = []
     if found.marginal_r2 < WEAK_R2:
@@ -232,16 +227,11 @@ def _outside(model: ModelSummary) -> Exhibit:
     rows: list[list[Cell]] = [
         [term.name, Number.share(term.share_outside_sample, 2)] for term in terms[:MOST_OUTSIDE]
     ]
-    reading = (
-        (
-            _(
-                "Where a covariate goes beyond anything that the survey saw, the model has no "
-                "evidence."
-            )
-        )
-        + " "
-        + (_("A few percent is usual.") if rows else _("That happens nowhere in this release."))
+    usual = _("A few percent is usual.") if rows else _("That happens nowhere in this release.")
+    reading = _(
+        "Where a covariate goes beyond anything that the survey saw, the model has no evidence."
     )
+    reading += f" {usual}"
     if len(terms) > len(rows):
         reading += " " + _(
             "These are the largest {shown} of {total}.", shown=len(rows), total=len(terms)

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.estimators.data import Floats, Ints
-from povertymap.report.exhibits.exhibit import Cell, Exhibit, Number
+from povertymap.report.exhibits.exhibit import Column, Exhibit, Number
 from povertymap.report.indicators import Indicator
 from povertymap.report.margins import grade_names, margin_of_error
 from povertymap.report.publication import Publication
@@ -66,14 +66,16 @@ def poorest(publication: Publication, indicator: Indicator) -> Exhibit | None:
     columns = _columns(publication, indicator, found, found.order[:LISTED])
     columns["estimate"] = (_("Estimate"), columns["estimate"][1])  # its label leaves no room
     kept = [columns[key] for key in ("name", "chance", "estimate", "people") if key in columns]
-    return _exhibit("poorest", _title(indicator), _reading(found, indicator), kept)
+    return Exhibit.of_columns("poorest", _title(indicator), _reading(found, indicator), kept)
 
 
 def every_area(publication: Publication, indicator: Indicator) -> Exhibit:
     """The page's table of areas, for the workbook."""
     found = priority(publication, indicator)
-    columns = list(_columns(publication, indicator, found, found.order).values())
-    return _exhibit("areas", _("Estimates by {area}"), _reading(found, indicator), columns)
+    columns = _columns(publication, indicator, found, found.order).values()
+    return Exhibit.of_columns(
+        "areas", _("Estimates by {area}"), _reading(found, indicator), columns
+    )
 
 
 def _title(indicator: Indicator) -> str:
@@ -94,11 +96,11 @@ def _reading(found: Priority, indicator: Indicator) -> str:
 
 def _columns(
     publication: Publication, indicator: Indicator, found: Priority, areas: Ints
-) -> dict[str, tuple[str, list[Cell]]]:
+) -> dict[str, Column]:
     rows = publication.rows("area", indicator.key)[areas]
     margin = margin_of_error(publication.shown.indicators[indicator.key].levels["area"])[areas]
     grades = dict(zip(GRADES, grade_names(), strict=True))
-    columns: dict[str, tuple[str, list[Cell]]] = {"name": (_("{Area}"), list(rows["name"]))}
+    columns: dict[str, Column] = {"name": (_("{Area}"), list(rows["name"]))}
     if found.probability is not None:
         columns["chance"] = (_("Probability"), [chance(p) for p in found.probability[areas]])
     columns |= {
@@ -110,8 +112,3 @@ def _columns(
     if not rows["people"].has_nulls():
         columns["people"] = (_("Population"), [Number(it) for it in rows["people"]])
     return columns | {"id": (_("Id"), list(rows["id"]))}
-
-
-def _exhibit(key: str, title: str, reading: str, columns: list[tuple[str, list[Cell]]]) -> Exhibit:
-    header, cells = zip(*columns, strict=True)
-    return Exhibit(key, title, reading, header, list(zip(*cells, strict=True)))

@@ -1,6 +1,7 @@
 """`estimates.xlsx`. Text is always written as text, so no name can become a formula or a link."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,39 +21,18 @@ from povertymap.report.exhibits.priorities import every_area
 from povertymap.report.exhibits.summary import headline, precision_summary
 from povertymap.report.publication import Publication
 from povertymap.report.tables.further import FurtherTable
+from povertymap.report.tables.groups import IN_UNITS
 from povertymap.report.wording.language import N_
 from povertymap.report.wording.messages import _
 
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#14304f"}
 GRADE_FILLS = {"caution": "#fff3cd", "unreliable": "#f8d7da"}
-IN_THE_INDICATORS_UNITS = {
-    "estimate",
-    "rmse",
-    "lower",
-    "upper",
-    "direct",
-    "direct_se",
-    "unbenchmarked",
-}
+Styles = Callable[..., Format]  # from a format's properties
 WIDTHS = {"level": 9, "name": 28, "indicator": 16, "caveat": 60}
 PROJECTION_FOOTER = N_("Projection, not a survey estimate. See the Notes sheet.")
 EXHIBIT_WIDTHS = {"Notes": (32, 70, 60, 14, 4, 4), "Summary": (32, *[15] * 7)}
 CHARACTERS_A_LINE = 120
 SHEET_ROWS = 1_048_576  # Excel's limit, past which XlsxWriter drops cells without raising
-
-
-class Styles:
-    """One format for each set of properties."""
-
-    def __init__(self, book: Workbook) -> None:
-        self._book = book
-        self._made: dict[tuple[Any, ...], Format] = {}
-
-    def __call__(self, **properties: Any) -> Format:
-        key = tuple(properties.items())
-        if key not in self._made:
-            self._made[key] = self._book.add_format(properties)
-        return self._made[key]
 
 
 def write_workbook(publication: Publication, path: Path) -> None:
@@ -70,10 +50,10 @@ def _write(publication: Publication, path: Path) -> None:
             "comments": publication.shown_caveat or "",
         }
     )
-    style = Styles(book)
+    style = cache(lambda **properties: book.add_format(properties))
     for name, rows in _sheets_of("Estimates", publication.table):
         sheet = book.add_worksheet(name)
-        _table(sheet, rows, publication, style, IN_THE_INDICATORS_UNITS, {"cv": "0.0%"})
+        _table(sheet, rows, publication, style, IN_UNITS, {"cv": "0.0%"})
     for further in publication.further_tables.values():
         for name, rows in _sheets_of(further.sheet, further.frame):
             sheet = book.add_worksheet(name)

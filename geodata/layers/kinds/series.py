@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -52,13 +52,9 @@ def _images(job: Job) -> list[_Image]:
             "A series needs several images. Put {year}, {month} or {date} in the path, "
             "or give a file with a band for each date."
         )
-    rasters: dict[tuple[str, ...], Raster] = {}
-    images = []
+    open_once, images = cache(partial(opened, job)), []
     for files in groups:
-        locations, first = tuple(file.location for file in files), files[0]
-        if locations not in rasters:
-            rasters[locations] = opened(job, locations)
-        raster = rasters[locations]
+        raster, first = open_once(tuple(file.location for file in files)), files[0]
         band = first.band or only_band(raster, raster.bands(job.layer.bands))
         images.append(_Image(raster, band, first.period, first.role != "history"))
     return sorted(images, key=lambda image: image.period.start.toordinal() if image.period else 0)
