@@ -68,14 +68,12 @@ def as_map(subareas: SubAreas, buffer_km: float | str, crs: str | None = None) -
         located = locate(drawn, longitude, latitude, stated, buffer, crs, regions)
         return lookup(found, located.subarea), located.notes
 
+    table = table.iloc[np.argsort(number)]
     people, households = (
-        table[column].to_numpy(float)[np.argsort(number)] if column in table else None
-        for column in ("people", "households")
+        table[it].to_numpy(float) if it in table else None for it in ("people", "households")
     )
     groups = {
-        key.removeprefix(GROUP_PREFIX): table[key]
-        .to_numpy(object, na_value=None)[np.argsort(number)]
-        .tolist()
+        key.removeprefix(GROUP_PREFIX): table[key].to_numpy(object, na_value=None).tolist()
         for key in table.columns
         if key.startswith(GROUP_PREFIX)
     }

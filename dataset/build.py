@@ -171,14 +171,11 @@ def read_tables(inputs: Inputs, problems: Problems, notes: list[Note]) -> dict[s
     if "survey" in tables:
         survey = tables["survey"]
         for column in lines.values():
-            if not any(table.has_header(column.names[0]) for table in tables.values()):
-                hint = (
-                    " For a number, leave out the quotes."
-                    * column.names[0].lstrip("-")[:1].isdigit()
-                )
+            name = column.names[0]
+            if not any(table.has_header(name) for table in tables.values()):
+                hint = " For a number, leave out the quotes." * name.lstrip("-")[:1].isdigit()
                 problems.add(
-                    no_such_column(survey.name, survey.all_headers, column.names[0], column.key)
-                    + hint
+                    no_such_column(survey.name, survey.all_headers, name, column.key) + hint
                 )
     return tables
 

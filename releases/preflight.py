@@ -14,7 +14,8 @@ MOST_BYTES_READ_TWICE = 50 * 2**20
 def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
     """Inspect what is new since each round's current release, and tell every problem at once."""
     project, findings = workspace.project, Findings()
-    problems = findings.problems
+    problems, census = findings.problems, project.census
+    census_bytes = census.path.stat().st_size if census and census.path.is_file() else 0
     for plan in (plan for plan in plans if plan.due):
         subareas = subareas_of(workspace, plan.imagery)
         for name, layer in plan.imagery.layers.items():
@@ -25,7 +26,7 @@ def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
                     inspect_layer(
                         name, project.layers[name], subareas, project.round(plan.round).period
                     )
-        if _tables_are_new(workspace, plan) and _census_bytes(workspace) < MOST_BYTES_READ_TWICE:
+        if _tables_are_new(workspace, plan) and census_bytes < MOST_BYTES_READ_TWICE:
             with problems.gather():
                 check_round(project, plan.round, subareas, findings)
     problems.stop_if_any()
@@ -38,8 +39,3 @@ def _tables_are_new(workspace: Workspace, plan: RoundPlan) -> bool:
         or current.manifest.fingerprints.settings != plan.fingerprints["estimate"].settings
         or not set(plan.tables) <= set(current.manifest.inputs)
     )
-
-
-def _census_bytes(workspace: Workspace) -> int:
-    census = workspace.project.census
-    return census.path.stat().st_size if census and census.path.is_file() else 0

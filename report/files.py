@@ -20,33 +20,29 @@ RESERVED_BY_GEOPACKAGE = ("gpkg", "rtree", "sqlite")
 def write_release_files(publication: Publication, folder: Path, cache: Path | None = None) -> None:
     """Without boundaries, everything but the maps and the GeoPackage. `cache` keeps the borders."""
     with publication.wording.in_force():
-        _write(publication, folder, cache)
+        folder.mkdir(parents=True, exist_ok=True)
+        write_tables(publication.table, folder, "estimates")
+        if publication.subarea_table is not None:
+            write_tables(publication.subarea_table, folder, "subareas")
+        for further in publication.further_tables.values():
+            write_tables(further.frame, folder, further.name)
+        if publication.draws is not None:
+            publication.draws.write_parquet(folder / "draws.parquet")
+        write_workbook(publication, folder / "estimates.xlsx")
 
-
-def _write(publication: Publication, folder: Path, cache: Path | None) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    write_tables(publication.table, folder, "estimates")
-    if publication.subarea_table is not None:
-        write_tables(publication.subarea_table, folder, "subareas")
-    for further in publication.further_tables.values():
-        write_tables(further.frame, folder, further.name)
-    if publication.draws is not None:
-        publication.draws.write_parquet(folder / "draws.parquet")
-    write_workbook(publication, folder / "estimates.xlsx")
-
-    borders = None
-    if publication.subareas is not None:
-        table, geography = publication.subareas.table, publication.geography
-        areas, borders = borders_of(publication.subareas, geography, cache)
-        names = safe_names(publication.result.indicators)
-        subareas = subarea_shapes(table, geography)
-        write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
-        for indicator in publication.indicators:
-            first = indicator is publication.indicators[0]
-            stem = "map" if first else f"map_{names[indicator.key]}"
-            paths = [folder / f"{stem}.png", folder / f"{stem}.svg"]
-            write_maps(publication, indicator, borders, paths)
-    write_page(publication, borders, folder / "report.html")
+        borders = None
+        if publication.subareas is not None:
+            table, geography = publication.subareas.table, publication.geography
+            areas, borders = borders_of(publication.subareas, geography, cache)
+            names = safe_names(publication.result.indicators)
+            subareas = subarea_shapes(table, geography)
+            write_geopackage(publication, names, areas[:-1], subareas, folder / "estimates.gpkg")
+            for indicator in publication.indicators:
+                first = indicator is publication.indicators[0]
+                stem = "map" if first else f"map_{names[indicator.key]}"
+                paths = [folder / f"{stem}.png", folder / f"{stem}.svg"]
+                write_maps(publication, indicator, borders, paths)
+        write_page(publication, borders, folder / "report.html")
 
 
 def safe_names(keys: Iterable[str]) -> dict[str, str]:

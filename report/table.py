@@ -1,5 +1,7 @@
 """The estimates table: a row for each place and indicator, the same in every format."""
 
+from itertools import product
+
 import numpy as np
 import polars as pl
 
@@ -51,14 +53,11 @@ def estimates_table(
     mistaken for a survey estimate.
     """
     shown = withhold(result, settings)
-    blocks = [
-        pl.DataFrame(
-            _places(geography, level, nation) | _numbers(shown, key, level, settings),
-            schema=SCHEMA,
-        )
-        for level in LEVELS
-        for key in shown.indicators
-    ]
+    blocks = []
+    for level, (key, found) in product(LEVELS, shown.indicators.items()):
+        low = low_value(shown, key, settings)
+        columns = estimate_columns(key, found.levels[level], shown.sizes[level], low, settings)
+        blocks.append(pl.DataFrame(_places(geography, level, nation) | columns, schema=SCHEMA))
     decimals = pl.col(pl.Float64)
     table = pl.concat(blocks).with_columns(pl.when(decimals.is_finite()).then(decimals))
     return with_caveat(table, caveat_of(result, caveat))
@@ -109,11 +108,6 @@ def _places(geography: Geography, level: Level, nation: str) -> dict[str, object
         "name": list(places.names),
         "region": [geography.regions.ids[r] for r in parents],
     }
-
-
-def _numbers(result: Result, key: str, level: Level, settings: ReportSettings) -> dict[str, object]:
-    values, sizes = result.indicators[key].levels[level], result.sizes[level]
-    return estimate_columns(key, values, sizes, low_value(result, key, settings), settings)
 
 
 def estimate_columns(

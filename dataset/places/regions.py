@@ -10,7 +10,7 @@ from povertymap.dataset.places.geography import ONE_REGION, from_table, lookup
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.survey.households import Locator
 from povertymap.estimators.by_group import area_centres
-from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Places
+from povertymap.estimators.data import UNKNOWN, Geography, Ints, Places
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables.read import Table
@@ -69,7 +69,8 @@ def _regrouped(
             notes.append(Note("places", f"{message}: {examples(unknown)}. {advice}"))
             return None
         guessed = np.flatnonzero(area_region == UNKNOWN)
-        area_region = _from_nearest(centres, area_region)
+        known = area_region != UNKNOWN
+        area_region[guessed] = area_region[known][KDTree(centres[known]).query(centres[guessed])[1]]
         pairs = (f"{whole.areas.names[at]} in {regions.names[area_region[at]]}" for at in guessed)
         message += f", so each was put in that of the nearest area: {examples(pairs, 20)}."
         notes.append(Note("places", f"{message} {advice}"))
@@ -91,9 +92,3 @@ def _regions(table: Table, notes: list[Note]) -> tuple[Places, Ints]:
     as_areas = table.renamed(**keys)
     own = from_table(as_areas, notes)
     return own.areas, place_rows(replace(as_areas, labels={}), own, table.name).area
-
-
-def _from_nearest(centres: Floats, area_region: Ints) -> Ints:
-    is_known = area_region != UNKNOWN
-    nearest = KDTree(centres[is_known]).query(centres)[1]
-    return np.where(is_known, area_region, area_region[is_known][nearest])

@@ -164,7 +164,9 @@ def pick_files(
     for role in dict.fromkeys(file.role for file in files if file.date):
         dated = [(file.period, file) for file in files if file.role == role and file.period]
         is_series = layer.kind == "series" and role == "data"
-        used = _choose(sorted({p for p, _ in dated}, key=_start), period, latest, is_series)
+        used = _choose(
+            sorted({p for p, _ in dated}, key=lambda it: it.start), period, latest, is_series
+        )
         outside = period and not latest and not any(period.overlaps(p) for p in used)
         stands_in = outside and role == "data"
         picked += [replace(f, role="stand_in") if stands_in else f for p, f in dated if p in used]
@@ -172,7 +174,7 @@ def pick_files(
         if is_series or (
             latest and layer.kind == "classes" and role == "data" and not layer.classes
         ):
-            last = max(map(_start, used))
+            last = max(it.start for it in used)
             earlier = [file for p, file in dated if p not in used and p.start < last]
             picked += [replace(file, role="history") for file in earlier]
     return picked
@@ -183,10 +185,6 @@ def drives_projection(layer: Layer, files: Sequence[LayerFile]) -> bool:
     if layer.drives_projection is not None:
         return layer.drives_projection
     return not any("esa_worldcover_10m" in archives.label(it.location).lower() for it in files)
-
-
-def _start(period: Period) -> date:
-    return period.start
 
 
 def _choose(

@@ -66,15 +66,8 @@ def checks(publication: Publication) -> Exhibit | None:
     ]
     reading = _("A release that fails a check is held back unless someone chooses to publish it.")
     header = (_("Outcome"), _("Check"), _("Detail"))
-    return Exhibit(
-        "checks",
-        _("Quality checks"),
-        reading,
-        header,
-        rows,
-        warnings if failed else (),
-        flagged=failed,
-    )
+    title = _("Quality checks")
+    return Exhibit("checks", title, reading, header, rows, warnings * bool(failed), flagged=failed)
 
 
 def sources(publication: Publication) -> Exhibit | None:
@@ -158,10 +151,5 @@ def changes(publication: Publication, indicator: Indicator) -> Exhibit:
         [name, indicator.number(old), indicator.number(new), indicator.difference(new - old, True)]
         for name, old, new in largest.select("name", "estimate_before", "estimate").iter_rows()
     ]
-    return Exhibit(
-        "changes",
-        title,
-        " ".join(sentences),
-        (_("{Area}"), _("Before"), _("Now"), _("Change")),
-        rows,
-    )
+    header = (_("{Area}"), _("Before"), _("Now"), _("Change"))
+    return Exhibit("changes", title, " ".join(sentences), header, rows)

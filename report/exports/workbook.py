@@ -1,6 +1,7 @@
 """`estimates.xlsx`. Text is always written as text, so no name can become a formula or a link."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -51,13 +52,12 @@ def _write(publication: Publication, path: Path) -> None:
         }
     )
     style = cache(lambda **properties: book.add_format(properties))
-    for name, rows in _sheets_of("Estimates", publication.table):
-        sheet = book.add_worksheet(name)
-        _table(sheet, rows, publication, style, IN_UNITS, {"cv": "0.0%"})
-    for further in publication.further_tables.values():
-        for name, rows in _sheets_of(further.sheet, further.frame):
-            sheet = book.add_worksheet(name)
-            _table(sheet, rows, publication, style, further.in_indicator_units, further.formats)
+    estimates = FurtherTable(
+        "estimates", "Estimates", "", publication.table, {}, {"cv": "0.0%"}, IN_UNITS
+    )
+    for data in (estimates, *publication.further_tables.values()):
+        for name, rows in _sheets_of(data.sheet, data.frame):
+            _table(book.add_worksheet(name), replace(data, frame=rows), publication, style)
 
     compared, changed = [], []
     for indicator in publication.indicators:
@@ -110,16 +110,10 @@ def _column_meanings(table: FurtherTable) -> Exhibit:
     return Exhibit(table.name, table.sheet, table.description, column_meanings().header, rows)
 
 
-def _table(
-    sheet: Worksheet,
-    table: pl.DataFrame,
-    publication: Publication,
-    style: Styles,
-    in_indicator_units: Collection[str],
-    number_formats: Mapping[str, str],
-) -> None:
+def _table(sheet: Worksheet, data: FurtherTable, publication: Publication, style: Styles) -> None:
     """The header is the first row, so that programs read the sheet as they read the CSV."""
     formats = {i.key: style(num_format=_number_format(i.number(0))) for i in publication.indicators}
+    table = data.frame
     by_row = [formats[key] for key in table["indicator"]]
     for column, series in enumerate(table.iter_columns()):
         name, is_text = series.name, series.dtype == pl.String
@@ -127,12 +121,12 @@ def _table(
         side = {"align": "left", "indent": 1} if is_text else {"align": "right"}
         # The indent keeps a heading clear of its filter button.
         sheet.write_string(0, column, name, style(**HEADER | {"indent": 2} | side))
-        plain = style(num_format="@" if is_text else number_formats.get(name, "#,##0"), **side)
+        plain = style(num_format="@" if is_text else data.formats.get(name, "#,##0"), **side)
         for row, value in enumerate(series.to_list(), 1):
             if value is None:
                 continue
             if not is_text:
-                shown = by_row[row - 1] if name in in_indicator_units else plain
+                shown = by_row[row - 1] if name in data.in_indicator_units else plain
                 sheet.write_number(row, column, value, shown)
             elif name == "quality" and value in GRADE_FILLS:
                 sheet.write_string(row, column, value, style(bg_color=GRADE_FILLS[value], **side))

@@ -50,11 +50,8 @@ def allocation_table(
     estimates: pl.DataFrame, headcount: str, areas: Areas, allocation: Allocation
 ) -> pl.DataFrame:
     """A row for each area, the poorest first."""
-    rows, served, money = (
-        estimates.filter(level="area", indicator=headcount),
-        allocation.served,
-        allocation.money,
-    )
+    rows = estimates.filter(level="area", indicator=headcount)
+    served, money = allocation.served, allocation.money
     columns = {
         "rank": rank_of(areas.own.rate),
         "poor": areas.own.rate * areas.people,
@@ -67,12 +64,8 @@ def allocation_table(
             "amount_per_person": money / np.where(served > 0, served, np.nan),
         }
     own = rows.select("id", "name", "region", "indicator", "estimate", "people")
-    caveat = rows.select(pl.col("^caveat$"))
-    return (
-        own.hstack(pl.DataFrame(columns, nan_to_null=True))
-        .hstack(caveat.get_columns())
-        .sort("rank")
-    )
+    parts = [own, pl.DataFrame(columns, nan_to_null=True), rows.select(pl.col("^caveat$"))]
+    return pl.DataFrame([column for part in parts for column in part]).sort("rank")
 
 
 def performance_table(performance: Mapping[str, Floats], caveat: str | None) -> pl.DataFrame:

@@ -20,22 +20,14 @@ def groups_table(
     shown: Result, geography: Geography, settings: ReportSettings
 ) -> FurtherTable | None:
     """Rows by grouping, then indicator, then id."""
-    blocks = [
-        pl.DataFrame(
-            {
-                "grouping": [name] * len(groups.places),
-                "id": groups.places.ids,
-                "name": groups.places.names,
-            }
-            | estimate_columns(
-                key, values, groups.sizes, low_value(shown, key, settings), settings
-            ),
-            schema=COLUMNS,
-            nan_to_null=True,
-        )
-        for name, groups in shown.groups.items()
-        for key, values in groups.indicators.items()
-    ]
+    blocks = []
+    for name, groups in shown.groups.items():
+        ids, names = groups.places.ids, groups.places.names
+        places = {"grouping": [name] * len(ids), "id": ids, "name": names}
+        for key, values in groups.indicators.items():
+            low = low_value(shown, key, settings)
+            columns = estimate_columns(key, values, groups.sizes, low, settings)
+            blocks.append(pl.DataFrame(places | columns, schema=COLUMNS, nan_to_null=True))
     if not blocks:
         return None
     description = _("Estimates for other groups of {subareas}, with the columns of the estimates.")
