@@ -8,6 +8,7 @@ from scipy import stats
 
 from povertymap.dataset.area_table.read import ERRORS
 from povertymap.estimators.data import Floats
+from povertymap.estimators.direct.table import is_usable
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.tables.read import Table
 
@@ -80,7 +81,8 @@ def _standard_errors(table: Table, key: str) -> Floats:
         given = given * np.abs(direct) / (100 if is_percent else 1)
     if not (given[~np.isnan(direct)] > 0).any():
         raise InputError(f"{table.where(key)} is zero or missing wherever there is an estimate.")
-    return np.sqrt(given) if key == "direct_variance" else given
+    se = np.sqrt(given) if key == "direct_variance" else given
+    return se * is_usable(se)
 
 
 def _guess(table: Table, direct: Floats, notes: list[Note]) -> str:

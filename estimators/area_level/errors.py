@@ -42,6 +42,10 @@ def analytic_errors(model: PlaceModel) -> AnalyticErrors:
         wide = wide if is_imprecise else np.maximum(wide, squares)
         rmse = root_mean_squares(solution, x, link, axis, squares)
     reach = root_mean_squares(model.cautious, x, link, axis, wide)
+    if model.scatter.any():
+        own = 4 * model.scatter * estimate[areas] * (1 - estimate[areas])
+        own = axis.aggregate(own * axis.area_people) / axis.people  # of a mean of independent areas
+        rmse, reach = np.sqrt(rmse**2 + own), np.sqrt(reach**2 + own)
     if not model.adds_up:
         known = ~np.isnan(model.wider_se)
         rmse[axis.areas :][known] = reach[axis.areas :][known] = model.wider_se[known]

@@ -36,11 +36,13 @@ class PlaceModel:
         self.design = design = cells.select(spec.selection, sites, spec.intercept)
         self.candidates, self._area = cells.columns, cells.area
         finite = np.broadcast_to(seen.finite, len(cells.area))
-        if isinstance(self.link, Logit):
-            rate = np.clip(seen.direct.mean(), 0.02, 0.98)
-            finite = finite * 4 / (rate * (1 - rate))
+        # A small area's true rate can be 0, which has no logit, so it scatters about the model's.
+        is_logit = isinstance(self.link, Logit)
+        self.scatter, self._finite = finite[: len(cells.people)] * is_logit, finite * (not is_logit)
+        self._is_smoothed = spec.sampling_variance == "smoothed"
+        known = self._finite * self._is_smoothed
         covariance = Covariance(cells.effects, len(cells.area), cells.seen)
-        data = (design.x[0, cells.seen], seen.direct, seen.sampling_variance, finite)
+        data = (design.x[0, cells.seen], seen.direct, seen.sampling_variance, known)
         self._problem = Problem(covariance, *data, spec.fit, None, design.variances)
         self._region, self._weight = cells.sampled.region, cells.sampled.weight
         self._wider = inputs.direct.estimate[i, axis.areas :]
@@ -49,7 +51,7 @@ class PlaceModel:
         # Where an area is not divided, it holds many clusters, and their effects average out.
         self._unshared = not (self.of_areas or inputs.population.geography.has_subareas)
         # A table's own variances on its own scale: errors are then the published formulas' own.
-        is_as_given = isinstance(self.link, Plain) and spec.sampling_variance != "smoothed"
+        is_as_given = isinstance(self.link, Plain) and not self._is_smoothed
         self.is_textbook = is_as_given and inputs.survey.table is not None
         self.has_formula = self.of_areas and len(cells.effects) == 1
         self._plugs_in = self.is_textbook and not (self.has_formula or spec.benchmarks_replicates)
@@ -60,13 +62,21 @@ class PlaceModel:
 
     @cached_property
     def cautious(self) -> Solution:
-        """The fit with larger variances, that intervals and replicates rest on."""
-        return adjusted(self.solution)
+        """The fit that intervals and replicates rest on.
+
+        Its effects have larger variances, and its sampling variances are the smoothed ones.
+        """
+        problem = replace(
+            self._problem, sampling_variance=self.observed.smoothed, known=self._finite
+        )
+        return adjusted(self.solution if self._is_smoothed else self.link.fit(problem))
 
     def by_place(self, solution: Solution, x: Floats) -> Floats:
         """(M,) from the (C, p) covariates of one epoch."""
         posterior, places = solution.posterior(x), slice(len(self.people))
-        return self.link.mean(posterior.mean[places], posterior.variance[places])
+        # That a population is finite spreads its rate, but does not move it towards a half.
+        variance = posterior.variance - solution.marginal.unresolved * solution.problem.known
+        return self.link.mean(posterior.mean[places], variance[places])
 
     def _gather(self, by_place: Floats, wider: Floats) -> Floats:
         """(P,) What does not add up over areas takes the `wider` places' direct estimates."""
@@ -90,14 +100,17 @@ class PlaceModel:
         source, problem = self.solution if self._plugs_in else self.cautious, self._problem
         seen, x, places = problem.covariance.seen, self.design.x, slice(len(self.people))
         drawn = source.marginal.draw(rng)
-        effects = sum(drawn) + np.sqrt(problem.known) * rng.standard_normal(len(problem.known))
+        effects = sum(drawn) + np.sqrt(source.problem.known) * rng.standard_normal(x.shape[1])
         linear = x @ self.solution.fit.coefficients + effects
         truth = self.link.back(linear[-1, places])
+        if self.scatter.any():
+            truth = self.link.observe(linear[-1, places], np.maximum(self.scatter, 1e-12), rng)
         if self._unshared and problem.covariance.effects[-1].name == "subarea":
             variance = np.full(len(truth), source.marginal.variances[-1])
             truth = self.link.mean((linear[-1] - drawn[-1])[places], variance)
 
-        direct = self.link.observe(linear[0, seen], problem.sampling_variance, rng)
+        noise = problem.sampling_variance if self._plugs_in else self.observed.smoothed
+        direct = self.link.observe(linear[0, seen], noise, rng)
         if self.design.variances is not None:
             x = x + np.sqrt(self.design.variances) * rng.standard_normal(x.shape[1:])
         refit = self.link.fit(replace(problem, x=x[0, seen], y=direct), source.fit)
@@ -130,9 +143,12 @@ class PlaceModel:
             group_effects=second,
             sampling_variance=problem.sampling_variance[own],
         )
+        variances = dict(zip(names, marginal.variances.tolist(), strict=True))
+        for k, precision in covariance.correlated.items():
+            variances[names[k]] *= 1 - precision.is_stationary * marginal.rho[k] ** 2
         return ModelSummary(
             terms=design.terms(solution, self.people),
-            variances=dict(zip(names, marginal.variances.tolist(), strict=True)),
+            variances=variances,
             parameters={it.name: marginal.rho[k] for k, it in covariance.correlated.items()},
             candidates=len(self.candidates),
             dropped=design.dropped,

@@ -37,6 +37,7 @@ class Observed:
     direct: Floats  # (G,)
     sampling_variance: Floats  # (G,) on the model's scale
     replaced: Flags  # (G,) where the place's own variance was unusable
+    smoothed: Floats  # (G,) the likelier sampling variance, which intervals allow for
     finite: Floats | float = 0.0  # (C,) of each true value, for its population being finite
 
 
@@ -92,10 +93,9 @@ class SampledPlaces:
             unit = np.full_like(rate, 1 / 4) if arcsine else rate * (1 - rate)
             smoothed, finite = relative * unit[self.area], finite * unit
             own = own / np.where(usable & arcsine, 4 * direct * (1 - direct), 1)
-        if asked != "smoothed":
-            return Observed(direct, np.where(usable, own, smoothed), ~usable)
+        used = smoothed if asked == "smoothed" else np.where(usable, own, smoothed)
         is_of_areas = inputs.spec.method != "subarea_fay_herriot"
-        return Observed(direct, smoothed, ~usable, finite if is_of_areas else 0.0)
+        return Observed(direct, used, ~usable, smoothed, finite if is_of_areas else 0.0)
 
     def _own_variance(self, values: Floats, asked: str) -> Floats:
         survey = self.inputs.survey
@@ -209,9 +209,8 @@ class SampledPlaces:
             )
         own, degrees = np.where(usable, own, 0), usable * (self.clusters - 1)
         pooled = self._by_household * (degrees @ (own / self._by_household)) / degrees.sum()
-        if inputs.spec.sampling_variance == "smoothed":
-            return Observed(direct, self._blend(pooled, own), ~usable)
-        return Observed(direct, np.where(usable, own, pooled), ~usable)
+        smoothed, is_own = self._blend(pooled, own), inputs.spec.sampling_variance != "smoothed"
+        return Observed(direct, np.where(usable & is_own, own, smoothed), ~usable, smoothed)
 
 
 class TabledAreas:
@@ -226,16 +225,19 @@ class TabledAreas:
         assert table is not None
         is_smoothed = self.inputs.spec.sampling_variance == "smoothed"
         found = table_variances(survey, axis)
-        relative = found.smoothed if is_smoothed else found.relative
-        unit = np.where(found.replaced | is_smoothed, found.typical_unit, found.unit)
-        observed = Observed(survey.welfare, relative * (1 / 4 if arcsine else unit), found.replaced)
+        own = found.relative / 4 if arcsine else found.variance
+        smoothed = found.smoothed * (1 / 4 if arcsine else found.typical_unit)
+        observed = Observed(
+            survey.welfare, smoothed if is_smoothed else own, found.replaced, smoothed
+        )
         households = self.inputs.population.households
-        if not (arcsine and is_smoothed and table.counts_people):
+        if not (table.is_rate and table.counts_people):
             return observed
         count = axis.area_people
         if households is not None:
             count = np.bincount(self.inputs.population.geography.subarea_area, households)
-        return replace(observed, finite=found.design_effect / (4 * np.maximum(count, 1)))
+        unit = 1 / 4 if arcsine else found.typical_unit.mean()
+        return replace(observed, finite=found.design_effect * unit / np.maximum(count, 1))
 
 
 def _clustering_at(rate: Floats) -> Floats:

@@ -79,6 +79,7 @@ class _Rounds:
             np.concatenate([it.direct for it in each]),
             np.concatenate([it.sampling_variance for it in each]),
             np.concatenate([it.replaced for it in each]),
+            np.concatenate([it.smoothed for it in each]),
             finite,
         )
 

@@ -2,7 +2,7 @@
 
 A variance is a unit variance, p(1 - p) for a rate and 1 otherwise, times a relative one, which is
 1 / effective sample size. With sample sizes, the relative variances are smoothed towards
-a / households + b / clusters, fitted over all areas.
+a / households + b / clusters, fitted over all areas. Without them, only a rate's are smoothed.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from povertymap.estimators.places import PlaceAxis
 from povertymap.estimators.results import SampleSizes
 
 POOLED_DEGREES = 20  # what the fitted variance counts for, beside an area's own clusters
+POOLED_BY_PEOPLE = 4  # the same, where it is fitted to populations for want of sample sizes
+EFFECTIVE_CLUSTER = 5  # households that a usual cluster is worth, if they were independent
 USUAL_CLUSTER = 10  # households, where a table does not count clusters
 NOISIEST = 0.9  # the quantile of the others that stands for a variance, without sample sizes
 
@@ -35,6 +37,11 @@ class TableVariances:
         return self.relative * np.where(self.replaced, self.typical_unit, self.unit)
 
 
+def is_usable(se: Floats) -> Flags:
+    """Not where an error is missing or zero, nor the 1e-17 that programs print for zero."""
+    return se > 1e-7 * np.nanmax(se, initial=0)
+
+
 def regional_rates(direct: Floats, size: Floats, region: Ints, axis: PlaceAxis) -> Floats:
     """(A,) stands for each area's rate. With its own, an area would weigh more for being low."""
     poor, total = (np.bincount(region, it, axis.regions) for it in (size * direct, size))
@@ -46,7 +53,7 @@ def table_variances(survey: Survey, axis: PlaceAxis) -> TableVariances:
     table, area, direct = survey.table, survey.area, survey.welfare
     assert table is not None
     variance, unit = table.variance[area], np.ones(len(area))
-    usable = variance > 0
+    usable = is_usable(np.sqrt(variance))
     if table.is_rate:
         inside = (direct > 0) & (direct < 1)
         # An error that is given for a rate of 0 or 1 is one at a typical rate.
@@ -67,12 +74,27 @@ def table_variances(survey: Survey, axis: PlaceAxis) -> TableVariances:
         fitted = terms @ optimize.nnls(weight[:, None] * terms, weight * unbiased)[0]
         smoothed = (POOLED_DEGREES * fitted + degrees * unbiased) / (POOLED_DEGREES + degrees)
         design_effect = float(np.median(smoothed * households))
+    elif table.is_rate:
+        smoothed[usable] = _smoothed_by_people(own[usable], survey.weight[usable])
     typical = unit
     if table.is_rate:
         rate = regional_rates(direct, 1 / smoothed, survey.region, axis)[area]
         typical = rate * (1 - rate)
     relative = np.where(usable, own, fitted)
     return TableVariances(unit, typical, relative, smoothed, ~usable, design_effect)
+
+
+def _smoothed_by_people(own: Floats, people: Floats) -> Floats:
+    """Relative variances of rates, drawn towards a power of the areas' populations.
+
+    That line implies a number of clusters. Where those are many, an area keeps its own variance.
+    """
+    centred = np.log(people) - np.log(people).mean()
+    power = np.clip(centred @ np.log(own) / max(centred @ centred, 1e-9), -1, 0)
+    fitted = np.exp(power * centred) * np.mean(own / np.exp(power * centred))
+    degrees = np.maximum(1 / (fitted * EFFECTIVE_CLUSTER) - 1, 1)
+    blend = (POOLED_BY_PEOPLE * fitted + degrees * own) / (POOLED_BY_PEOPLE + degrees)
+    return blend * (degrees + 1) / degrees
 
 
 def table_sizes(survey: Survey, found: TableVariances) -> tuple[Floats, Floats]:

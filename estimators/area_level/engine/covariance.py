@@ -10,7 +10,8 @@ where H is as sparse as the precision matrices.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy import sparse
 
 from povertymap.estimators.area_level.engine.banded import Factor, Pattern
 from povertymap.estimators.area_level.engine.effects import Effect
+from povertymap.estimators.area_level.engine.leaves import LeafFactor, LeafPattern
 from povertymap.estimators.data import Floats, Ints
 
 
@@ -54,8 +56,11 @@ class Covariance:
         return kind(self, parameters, sampling_variance, known)
 
     @cached_property
-    def pattern(self) -> Pattern:
-        """Of H: each effect's Q, then every cell's entry for each pair of effects."""
+    def factorise(self) -> Callable[[Floats], Factor | LeafFactor]:
+        """H from its entries: each effect's Q, then every cell's for each pair of effects.
+
+        Any effect after the first lies within the first's levels.
+        """
         entries = []
         for k, z in enumerate(self.of_cells):
             own = self.correlated.get(k)
@@ -64,7 +69,9 @@ class Covariance:
         levels = [self.starts[k] + z.level for k, z in enumerate(self.of_cells)]
         entries += [np.array(pair) for pair in product(levels, repeat=2)]
         rows, columns = np.hstack(entries)
-        return Pattern(rows, columns, self.starts[-1])
+        if len(self.effects) == 1:
+            return partial(Factor, Pattern(rows, columns, self.starts[-1]))
+        return partial(LeafFactor, LeafPattern(rows, columns, self.starts[-1], self.starts[1]))
 
 
 def by_row(factors: Floats, values: Floats) -> Floats:
@@ -105,11 +112,16 @@ class Marginal(ABC):
         """(C,) the posterior variance of the sum of each cell's effects."""
 
     @cached_property
-    def posterior_variance(self) -> Floats:
-        """(C,) of the true values, were the coefficients known: g1."""
+    def unresolved(self) -> Floats:
+        """(C,) the share of `known` that a cell's direct estimate leaves, given the effects."""
         left = np.ones(self.covariance.cells)
         left[self.covariance.seen] = self.sampling_variance * self.precision
-        return left**2 * self._effects_variance() + left * self.known
+        return left
+
+    @cached_property
+    def posterior_variance(self) -> Floats:
+        """(C,) of the true values, were the coefficients known: g1."""
+        return self.unresolved**2 * self._effects_variance() + self.unresolved * self.known
 
     def correlate(self, k: int, by_level: Floats) -> Floats:
         """inverse(Q) @ by_level, for effect `k`."""
@@ -201,7 +213,7 @@ class _Sparse(Marginal):
         ]
         self._ends = np.cumsum([len(values) for values in own])
         pairs = np.outer(np.outer(self._sd, self._sd), self._by_cell).ravel()
-        self._factor = Factor(covariance.pattern, np.concatenate([*own, pairs]))
+        self._factor = covariance.factorise(np.concatenate([*own, pairs]))
         self.log_determinant = self._factor.log_determinant - float(np.log(self.precision).sum())
         self.log_determinant -= sum(it.log_determinant for it in self.factors.values())
 

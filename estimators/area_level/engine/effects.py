@@ -21,6 +21,9 @@ class Precision(ABC):
     name: str  # of rho
     size: int
     start = 0.5  # where the search for rho begins
+    # Whether the variance that is fitted is 1 / (1 - rho^2) times the innovations'. The papers
+    # give the latter, but it bends the likelihood into a ridge that is slow to climb.
+    is_stationary = False
     rows: Ints
     columns: Ints
 
@@ -59,12 +62,12 @@ class Spatial(Precision):
 
 
 class Autoregressive(Precision):
-    """A stationary AR(1) for each area, with covariance rho^lag / (1 - rho^2) (Rao and Yu 1994).
+    """A stationary AR(1) for each area, with correlation rho^lag (Rao and Yu 1994).
 
     It is seen at whole `times`, which need not be evenly spaced. Levels run by area, then time.
     """
 
-    name = "time_correlation"
+    name, is_stationary = "time_correlation", True
 
     def __init__(self, areas: int, times: Ints) -> None:
         self.size, self._areas, self._lags = areas * len(times), areas, np.diff(times)
@@ -78,7 +81,7 @@ class Autoregressive(Precision):
         weight = 1 / (1 - kept**2)
         diagonal = np.append(1, weight) + np.append(kept**2 * weight, 0)
         one = np.concatenate([diagonal, -kept * weight, -kept * weight])
-        return np.tile((1 - rho * rho) * one, self._areas)
+        return np.tile(one, self._areas)
 
 
 def _power(base: complex, exponent: int) -> np.ndarray:

@@ -30,16 +30,20 @@ def maximise(
 ) -> Solution:
     """Search until a step would gain less than `tolerance` of deviance.
 
-    `coefficients` are held fixed. `powers` multiply the likelihood by variance^power, by effect.
+    `coefficients` are held fixed. `powers` multiply the likelihood by variance^power, by effect,
+    where the variance is that of the innovations.
     """
     count = len(problem.covariance.effects)
     is_variance = np.arange(len(start)) < count
     pull = np.zeros(len(start))
     pull[:count] = 0 if powers is None else 2 * powers
-    pulled = pull > 0
+    pulled, correlated = pull > 0, problem.covariance.correlated
+    inward = np.array([pull[k] * it.is_stationary for k, it in correlated.items()])
 
     def objective(point: Solution) -> float:
-        return point.deviance - pull[pulled] @ np.log(point.fit.parameters[pulled])
+        at = point.fit.parameters
+        gained = pull[pulled] @ np.log(at[pulled]) + inward @ np.log1p(-(at[count:] ** 2))
+        return point.deviance - gained
 
     point, gain = Solution.at(problem, start, coefficients), np.inf
     for _ in range(MOST_STEPS):
@@ -47,6 +51,9 @@ def maximise(
         slope, curvature = _slope_and_curvature(point, is_variance)
         slope[pulled] -= pull[pulled] / at[pulled]
         curvature[pulled, pulled] += pull[pulled] / at[pulled] ** 2
+        rho = at[count:]
+        slope[count:] += 2 * inward * rho / (1 - rho**2)
+        curvature[count:, count:] += np.diag(2 * inward * (1 + rho**2) / (1 - rho**2) ** 2)
         low = np.where(is_variance, pulled * at / 10, np.fmax(at - LONGEST_STEP, -MOST_CORRELATION))
         high = np.where(is_variance, np.inf, np.fmin(at + LONGEST_STEP, MOST_CORRELATION))
         step = _bounded_step(slope, curvature, low - at, high - at)

@@ -31,7 +31,7 @@ def model(kind, rng, areas=60):
         return np.linalg.inv((np.eye(areas) - rho * w).T @ (np.eye(areas) - rho * w))
 
     def space_time(p):
-        ar1 = p[3] ** np.abs(TIMES[:, None] - TIMES) / (1 - p[3] ** 2)
+        ar1 = p[3] ** np.abs(TIMES[:, None] - TIMES)
         return p[0] * sar(p[2])[np.ix_(area, area)] + p[1] * np.kron(np.eye(areas), ar1)
 
     if kind == "spatial":
