@@ -1,20 +1,17 @@
 """Change between two rounds against a known truth, in simulated countries.
 
-python -m benchmarks.change [COUNTRIES] [SEED]
+python -m benchmarks.change [--countries 30] [--seed 2718] [--demo FOLDER] [--only CASE]
 """
 
-import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from benchmarks.two_round_worlds import Date, World
-from povertymap.estimators import engine
+from benchmarks.two_round_worlds import YEARS, Demo, Trial, World, print_scores, read_options
 from povertymap.estimators.change.borrowing import borrow_strength
 from povertymap.estimators.change.estimate import EstimatedRound, estimate_change
 from povertymap.estimators.change.panel import Panel
-from povertymap.estimators.data import Floats, Survey
-from povertymap.inputs.project.model import ModelSettings
 
 CASES = {
     "persistence 0": (World(persistence=0), ""),
@@ -26,52 +23,43 @@ CASES = {
 }
 
 
-def estimated(date: Date, survey: Survey, bootstrap: int = 0) -> EstimatedRound:
-    settings = ModelSettings(bootstrap=bootstrap)
-    inputs = engine.build_inputs(survey, date.population, settings)
-    return EstimatedRound(inputs, engine.estimate(survey, date.population, settings))
-
-
-def trial(world: World, design: str, rng: np.random.Generator) -> dict[str, Floats]:
-    dates = world.dates(rng, 2)
-    samples = [date.sample(rng) for date in dates]
-    samples = samples[:1] * 2 if design == "panel" else samples
-    first, second = (date.survey(it) for date, it in zip(dates, samples, strict=True))
+def trial(world: World | Demo, design: str, rng: np.random.Generator) -> Trial:
+    dates, seeds = world.dates(rng, 2), rng.integers(2**31, size=2)
+    first, second = dates[0].survey(seeds[0]), dates[1].survey(seeds[int(design != "panel")])
     if design == "binary":
         first, second = (
-            replace(it, welfare=1.0 * (it.welfare < it.lines[0].by_area[0]), lines=(), binary=True)
+            replace(it, welfare=1.0 * (it.welfare < dates[0].line), lines=(), binary=True)
             for it in (first, second)
         )
     rows = np.tile(np.arange(len(first.area)), (2, 1))
     panel = Panel((first, second), rows) if design == "panel" else None
-    earlier, later = estimated(dates[0], first), estimated(dates[1], second)
-    change = estimate_change(earlier, later, ["headcount"], 5, panel=panel, for_borrowing=True)
-    found, truth = change.indicators["headcount"], dates[1].headcount - dates[0].headcount
-    separate, areas = later.column("headcount") - earlier.column("headcount"), slice(world.areas)
+    earlier, later = dates[0].estimated(first), dates[1].estimated(second)
+    change = estimate_change(earlier, later, ["headcount"], YEARS, panel=panel, for_borrowing=True)
+    found, level = change.indicators["headcount"], dates[1].headcount
+    truth, areas = level - dates[0].headcount, slice(later.inputs.axis.areas)
+    separate = later.column("headcount") - earlier.column("headcount")
     covered = (found.lower <= truth) & (truth <= found.upper)
     borrowed = EstimatedRound(later.inputs, borrow_strength(later, change, "first"))
-    return {
-        "joint": (found.change - truth)[areas],
-        "separate": (separate - truth)[areas],
-        "national": (separate[-1] - truth)[areas],
-        "alone": (later.column("headcount") - dates[1].headcount)[areas],
-        "borrowed": (borrowed.column("headcount") - dates[1].headcount)[areas],
-        "areas covered": covered[areas],
-        "regions covered": covered[world.areas : -1],
-        "nation covered": covered[-1:],
-        "persistence": np.array([change.persistence["area"]]),
+    errors = {
+        "joint": found.change - truth,
+        "stated": found.rmse,
+        "separate": separate - truth,
+        "national": separate[-1] - truth,
+        "level alone": later.column("headcount") - level,
+        "level borrowed": borrowed.column("headcount") - level,
     }
+    shares = {f"{it}s covered": covered[rows] for it, rows in later.inputs.axis.levels.items()}
+    return (
+        {key: it[areas] for key, it in errors.items()},
+        shares | {"persistence": change.persistence["area"]},
+    )
 
 
-def main(countries: int = 30, seed: int = 1) -> None:
-    for number, (name, (world, design)) in enumerate(CASES.items()):
-        rng = np.random.default_rng([seed, number])
-        trials = [trial(world, design, rng) for _ in range(countries)]
-        pooled = {key: np.concatenate([it[key] for it in trials]) for key in trials[0]}
-        errors = (f"{k} {np.sqrt(np.mean(it**2)):.4f}" for k, it in list(pooled.items())[:5])
-        means = (f"{k} {it.mean():.3f}" for k, it in list(pooled.items())[5:])
-        print(f"{name}\n  RMSE: {', '.join(errors)}\n  {', '.join(means)}", flush=True)
+def main() -> None:
+    options = read_options(__doc__)
+    cases = CASES | ({"demo": (Demo(options.demo), "")} if options.demo else {})
+    print_scores({name: partial(trial, *case) for name, case in cases.items()}, options)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -32,7 +32,7 @@ from povertymap.inputs.project.projection import ProjectionSettings
 DRIFT = 0.035  # an area's own, in the square root of a year
 NATIONAL_DRIFT = 0.015  # a year
 REGIONAL_SHARE = 1 / 3  # of the variance of an area's drift, which its region shares
-RISKED = 0.02  # of the MSE, which is lost if imagery says nothing about change
+RISKED = 0.03  # of the MSE, which is lost if imagery says nothing about change
 MOST_UNPROVEN = 0.5
 DRIFT_STREAM = 62
 # A shift in welfare that moves a rate of 50% by 0.01 moves the rest by about these.
@@ -46,6 +46,12 @@ class Belief:
     common: float  # of what all areas share, which two rounds cannot tell from a new sensor
     relative: float
     basis: str
+    squared_error: float  # that is expected of `relative`
+
+    @classmethod
+    def untested(cls, share: float, basis: str) -> "Belief":
+        """The true share may be anything from 0 to 1."""
+        return cls(share, share, basis, 1 / 3 - share + share**2)
 
 
 def holding(fitted: Covariates, newer: Covariates, held: Collection[str]) -> Covariates:
@@ -70,13 +76,13 @@ def project(
         name: choose_scale(own.is_rate, base.column(name), newer.column(name))
         for name, own in base.result.indicators.items()
     }
-    belief, moved = _belief(base, newer, settings, change), {}
+    belief, moved, steps = _belief(base, newer, settings, change), {}, {}
     for name, scale in scales.items():
         start = scale.forward(base.column(name))
-        step = scale.forward(newer.column(name)) - start
+        step = steps[name] = np.nan_to_num(scale.forward(newer.column(name)) - start)
         common = np.average(step[: axis.areas], weights=axis.area_people)
         moved[name] = scale.back(start + belief.common * common + belief.relative * (step - common))
-    estimates = unanchored = in_order(base, moved)
+    estimates = in_order(base, moved)
     anchor = Anchor.of(base, settings)
     if anchor:
         estimates = in_order(base, anchor.applied(estimates, scales))
@@ -84,8 +90,7 @@ def project(
     for name, scale in scales.items():
         drift = _drift(base, name, scale, years, settings, change)
         own = anchor if anchor and anchor.name == name else None
-        # The step itself may be all error.
-        step = scale.forward(unanchored[name]) - scale.forward(base.column(name))
+        step = np.sqrt(belief.squared_error) * steps[name]
         added = _added_variance(base, drift, own) + step**2
         errors[name] = _widened(base, name, estimates[name], scale, added, own)
         draws[name] = _drifted(base, name, estimates[name], scale, drift, own, step)
@@ -100,7 +105,7 @@ def _belief(
 ) -> Belief:
     """A share w of a change of mean square V that is pure noise adds w² V to the MSE."""
     if settings.weight is not None:
-        return Belief(settings.weight, settings.weight, "as projection.weight says")
+        return Belief.untested(settings.weight, "as projection.weight says")
     name, areas = next(iter(base.result.indicators)), slice(base.inputs.axis.areas)
     estimate, rmse = base.column(name)[areas], base.column(name, "rmse")[areas]
     # Without a bootstrap, areas are taken to be known to within a third of their spread.
@@ -108,12 +113,13 @@ def _belief(
     implied = np.mean((newer.column(name)[areas] - estimate) ** 2)
     cautious = float(min(np.sqrt(RISKED * mse / implied), MOST_UNPROVEN)) if implied else 0.0
     if change is None or change.imagery_weight is None:
-        return Belief(cautious, cautious, "a cautious share, since no earlier round tests it")
+        return Belief.untested(cautious, "a cautious share, since no earlier round tests it")
     weight, se = change.imagery_weight
     proven = float(np.clip(weight - se, 0, 1))
     unproven = float(np.clip(weight + se, 0, cautious))
     basis = f"since welfare followed {weight:.0%} of it between the last two rounds (s.e. {se:.0%})"
-    return Belief(unproven, max(proven, unproven), basis)
+    share = max(proven, unproven)
+    return Belief(unproven, share, basis, min((weight - share) ** 2 + se**2, 1 / 3))
 
 
 def _is_estimated(name: str, settings: ProjectionSettings, change: Change | None) -> bool:
