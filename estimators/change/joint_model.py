@@ -26,9 +26,13 @@ from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 TO_ROUNDS = np.array([[1, -0.5], [1, 0.5]])  # from (level, change)
 # Half-normal priors of the standard deviations of area and unit effects, then of each shrunk group.
 PRIOR_SD = np.array([0.5, 0.5, 0.2, 0.1, 0.1])
-MOST_TURNOVER = 1.15  # sqrt(1 - r) is uniform up to this, so that r = 0 is no boundary
+MOST_TURNOVER = 1.15  # sqrt(1 - r) reaches this, so that r = 0 is no boundary
+# Whatever spreads change has its prior multiplied by x ** (power - 1), which favours none at all.
+PRIOR_POWER = np.array([1, 1, 0.5, 0.5, 0.5, 0.5, 0.5])
 PROPOSALS = 160
-PROPOSAL_DEGREES = 6
+STEPS = 0.025 * 2.0 ** np.arange(10)  # from the mode
+NEGLIGIBLE = 8  # a fall in the log posterior
+FLATTENING = 0.7  # of the proposal, since the axes are not quite independent
 FIXED = -1
 
 
@@ -79,8 +83,9 @@ class Variances:
 
     @property
     def log_prior(self) -> float:
-        spreads = self.point[:5] - (self.sd / PRIOR_SD) ** 2 / 2
-        return float(spreads.sum() + (log_expit(self.point[5:]) + log_expit(-self.point[5:])).sum())
+        logs = np.concatenate([self.point[:5], log_expit(self.point[5:])])
+        tails = log_expit(-self.point[5:]).sum() - ((self.sd / PRIOR_SD) ** 2).sum() / 2
+        return float(PRIOR_POWER @ logs + tails)
 
 
 @dataclass(frozen=True)
@@ -113,7 +118,7 @@ class JointModel:
         return Conditional(self, Variances(point)).log_likelihood + Variances(point).log_prior
 
     def variance_draws(self, count: int, rng: np.random.Generator) -> list[tuple[Variances, int]]:
-        """Points with how often each is drawn: importance resampling from a t at the mode."""
+        """Points with how often each is drawn: importance resampling about the mode."""
         start = np.concatenate([np.log(PRIOR_SD / 2), [0, 0]])
         mode = optimize.minimize(
             lambda point: -self.log_posterior(point),
@@ -122,16 +127,9 @@ class JointModel:
             bounds=[(-8, 4)] * len(start),
             options={"eps": 1e-5, "ftol": 1e-5},
         ).x
-        curvature, axes = np.linalg.eigh(self._curvature(mode))
-        normal = rng.standard_normal((PROPOSALS // 2, len(mode)))
-        steps = normal / np.sqrt(
-            rng.chisquare(PROPOSAL_DEGREES, (len(normal), 1)) / PROPOSAL_DEGREES
-        )
-        steps = np.vstack([steps, -steps])
-        points = mode + 1.1 * steps / np.sqrt(np.maximum(curvature, 0.3)) @ axes.T
-        points = np.clip(points, -12, 5)
-        proposal = np.log1p((steps**2).sum(axis=1) / PROPOSAL_DEGREES)
-        proposal *= -(PROPOSAL_DEGREES + len(mode)) / 2
+        shares = [(rng.permutation(PROPOSALS) + 0.5) / PROPOSALS for _ in mode]  # a Latin hypercube
+        along = np.array([self._along(mode, axis, it) for axis, it in enumerate(shares)])
+        points, proposal = along[:, 0].T, along[:, 1].sum(axis=0)
         weights = softmax(np.array([self.log_posterior(it) for it in points]) - proposal)
         picks = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(count) + 0.5) / count)
         return [
@@ -139,14 +137,19 @@ class JointModel:
             for at, times in zip(*np.unique(picks, return_counts=True), strict=True)
         ]
 
-    def _curvature(self, mode: Floats, step: float = 0.1) -> Floats:
-        moves, peak = step * np.eye(len(mode)), self.log_posterior(mode)
-        up, down = (np.array([self.log_posterior(mode + s * it) for it in moves]) for s in (1, -1))
-        second = np.diag(up + down - 2 * peak)
-        for i, j in zip(*np.triu_indices(len(mode), 1), strict=True):
-            together = self.log_posterior(mode + moves[i] + moves[j])
-            second[i, j] = second[j, i] = together - up[i] - up[j] + peak
-        return -second / step**2
+    def _along(self, mode: Floats, axis: int, shares: Floats) -> tuple[Floats, Floats]:
+        """Quantiles of the flattened posterior on one axis through the mode, and its log there."""
+        seen = {0.0: self.log_posterior(mode)}
+        for steps in (-STEPS, STEPS):
+            for step in steps:
+                seen[step] = self.log_posterior(mode + step * np.eye(len(mode))[axis])
+                if seen[step] < seen[0] - NEGLIGIBLE:
+                    break
+        knots, logs = np.array(sorted(seen.items())).T
+        grid = np.linspace(knots[0], knots[-1], 1000)
+        logs = FLATTENING * np.interp(grid, knots, logs)
+        picks = np.searchsorted(np.cumsum(softmax(logs))[:-1], shares)
+        return mode[axis] + grid[picks], logs[picks]
 
     def draws(self, points: list[tuple[Variances, int]], rng: np.random.Generator) -> list[Draw]:
         """Joint replicates of both rounds, in antithetic pairs."""
