@@ -11,7 +11,13 @@ import numpy as np
 
 from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.change.estimate import EstimatedRound
-from povertymap.estimators.change.moving import in_order, moved_draws, shifts_for, with_estimates
+from povertymap.estimators.change.moving import (
+    Widening,
+    in_order,
+    moved_draws,
+    shifts_for,
+    with_estimates,
+)
 from povertymap.estimators.change.results import Change
 from povertymap.estimators.data import Floats
 from povertymap.estimators.mse.intervals import MseEstimate, choose_scale
@@ -40,7 +46,11 @@ def borrow_strength(later: EstimatedRound, change: Change, since: str) -> Result
     moved = in_order(later, moved)
     errors = {name: _narrowed(later, name, moved[name], narrower[name]) for name in moved}
     draws = {name: moved_draws(later, name, moved[name], narrower[name]) for name in moved}
-    result = with_estimates(later, moved, errors, draws)
+    is_symmetric, widenings = later.inputs.spec.intervals == "symmetric", {}
+    for name, each in later.result.indicators.items():  # groups and sub-areas keep their errors
+        scale = choose_scale(each.is_rate, moved[name], later.column(name))
+        widenings[name] = Widening(scale, np.zeros(len(axis)), is_symmetric)
+    result = with_estimates(later, moved, errors, draws, widenings)
     message = f"The areas' {examples(gains)} borrow strength from round {since}."
     return replace(result, notes=(*result.notes, Note("change", message, "info")))
 

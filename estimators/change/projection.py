@@ -13,17 +13,15 @@ import numpy as np
 from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.change.anchoring import Anchor
 from povertymap.estimators.change.estimate import EstimatedRound
-from povertymap.estimators.change.moving import in_order, moved_draws, with_estimates
+from povertymap.estimators.change.moving import Widening, in_order, moved_draws, with_estimates
 from povertymap.estimators.change.results import Change, Drift
 from povertymap.estimators.data import Covariates, Floats
 from povertymap.estimators.mse.intervals import (
     ARCSINE,
     LOG,
-    Z95,
     IntervalScale,
     MseEstimate,
     choose_scale,
-    symmetric,
 )
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
@@ -86,15 +84,16 @@ def project(
     anchor = Anchor.of(base, settings)
     if anchor:
         estimates = in_order(base, anchor.applied(estimates, scales))
-    errors, draws = {}, {}
+    errors, draws, widenings = {}, {}, {}
+    is_symmetric = base.inputs.spec.intervals == "symmetric"
     for name, scale in scales.items():
         drift = _drift(base, name, scale, years, settings, change)
         own = anchor if anchor and anchor.name == name else None
         step = np.sqrt(belief.squared_error) * steps[name]
-        added = _added_variance(base, drift, own) + step**2
-        errors[name] = _widened(base, name, estimates[name], scale, added, own)
+        widenings[name] = Widening(scale, _added_variance(base, drift, own) + step**2, is_symmetric)
+        errors[name] = _widened(base, name, estimates[name], widenings[name], own)
         draws[name] = _drifted(base, name, estimates[name], scale, drift, own, step)
-    result = with_estimates(base, estimates, errors, draws)
+    result = with_estimates(base, estimates, errors, draws, widenings)
     first = next(iter(scales))
     note = _note(belief, years, _is_estimated(first, settings, change), anchor)
     return replace(result, notes=(*result.notes, note), projected=True)
@@ -105,7 +104,7 @@ def _belief(
 ) -> Belief:
     """A share w of a change of mean square V that is pure noise adds w² V to the MSE."""
     if settings.weight is not None:
-        return Belief.untested(settings.weight, "as projection.weight says")
+        return Belief.untested(settings.weight, "projection.weight sets that share.")
     name, areas = next(iter(base.result.indicators)), slice(base.inputs.axis.areas)
     estimate, rmse = base.column(name)[areas], base.column(name, "rmse")[areas]
     # Without a bootstrap, areas are taken to be known to within a third of their spread.
@@ -113,11 +112,14 @@ def _belief(
     implied = np.mean((newer.column(name)[areas] - estimate) ** 2)
     cautious = float(min(np.sqrt(RISKED * mse / implied), MOST_UNPROVEN)) if implied else 0.0
     if change is None or change.imagery_weight is None:
-        return Belief.untested(cautious, "a cautious share, since no earlier round tests it")
+        return Belief.untested(cautious, "That share is cautious, since no earlier round tests it.")
     weight, se = change.imagery_weight
     proven = float(np.clip(weight - se, 0, 1))
     unproven = float(np.clip(weight + se, 0, cautious))
-    basis = f"since welfare followed {weight:.0%} of it between the last two rounds (s.e. {se:.0%})"
+    basis = (
+        f"Between the last two rounds, welfare followed {weight:.0%} of such change, with a "
+        f"standard error of {se:.0%}."
+    )
     share = max(proven, unproven)
     return Belief(unproven, share, basis, min((weight - share) ** 2 + se**2, 1 / 3))
 
@@ -195,36 +197,24 @@ def _drifted(
 
 
 def _widened(
-    base: EstimatedRound,
-    name: str,
-    estimate: Floats,
-    scale: IntervalScale,
-    added: Floats,
-    anchor: Anchor | None,
+    base: EstimatedRound, name: str, estimate: Floats, widening: Widening, anchor: Anchor | None
 ) -> MseEstimate:
+    """What an anchor gives has the anchor's error alone."""
     old, rmse, *ends = (base.column(name, it) for it in ("estimate", "rmse", "lower", "upper"))
-    if scale is LOG:
-        ends = [np.maximum(it, old / 100) for it in ends]
-    halves = np.abs(scale.forward(np.array(ends)) - scale.forward(old))
     if anchor:
         pinned, variance = anchor.pinned(base.inputs.axis)
-        halves, rmse = np.where(pinned, 0, halves), np.where(pinned, 0, rmse)
-        added = np.where(pinned, variance, added)
-    centre, sd = scale.forward(estimate), np.sqrt(added)
-    rmse = np.hypot(rmse, (scale.back(centre + sd) - scale.back(centre - sd)) / 2)
-    if base.inputs.spec.intervals == "symmetric":
-        return symmetric(estimate, rmse)
-    below, above = np.hypot(halves, Z95 * sd)
-    return MseEstimate(rmse, scale.back(centre - below), scale.back(centre + above))
+        rmse, ends = np.where(pinned, 0, rmse), [np.where(pinned, old, it) for it in ends]
+        widening = replace(widening, variance=np.where(pinned, variance, widening.variance))
+    return widening.errors(old, MseEstimate(rmse, *ends), estimate)
 
 
 def _note(belief: Belief, years: float, is_estimated: bool, anchor: Anchor | None) -> Note:
     source = "the last two rounds showed" if is_estimated else "projection.drift assumes"
     message = (
-        f"The projection believes {belief.relative:.0%} of the change in areas that the newer "
-        f"imagery implies, {belief.basis}. Its intervals allow for {years:.1f} years of the drift "
-        f"that {source}."
+        f"The projection believes {belief.relative:.0%} of the change that the newer imagery "
+        f"implies. {belief.basis} Its intervals allow for {years:.1f} years of the drift that "
+        f"{source}."
     )
     if anchor:
-        message += f" Its {anchor.name!r} is anchored to the figures in projection.anchor."
+        message += f" It is anchored to the {anchor.name!r} in projection.anchor."
     return Note("projection", message, "info")
