@@ -56,8 +56,8 @@ def project_round(
     settings, notes = source.projection, []
     if stayed := [name for name in plan.imagery.later if name in held]:
         message = (
-            f"The newer imagery of {examples(stayed)} was not used, since one year's weather says "
-            "little about lasting welfare. projection.hold lists the layers that stay."
+            f"The newer imagery of {examples(stayed)} was not used, since one year's weather does "
+            "not last. projection.hold lists the layers that stay."
         )
         notes.append(Note("projection", message, "info"))
     if settings.anchor and settings.anchor_year != end.year:

@@ -42,7 +42,7 @@ class RoundPair:
         if first.assets or second.assets:
             differs = "An asset index is built for each round alone, on a scale of its own."
         elif _measure(first) != _measure(second):
-            differs = f"Its welfare measure is {_shown(first)}, and this round's {_shown(second)}."
+            differs = f"The welfare measure was {_shown(first)}, and is now {_shown(second)}."
         elif (first.household_size is None) != (second.household_size is None):
             differs = "One round counts people, by `household_size`, and the other households."
         else:

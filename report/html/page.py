@@ -21,6 +21,7 @@ from povertymap.report.exhibits.precision import method_label
 from povertymap.report.exhibits.priorities import poorest
 from povertymap.report.exhibits.summary import headline, precision_summary, ranking_summary
 from povertymap.report.html.budget import budget_data
+from povertymap.report.html.change_data import change_data
 from povertymap.report.html.page_data import page_data
 from povertymap.report.indicators import line_name
 from povertymap.report.maps.outlines import Outlines
@@ -29,7 +30,18 @@ from povertymap.report.publication import Publication
 from povertymap.report.wording.messages import _, ngettext, script_messages, wording
 from povertymap.report.wording.relayed import English
 
-SCRIPTS = ("shared", "charts", "map", "map_views", "ranking", "ranks", "table", "budget", "main")
+SCRIPTS = (
+    "shared",
+    "charts",
+    "map",
+    "map_views",
+    "ranking",
+    "ranks",
+    "table",
+    "budget",
+    "change",
+    "main",
+)
 
 
 def write_page(publication: Publication, borders: Outlines | None, path: Path) -> None:
@@ -40,6 +52,7 @@ def write_page(publication: Publication, borders: Outlines | None, path: Path) -
 def _page(publication: Publication, borders: Outlines | None) -> str:
     data = page_data(publication, borders)
     data |= {"language": _language(), "budget": budget_data(publication)}
+    data["change"] = change_data(publication)
     panels = [
         {
             "indicator": indicator,

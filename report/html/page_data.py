@@ -33,7 +33,7 @@ def page_data(publication: Publication, borders: Outlines | None) -> dict[str, A
             "id": geography.areas.ids,
             "name": geography.areas.names,
             "region": geography.area_region.tolist(),
-            "people": _numbers(sizes.people, 9),
+            "people": numbers(sizes.people, 9),
             "households": [it if it >= 0 else None for it in sizes.households.tolist()],
         },
         "indicators": [_indicator(publication, found) for found in publication.indicators],
@@ -53,17 +53,17 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
     margin = margin_of_error(areas)
     return {
         **asdict(indicator),
-        **{name: _numbers(getattr(areas, name), 9) for name in ("estimate", "lower", "upper")},
+        **{name: numbers(getattr(areas, name), 9) for name in ("estimate", "lower", "upper")},
         **targeting_data(publication, indicator),
-        "margin": _numbers(margin),
+        "margin": numbers(margin),
         "precision": {"colours": precision.colours, "classes": precision.classes.tolist()},
         "doubtful": np.flatnonzero(precision.doubtful).tolist(),
         "doubt": precision.doubt,
-        "cv": _numbers(rows["cv"].to_numpy()),
+        "cv": numbers(rows["cv"].to_numpy()),
         "quality": rows["quality"].to_list(),
         "graded": bool(np.isfinite(areas.rmse).any()),
         "nation": {
-            name: _numbers(getattr(nation, name), 9)[0] for name in ("estimate", "lower", "upper")
+            name: numbers(getattr(nation, name), 9)[0] for name in ("estimate", "lower", "upper")
         },
         "views": {
             "estimate": estimate_scale(areas.estimate, indicator).view(areas.estimate),
@@ -73,13 +73,13 @@ def _indicator(publication: Publication, indicator: Indicator) -> dict[str, Any]
             ),
         },
         "methods": [
-            {"key": m.key, "label": m.label, "estimate": _numbers(m.estimate), "cv": _numbers(m.cv)}
+            {"key": m.key, "label": m.label, "estimate": numbers(m.estimate), "cv": numbers(m.cv)}
             for m in methods(publication, indicator.key)
         ],
         "regions": {
-            "model": _numbers(regions.unbenchmarked),
-            "direct": _numbers(regions.direct),
-            "margin": _numbers(Z95 * regions.direct_se),
+            "model": numbers(regions.unbenchmarked),
+            "direct": numbers(regions.direct),
+            "margin": numbers(Z95 * regions.direct_se),
         },
     }
 
@@ -90,14 +90,14 @@ def _diagnostics(found: Diagnostics) -> dict[str, Any]:
         "quantiles": {
             key: {
                 "label": names[key],
-                "normal": _numbers(term.quantiles.normal, 3),
-                "observed": _numbers(term.quantiles.observed, 3),
+                "normal": numbers(term.quantiles.normal, 3),
+                "observed": numbers(term.quantiles.observed, 3),
             }
             for key, term in found.errors.items()
             if term.quantiles is not None
         },
         "residuals": bins
-        and {name: _numbers(getattr(bins, name), 4) for name in ("fitted", "mean", "spread")},
+        and {name: numbers(getattr(bins, name), 4) for name in ("fitted", "mean", "spread")},
     }
 
 
@@ -117,13 +117,14 @@ def _map(borders: Outlines) -> dict[str, Any]:
         return shaped
 
     return {
-        "size": _numbers((corner - origin) / step),
+        "size": numbers((corner - origin) / step),
         "areas": encoded(borders.areas),
         "regions": encoded(borders.regions),
         "uninhabited": encoded(borders.uninhabited)[0],
-        "centres": [_numbers(point, 5) for point in (label_points(borders.areas) - origin) / step],
+        "centres": [numbers(point, 5) for point in (label_points(borders.areas) - origin) / step],
     }
 
 
-def _numbers(values: Iterable[float], digits: int = 6) -> list[float | None]:
+def numbers(values: Iterable[float], digits: int = 6) -> list[float | None]:
+    """For JSON: rounded, and None where there is no number."""
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from povertymap.estimators.data import Floats, Ints
+from povertymap.estimators.data import Flags, Floats, Ints
 from povertymap.report.exhibits.exhibit import with_unit
 from povertymap.report.indicators import Indicator
 from povertymap.report.wording.messages import _, wording
@@ -16,6 +16,8 @@ from povertymap.report.wording.messages import _, wording
 WARM = ("#fff7bc", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04")
 COOL = ("#f1eef6", "#d0d1e6", "#a6bddb", "#74a9cf", "#2b8cbe", "#045a8d")
 DIVERGING = ("#8073ac", "#b2abd2", "#e6e6f2", "#fee0b6", "#f1a340", "#8c3d04")  # after PuOr
+# RdBu, from better to worse, about a grey for what cannot be told from no change.
+CHANGE = ("#2166ac", "#4393c3", "#92c5de", "#d9d9d9", "#f4a582", "#d6604d", "#b2182b")
 NO_VALUE = "#d9dce1"
 CROWDED = 1 / 3  # of the areas in one class
 TAIL = 0.1  # of the areas at each end, which equal steps need not reach
@@ -58,6 +60,29 @@ def probability_scale() -> Scale:
     """The same classes in every release. The pale middle is where the data cannot tell."""
     breaks = (0.05, 0.2, 0.5, 0.8, 0.95)
     return Scale(breaks, DIVERGING, _labels(breaks, lambda value: f"{100 * value:g}", "%"))
+
+
+def change_view(change: Floats, is_clear: Flags, indicator: Indicator) -> dict[str, object]:
+    """`Scale.view` in equal steps either side of zero. Blue is for the better."""
+    size = np.quantile(np.abs(change[is_clear]), 1 - TAIL) / 3 if is_clear.any() else 0
+    colours, middle = CHANGE[::-1] if indicator.low_is_poor else CHANGE, len(CHANGE) // 2
+    unclear, known = _("No clear change"), np.isfinite(change)
+    if not size:
+        scale, classes = Scale((), (colours[middle],), (unclear,)), np.zeros(len(change), int)
+    else:
+        power = 10.0 ** math.floor(math.log10(size))
+        step = power * next(it for it in (1, 2, 2.5, 5, 10) if it * power >= 0.8 * size)
+        breaks = tuple(_multiple(count, step) for count in range(-2, 3))
+
+        def number(value: float) -> str:
+            shown = value * 100 if indicator.percent else value
+            return wording().language.digits(f"{shown:+,.10g}" if value else "0")
+
+        labels = _labels(breaks, number, " pp" if indicator.percent else "")
+        scale = Scale(breaks, colours, (*labels[:middle], unclear, *labels[middle:]))
+        classes = np.where(is_clear, scale.classes(change) + (change > 0), middle)
+    classes = np.where(known, classes, -1)
+    return scale.view(change) | {"classes": classes.tolist(), "noValue": "#ffffff"}
 
 
 def is_dark(colour: str) -> bool:

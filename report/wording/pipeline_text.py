@@ -95,6 +95,27 @@ SENTENCES = (
     N_("Errors treat it as fixed."),
     N_("With {n} replicates the intervals of ranks are too narrow."),
     N_("Use {n} or more."),
+    N_("No change since round {text} is published."),
+    N_("No change since round {text} is published for {names}."),
+    N_("The rounds are not comparable."),
+    N_("The rounds are not comparable: their poverty lines differ."),
+    N_("The welfare measure was {names}, and is now {text}."),
+    N_("If both mean the same, set comparable = true in [rounds.{text}]."),
+    N_("{n} clusters of round {text} are in this round too."),
+    N_("{n} households of round {text} are in this round too."),
+    N_("The {areas}' {names} borrow strength from round {text}."),
+    N_("The projection believes {n} of the change that the newer imagery implies."),
+    N_("projection.weight sets that share."),
+    N_("That share is cautious, since no earlier round tests it."),
+    N_(
+        "Between the last two rounds, welfare followed {n} of such change, with a standard error "
+        "of {error}."
+    ),
+    N_("Its intervals allow for {n} years of the drift that the last two rounds showed."),
+    N_("Its intervals allow for {n} years of the drift that projection.drift assumes."),
+    N_("It is anchored to the {names} in projection.anchor."),
+    N_("The newer imagery of {names} was not used, since one year's weather does not last."),
+    N_("projection.hold lists the layers that stay."),
 )
 LABELS = (
     N_("assets"),
@@ -102,6 +123,7 @@ LABELS = (
     N_("boundaries"),
     N_("categories"),
     N_("census"),
+    N_("change"),
     N_("convergence"),
     N_("covariates"),
     N_("design"),
@@ -116,6 +138,7 @@ LABELS = (
     N_("places"),
     N_("population"),
     N_("project"),
+    N_("projection"),
     N_("sample"),
     N_("sources"),
     N_("outage"),

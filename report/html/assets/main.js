@@ -36,6 +36,7 @@ function showIndicator() {
   fillTable();
   fillRankingKey();
   showRanks();
+  showChange();
   if (data.map) showViewsOfIndicator();
   drawAll();
 }
@@ -64,6 +65,7 @@ function redrawOnResize() {
 setUpTable();
 setUpRanking();
 setUpRanks();
+setUpChange();
 showIndicator();
 byId("indicator").addEventListener("change", showIndicator);
 addEventListener("beforeprint", () => setPrinting(true));

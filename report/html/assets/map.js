@@ -49,7 +49,7 @@ function mapRanges(container, { zoom, centre }) {
 // The printed copies name their view, and are never zoomed.
 charts.map = (fixedView, container) => {
   const [view, lens] = fixedView ? [fixedView, WHOLE_MAP] : [state.view, camera];
-  const { colours, dark, classes, hatched } = mapView(view);
+  const { colours, dark, classes, hatched, noValue = data.noValue } = mapView(view);
   const isHatched = (area) => hatched.has(area);
   const ringsWhere = (test) => everyArea.filter(test).flatMap((area) => areaShapes[area]);
   const density = Math.min(1, (14 * lens.zoom) / Math.sqrt(everyArea.length));
@@ -68,7 +68,7 @@ charts.map = (fixedView, container) => {
   const unsampled = everyArea.filter((area) => areas.households[area] === 0).map((area) => data.map.centres[area]);
   const marker = { color: "#ffffff", size: 6 * density, line: { color: "#1b2733", width: 1.1 * density } };
   const traces = [
-    filled([...uninhabited, ...ringsWhere((area) => classes[area] < 0)], data.noValue),
+    filled([...uninhabited, ...ringsWhere((area) => classes[area] < 0)], noValue),
     ...fills,
     outlineTrace(regionShapes.flat(), "#4a4036", 0.9),
     view === "poor" ? poorCircles(container, lens) : dots(unsampled.map(([x]) => x), unsampled.map(([, y]) => y), marker, { name: "unsampled" }),
@@ -83,9 +83,9 @@ charts.map = (fixedView, container) => {
   };
 };
 
-function pointOnMap({ clientX, clientY }) {
-  const { layout } = byId("map");
-  const box = byId("map").getBoundingClientRect();
+function pointOnMap({ clientX, clientY }, map = byId("map")) {
+  const { layout } = map;
+  const box = map.getBoundingClientRect();
   const within = ([low, high], share) => low + share * (high - low);
   return [
     within(layout.xaxis.range, (clientX - box.left) / box.width),
@@ -117,7 +117,7 @@ function setUpMap() {
     const area = areaAt(...pointOnMap(event));
     if (!event.buttons) highlight(area);
     if (area < 0) hideTooltip();
-    else showArea(event, area);
+    else showArea(event, area, state.view === "change" ? changeLines(area) : areaLines(area));
   };
   map.addEventListener("pointermove", (event) => event.pointerType === "mouse" && point(event));
   map.addEventListener("pointerdown", point);

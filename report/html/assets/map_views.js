@@ -2,13 +2,14 @@
 
 const PALE = "#fbfaf7";
 
-const hasView = (view) => ({ chance: state.indicator.chances.length > 0, poor: state.indicator.kind === "headcount" })[view] ?? true;
+const hasView = (view) => ({ chance: state.indicator.chances.length > 0, poor: state.indicator.kind === "headcount", change: Boolean(shownChange()) })[view] ?? true;
 
 // A probability already allows for the error, so its map has no hatching.
 function mapView(view) {
   const { label, views, graded, doubtful, estimate } = state.indicator;
   const hatched = new Set(graded && ["estimate", "uncertainty"].includes(view) ? doubtful : []);
   if (view === "chance") return { ...shownChance(), title: shownChance().label, hatched };
+  if (view === "change") return { ...shownChange().view, title: _("Change"), hatched };
   if (view === "poor") {
     const classes = estimate.map((value) => (value === null ? -1 : 0));
     return { title: _("Number of {poor}"), colours: [PALE], dark: [false], labels: [], classes, hatched };
@@ -54,12 +55,12 @@ function circleEntries(container, lens) {
 }
 
 function fillLegend(legend, container, view, lens) {
-  const { title, colours, labels, classes, hatched } = mapView(view);
+  const { title, colours, labels, classes, hatched, noValue = data.noValue } = mapView(view);
   const used = classes.some((shade) => shade >= 0);
   const shades = used ? labels.map((text, shade) => legendEntry(text, "", colours[shade])) : [];
   const missing = view === "uncertainty" ? _("No interval") : _("No estimate");
   const marks = [
-    (classes.includes(-1) || uninhabited.length > 0) && legendEntry(missing, "", data.noValue),
+    (classes.includes(-1) || uninhabited.length > 0) && legendEntry(missing, "", noValue),
     hatched.size > 0 && legendEntry(state.indicator.doubt, "hatched"),
     view !== "poor" && areas.households.includes(0) && legendEntry(_("Not surveyed"), "dot"),
     data.regions.length > 1 && legendEntry(_("{Region} border"), "border"),
