@@ -30,7 +30,7 @@ from povertymap.inputs.project.projection import ProjectionSettings
 DRIFT = 0.035  # an area's own, in the square root of a year
 NATIONAL_DRIFT = 0.015  # a year
 REGIONAL_SHARE = 1 / 3  # of the variance of an area's drift, which its region shares
-RISKED = 0.03  # of the MSE, which is lost if imagery says nothing about change
+RISKED = 0.02  # of the MSE, which is lost if imagery says nothing about change
 MOST_UNPROVEN = 0.5
 DRIFT_STREAM = 62
 # A shift in welfare that moves a rate of 50% by 0.01 moves the rest by about these.

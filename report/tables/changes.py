@@ -57,7 +57,7 @@ def changes_table(
             columns[key] = np.where(hidden, np.nan, values)
         labels = {"indicator": name, "since": changes.since}
         blocks.append(pl.DataFrame(places | labels | columns, nan_to_null=True))
-    description = _("The change since round {since}, from a model of both.", since=changes.since)
+    description = _("Change since round {since}", since=changes.since)
     meanings = {
         "since": _("The round that this one is compared with."),
         "change, rmse, lower, upper": _("The change since then, its error and its 95% interval."),
