@@ -71,7 +71,7 @@ def change_view(change: Floats, is_clear: Flags, indicator: Indicator) -> dict[s
         scale, classes = Scale((), (colours[middle],), (unclear,)), np.zeros(len(change), int)
     else:
         power = 10.0 ** math.floor(math.log10(size))
-        step = power * next(it for it in (1, 2, 2.5, 5, 10) if it * power >= 0.8 * size)
+        step = power * next(it for it in (1, 2, 2.5, 5, 10) if it * power >= size)
         breaks = tuple(_multiple(count, step) for count in range(-2, 3))
 
         def number(value: float) -> str:
