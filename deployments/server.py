@@ -38,7 +38,7 @@ class LocalServer:
         settings = {
             "PREFECT_SERVER_UI_API_URL": "/api",  # so that the UI works through an SSH tunnel
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-            "PREFECT_API_BLOCKS_REGISTER_ON_START": str(not temporary),
+            "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",  # one library's checks of its own types
         }
         module = "povertymap.deployments.server_process"
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `stop`)

@@ -7,22 +7,20 @@ and stops when its standard input closes, which happens even if the parent is ki
 import asyncio
 import gc
 import os
-import shutil
 import signal
 import socket
-import sqlite3
 import sys
 import threading
 import time
-from contextlib import closing
-from pathlib import Path
+from contextlib import nullcontext
 
-from filelock import FileLock
+from povertymap.deployments.server_database import create_database
+from povertymap.deployments.temporary_server import only_recording
 
 STOP_SECONDS = 5
 
 
-def main(port: int) -> None:
+def main(port: int, temporary: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the parent still needs us
     try:
         listener = socket.create_server(("127.0.0.1", port))
@@ -36,8 +34,9 @@ def main(port: int) -> None:
     serving, stop = threading.Event(), threading.Event()
     threading.Thread(target=_follow_parent, args=(serving, stop), daemon=True).start()
     gc.disable()  # start-up makes many objects and little garbage
-    _create_database()
-    asyncio.run(_serve(listener, serving, stop))
+    create_database()
+    with only_recording() if temporary else nullcontext():
+        asyncio.run(_serve(listener, temporary, serving, stop))
 
 
 def _follow_parent(serving: threading.Event, stop: threading.Event) -> None:
@@ -51,41 +50,15 @@ def _follow_parent(serving: threading.Event, stop: threading.Event) -> None:
     os._exit(0)
 
 
-def _create_database() -> None:
-    """Build a missing SQLite database aside, then move it into place.
-
-    Prefect would build it in place, where a kill or a second server leaves it beyond repair.
-    """
-    from prefect.server.database import provide_database_interface
-    from prefect.server.database.configurations import AioSqliteConfiguration
-    from prefect.server.database.dependencies import temporary_database_config
-    from prefect.settings import PREFECT_SERVER_DATABASE_CONNECTION_URL
-
-    dialect, _, location = PREFECT_SERVER_DATABASE_CONNECTION_URL.value().partition(":///")
-    path = Path(location)
-    if not dialect.startswith("sqlite") or not path.is_absolute() or path.exists():
-        return
-    with FileLock(f"{path}.lock"):
-        if path.exists():
-            return
-        aside = Path(f"{path}.new")
-        shutil.rmtree(aside, ignore_errors=True)
-        aside.mkdir()
-        with temporary_database_config(AioSqliteConfiguration(f"{dialect}:///{aside / 'draft'}")):
-            asyncio.run(provide_database_interface().create_db())
-        with closing(sqlite3.connect(aside / "draft")) as draft:
-            draft.execute("VACUUM INTO ?", [str(aside / "whole")])
-        (aside / "whole").replace(path)
-        shutil.rmtree(aside, ignore_errors=True)
-
-
-async def _serve(listener: socket.socket, serving: threading.Event, stop: threading.Event) -> None:
+async def _serve(
+    listener: socket.socket, temporary: bool, serving: threading.Event, stop: threading.Event
+) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
     from povertymap.deployments.current_ui import opening_current_ui
 
-    app = opening_current_ui(create_app(ephemeral="--temporary" in sys.argv, final=True))
+    app = opening_current_ui(create_app(ephemeral=temporary, final=True))
     config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
     server = uvicorn.Server(config)
     gc.freeze()
@@ -100,4 +73,4 @@ async def _serve(listener: socket.socket, serving: threading.Event, stop: thread
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), "--temporary" in sys.argv)

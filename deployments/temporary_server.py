@@ -1,0 +1,43 @@
+"""What a server that lasts for one run can do without.
+
+Starting Prefect's whole server costs more than estimating a country. This one records the run in
+the same database, and fires the automations that it finds there.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from povertymap.deployments.server_database import database_file, has_automations, migrate
+
+# The parts of the API that a run calls.
+_CALLED = ("", "/admin", "/flows", "/flow_runs", "/task_runs", "/logs", "/events", "/artifacts")
+
+
+@contextmanager
+def only_recording() -> Iterator[None]:
+    """Prefect's settings for a temporary server that is made and run inside the block."""
+    from prefect import settings
+
+    off: list[Any] = [
+        settings.PREFECT_SERVER_UI_ENABLED,
+        settings.PREFECT_SERVER_REGISTER_BLOCKS_ON_START,
+        settings.PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION,  # it imports every plugin
+    ]
+    if path := database_file():
+        if settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START.value():
+            migrate(path)
+            off.append(settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START)
+        if not has_automations(path):
+            off.append(settings.PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED)
+    with settings.temporary_settings(dict.fromkeys(off, False)):
+        _put_called_routes_first()
+        yield
+
+
+def _put_called_routes_first() -> None:
+    """FastAPI prepares a group of routes when a request first passes it. No two groups overlap."""
+    from prefect.server.api import server
+
+    if routers := getattr(server, "API_ROUTERS", None):
+        server.API_ROUTERS = tuple(sorted(routers, key=lambda it: it.prefix not in _CALLED))
