@@ -9,6 +9,7 @@ from povertymap.geodata.rasters.grid import Window
 from povertymap.geodata.vectors import projection
 from povertymap.geodata.vectors.projection import Ints, Shapes
 from povertymap.geodata.zonal.fractions import Cells, cover
+from povertymap.geodata.zonal.rings import Rings
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError
 
@@ -38,10 +39,10 @@ def cut_into_cells(areas: Map, grid_km: float) -> Map:
 def _cells(outline: shapely.Geometry, side: float) -> Shapes:
     if outline.is_empty:
         return np.array([outline])
-    parts = shapely.transform(shapely.get_parts(outline), lambda xy: xy / [side, -side])
-    left, top, right, bottom = np.floor(shapely.total_bounds(parts)).astype(int)
+    drawn = shapely.transform(np.array([outline]), lambda xy: xy / [side, -side])
+    left, top, right, bottom = np.floor(shapely.total_bounds(drawn)).astype(int)
     window = Window(top, left, bottom - top + 1, right - left + 1)
-    runs = cover(parts, np.zeros(len(parts), dtype=np.intp), window)
+    runs = cover(Rings.of(drawn), window)
     if not len(runs):
         return np.array([outline])
     covered = Cells.of(runs)

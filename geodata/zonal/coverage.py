@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from povertymap.geodata.files.cache import written_aside
 from povertymap.geodata.limits import MOST_PIXELS
 from povertymap.geodata.rasters.grid import Grid, Window
-from povertymap.geodata.vectors.projection import Ints, Shapes
 from povertymap.geodata.zonal.fractions import Runs, cover
+from povertymap.geodata.zonal.rings import Rings
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.work import Mapper, in_turn
@@ -84,13 +83,13 @@ def coverage(zones: Zones, grid: Grid, striped: bool, file: str, workshop: Works
 
 def _tiles(
     zones: Zones, grid: Grid, height: int, width: int, file: str
-) -> Iterator[tuple[Shapes, Ints, Window]]:
-    polygons, zone = zones.in_pixels(grid)
-    edges = np.clip(shapely.bounds(polygons), 0, [grid.width, grid.height] * 2)
+) -> Iterator[tuple[Rings, Window]]:
+    rings = zones.in_pixels(grid)
+    edges = np.clip(rings.bounds, 0, [grid.width, grid.height] * 2)
     pixels = (edges[:, 2] - edges[:, 0]) * (edges[:, 3] - edges[:, 1])
-    if pixels.sum() > MOST_PIXELS:
+    if (total := pixels[rings.is_shell].sum()) > MOST_PIXELS:
         raise InputError(
-            f"{file} has about {pixels.sum():.1e} pixels around the sub-areas, and the limit is "
+            f"{file} has about {total:.1e} pixels around the sub-areas, and the limit is "
             f"{MOST_PIXELS:.0e}. Resample it to a coarser grid, for example with gdalwarp -tr."
         )
     edges /= [width, height] * 2
@@ -102,10 +101,10 @@ def _tiles(
                 members[down * height, across * width].append(at)
     for (row, column), inside in sorted(members.items()):
         size = min(height, grid.height - row), min(width, grid.width - column)
-        yield polygons[inside], zone[inside], Window(row, column, *size)
+        yield rings.take(np.array(inside)), Window(row, column, *size)
 
 
-def _cover_tiles(tiles: list[tuple[Shapes, Ints, Window]]) -> list[Runs]:
+def _cover_tiles(tiles: list[tuple[Rings, Window]]) -> list[Runs]:
     return [runs for tile in tiles if len(runs := cover(*tile))]
 
 

@@ -9,11 +9,11 @@ coverage is constant, so the matrix grows with the polygons' perimeter and not w
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from povertymap.geodata.rasters.grid import Window
-from povertymap.geodata.vectors.projection import Floats, Ints, Shapes
+from povertymap.geodata.vectors.projection import Floats, Ints
+from povertymap.geodata.zonal.rings import Rings
 
 RUN = np.dtype(
     [("zone", "i4"), ("row", "i4"), ("column", "i4"), ("length", "i4"), ("weight", "f8")]
@@ -21,6 +21,10 @@ RUN = np.dtype(
 Runs = NDArray[np.void]
 
 _ROUNDING_ERROR = 1e-11
+_VERTICES_AT_ONCE = 32_768  # whose arrays stay in the processor's cache
+
+# Each piece's ring, row and column, its fall dy, and dy times the pixel's width on its left.
+_Pieces = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -70,25 +74,20 @@ def as_runs(zone: Ints, row: Ints, column: Ints, length: Ints | int, weight: Flo
     return runs[np.argsort(zone, kind="stable")]
 
 
-def cover(polygons: Shapes, zones: Ints, window: Window) -> Runs:
-    """Cover `window` with valid simple polygons whose x is the column and whose y is the row."""
-    owner, x0, y0, x1, y1, sign = _edges(polygons, window)
+def cover(rings: Rings, window: Window) -> Runs:
+    """Cover `window` with the rings of valid polygons whose x is the column and y the row."""
+    if not len(rings):
+        return np.empty(0, RUN)
+    stride, pieces = window.width + 2, []
+    for block in rings.blocks(_VERTICES_AT_ONCE):
+        x, y = block.x - window.column, block.y - window.row
+        sign = np.where(_is_anticlockwise(x, y, block.starts) == block.is_shell, -1.0, 1.0)
+        for ring, row, column, fall, short in _pieces(x, y, block.starts, window):
+            key = (block.zone[ring] * window.height + row) * stride + column + 1
+            pieces.append((key, fall * sign[ring], short * sign[ring]))
+    key, fall, short = map(np.concatenate, zip(*pieces, strict=True))
+    del pieces
 
-    edge, row, top, bottom = _split(np.minimum(y0, y1), np.maximum(y0, y1), 0, window.height - 1)
-    top, bottom = np.maximum(top, 0), np.minimum(bottom, window.height)
-    slope = ((x1 - x0) / (y1 - y0))[edge]
-    xa, xb = x0[edge] + (top - y0[edge]) * slope, x0[edge] + (bottom - y0[edge]) * slope
-    fall: Floats = (bottom - top) * sign[edge]
-
-    # Columns -1 and `width` gather all that lies to the left and to the right of the window.
-    low, high = np.minimum(xa, xb), np.maximum(xa, xb)
-    piece, column, left, right = _split(low, high, -1, window.width)
-    span = (high - low)[piece]
-    fall = fall[piece] * np.divide(right - left, span, out=np.ones_like(span), where=span > 0)
-    short: Floats = fall * ((left + right) / 2 - column)
-
-    stride = window.width + 2
-    key = (zones[owner][edge] * window.height + row)[piece] * stride + column + 1
     key, cell = np.unique(key, return_inverse=True)
     line, column = np.divmod(key, stride)
     column -= 1
@@ -107,18 +106,56 @@ def cover(polygons: Shapes, zones: Ints, window: Window) -> Runs:
     return as_runs(zone, row + window.row, column + window.column, length[keep], weight)
 
 
-def _edges(polygons: Shapes, window: Window) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats]:
-    """The edges that cross the window's rows. An edge's sign is 1 if the inside is on its right."""
-    rings, owner = shapely.get_rings(polygons, return_index=True)
-    is_shell = np.diff(owner, prepend=-1) != 0
-    turn = np.where(shapely.is_ccw(rings) == is_shell, -1.0, 1.0)
-    xy, ring = shapely.get_coordinates(rings, return_index=True)
-    x, y = xy[:, 0] - window.column, xy[:, 1] - window.row
-    y0, y1 = y[:-1], y[1:]
-    crosses = (np.maximum(y0, y1) > 0) & (np.minimum(y0, y1) < window.height)
-    at = np.flatnonzero((ring[:-1] == ring[1:]) & (np.abs(y1 - y0) > 1e-200) & crosses)
-    sign = turn[ring[at]] * np.sign(y1[at] - y0[at])
-    return owner[ring[at]], x[at], y0[at], x[at + 1], y1[at], sign
+def _is_anticlockwise(x: Floats, y: Floats, starts: Ints) -> NDArray[np.bool_]:
+    swept = np.zeros_like(x)
+    np.multiply(y[1:] - y[:-1], x[1:] + x[:-1], out=swept[:-1])
+    swept[starts - 1] = 0
+    return np.add.reduceat(swept, starts) > 0
+
+
+def _pieces(x: Floats, y: Floats, starts: Ints, window: Window) -> tuple[_Pieces, _Pieces]:
+    """The stretches of ring that stay in one pixel, and the parts of the edges between those.
+
+    Columns -1 and `width` gather all that lies to the left and to the right of the window.
+    """
+    row = np.clip(np.floor(y), -1, window.height)
+    column = np.clip(np.floor(x), -1, window.width)
+    is_last = np.ones(len(x), dtype=bool)
+    is_last[:-1] = (row[1:] != row[:-1]) | (column[1:] != column[:-1])
+    is_last[starts - 1] = True
+    last = np.flatnonzero(is_last)
+    first, ring = np.append(0, last[:-1] + 1), np.searchsorted(starts, last, side="right") - 1
+
+    short = np.zeros_like(x)
+    np.multiply(y[1:] - y[:-1], (x[1:] + x[:-1]) / 2 - column[:-1], out=short[:-1])
+    short[last] = 0
+    kept = np.flatnonzero((last > first) & (row[last] >= 0) & (row[last] < window.height))
+    end, short = last[kept], np.add.reduceat(short, first)[kept]
+    pixel = row[end].astype(np.intp), column[end].astype(np.intp)
+    within = ring[kept], *pixel, y[end] - y[first[kept]], short
+
+    goes_on = np.flatnonzero(ring[1:] == ring[:-1])
+    at = last[goes_on]
+    cut = _cut(x[at], y[at], x[at + 1], y[at + 1], window)
+    return within, (ring[goes_on][cut[0]], *cut[1:])
+
+
+def _cut(x0: Floats, y0: Floats, x1: Floats, y1: Floats, window: Window) -> _Pieces:
+    """Edges cut at the borders of pixels. A piece names its edge, in place of its ring."""
+    low, high = np.minimum(y0, y1), np.maximum(y0, y1)
+    falls = np.flatnonzero((high > 0) & (low < window.height) & (high - low > 1e-200))
+    edge, row, top, bottom = _split(low[falls], high[falls], 0, window.height - 1)
+    top, bottom, edge = np.maximum(top, 0), np.minimum(bottom, window.height), falls[edge]
+    x, y, down = x0[edge], y0[edge], (y1 - y0)[edge]
+    slope = (x1 - x0)[edge] / down
+    xa, xb = x + (top - y) * slope, x + (bottom - y) * slope
+    fall: Floats = np.copysign(bottom - top, down)
+
+    low, high = np.minimum(xa, xb), np.maximum(xa, xb)
+    piece, column, left, right = _split(low, high, -1, window.width)
+    span = (high - low)[piece]
+    fall = fall[piece] * np.divide(right - left, span, out=np.ones_like(span), where=span > 0)
+    return edge[piece], row[piece], column, fall, fall * ((left + right) / 2 - column)
 
 
 def _split(low: Floats, high: Floats, least: int, most: int) -> tuple[Ints, Ints, Floats, Floats]:

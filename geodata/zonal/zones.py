@@ -1,7 +1,7 @@
 """A set of polygons, in whichever coordinates a job needs them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +10,10 @@ import shapely
 from povertymap.geodata.rasters.grid import Grid
 from povertymap.geodata.vectors import projection
 from povertymap.geodata.vectors.projection import LONLAT, Floats, Ints, Shapes
+from povertymap.geodata.zonal.rings import Rings
 
 NOWHERE = -1
+_VERTICES_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,15 @@ class Zones:
         return shapely.STRtree(self.on_plane)
 
     @cached_property
-    def _cut_at_antimeridian(self) -> Shapes | None:
+    def _rings(self) -> Rings:
+        return Rings.of(self.shapes)
+
+    @cached_property
+    def _cut_at_antimeridian(self) -> Rings | None:
         if abs(self.middle[0]) < 90:
             return None
-        return projection.cut_at_antimeridian(self.shapes, self.crs, self.middle[0])
+        shapes = projection.cut_at_antimeridian(self.shapes, self.crs, self.middle[0])
+        return None if shapes is None else Rings.of(shapes)
 
     def containing(self, x: Floats, y: Floats, crs: str) -> Ints:
         """The zone of each point, or NOWHERE. A point on a border goes to the first zone."""
@@ -73,27 +80,21 @@ class Zones:
             found[outside[known][point]] = zone
         return found
 
-    def in_pixels(self, grid: Grid) -> tuple[Shapes, Ints]:
-        """Simple polygons with the grid's columns for x and rows for y, and the zone of each."""
-        shapes, crs = self.shapes, self.crs
+    def in_pixels(self, grid: Grid) -> Rings:
+        """With the grid's columns for x and rows for y. What its CRS cannot show is left out."""
+        rings, crs = self._rings, self.crs
         geographic = projection.is_geographic(grid.crs)
         if not geographic and crs != grid.crs and self._cut_at_antimeridian is not None:
-            shapes, crs = self._cut_at_antimeridian, LONLAT
-        parts, zone = shapely.get_parts(shapes, return_index=True)
-        xy, part = shapely.get_coordinates(parts, return_index=True)
-        x, y = projection.move_points(xy[:, 0], xy[:, 1], crs, grid.crs)
-        turns = [0]
-        if geographic:
-            x = projection.near(x, self.middle[0])
-            turns = [-360, 0, 360]
-        drawn = ~shapely.is_empty(parts)
-        drawn[part[~(np.isfinite(x) & np.isfinite(y))]] = False
-        polygons, zones = [parts[:0]], [zone[:0]]
-        for turn in turns if drawn.any() else ():
-            row, column = grid.to_pixels(x[drawn[part]] + turn, y[drawn[part]])
-            spans = (column, grid.width), (row, grid.height)
-            if all(along.max() > 0 and along.min() < size for along, size in spans):
-                pixels = np.column_stack([column, row])
-                polygons.append(shapely.set_coordinates(parts[drawn], pixels))
-                zones.append(zone[drawn])
-        return np.concatenate(polygons), np.concatenate(zones)
+            rings, crs = self._cut_at_antimeridian, LONLAT
+        found = [rings.take(rings.zone[:0])]
+        x, y = projection.move_points(rings.x, rings.y, crs, grid.crs)
+        for block in replace(rings, x=x, y=y).shown().blocks(_VERTICES_AT_ONCE):
+            x = projection.near(block.x, self.middle[0]) if geographic else block.x
+            corners = np.meshgrid([x.min(), x.max()], [block.y.min(), block.y.max()])
+            for turn in (-360, 0, 360) if geographic else (0,):
+                row, column = grid.to_pixels(corners[0] + turn, corners[1])
+                spans = (column, grid.width), (row, grid.height)
+                if all(along.max() > 0 and along.min() < size for along, size in spans):
+                    row, column = grid.to_pixels(x + turn, block.y)
+                    found.append(replace(block, x=column, y=row))
+        return Rings.joined(found)

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import shapely
 
 from povertymap.geodata.layers.kinds.base import Job, Kind, Values, chosen
+from povertymap.geodata.rasters.grid import Window
 from povertymap.geodata.rasters.read import Raster, open_raster
 from povertymap.geodata.vectors.projection import Floats
+from povertymap.geodata.zonal.fractions import cover
 from povertymap.geodata.zonal.statistics import People, PeopleRaster, Surface, misses, sweep
 from povertymap.geodata.zonal.summaries import STATS, Request, quantile_level, ratio
 from povertymap.inputs.errors import InputError, Note
@@ -133,8 +134,8 @@ def inspect_rasters(job: Job, found: Sequence[Raster]) -> list[Note]:
     x, y = (1000 * job.subareas.table[key].to_numpy() for key in ("x_km", "y_km"))
     for grid, raster in {raster.grid: raster for raster in found}.items():
         reached = len(grid.find(x, y, zones.plane)[0])
-        extent = shapely.box(0, 0, grid.width, grid.height)
-        if not reached and not shapely.intersects(zones.in_pixels(grid)[0], extent).any():
+        whole = Window(0, 0, grid.height, grid.width)
+        if not reached and not len(cover(zones.in_pixels(grid), whole)):
             raise InputError(misses(raster, zones, overlaps=False))
         if reached < 0.99 * len(zones):
             message = f"{raster.label} misses the middle of {len(zones) - reached:,} sub-areas."
