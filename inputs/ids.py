@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -21,6 +22,7 @@ SEPARATOR = "/"
 # Before the name of a column in `groups`, once it is read.
 GROUP_PREFIX = "group:"
 
+_MANY = 5_000
 _WHOLE = re.compile(r"\+?([0-9]+)(?:[.,]0+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:[.,]0{1,2})?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?e\+[0-9]{1,2}")
@@ -89,12 +91,23 @@ def id_text(value: object) -> str | None:
 
 def sort_ids(ids: Iterable[str]) -> list[str]:
     """The distinct ids in an order that does not depend on their spelling: 2 before 10."""
+    distinct = frozenset(ids)
+    return list(_sorted_again(distinct) if len(distinct) > _MANY else sorted(distinct, key=_rank))
 
-    def rank(text: str) -> tuple[list[tuple[int, str]], str]:
-        pieces = _DIGITS.split(id_key(text))
-        return [(len(piece) * (at % 2), piece) for at, piece in enumerate(pieces)], text
 
-    return sorted(set(ids), key=rank)
+@lru_cache(maxsize=3)
+def _sorted_again(ids: frozenset[str]) -> list[str]:
+    """The map, the population and the layers each list the same sub-areas."""
+    return sorted(ids, key=_rank)
+
+
+def _rank(text: str) -> tuple[int | str, ...]:
+    """Words as they are, and numbers after their lengths. The -1 puts a shorter id first."""
+    pieces = _DIGITS.split(id_key(text))
+    rank: list[int | str] = [pieces[0]]
+    for at in range(1, len(pieces), 2):
+        rank += len(pieces[at]), pieces[at], pieces[at + 1]
+    return (*rank, -1, text)
 
 
 def match_ids(values: Iterable[str], known: Sequence[str]) -> dict[str, int]:

@@ -90,9 +90,18 @@ def _namesakes(
 ) -> Iterator[tuple[int, shapely.Geometry, shapely.Geometry]]:
     """Each place with a piece that seems to be another place, and the two pieces."""
     order = np.argsort(land.place, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(land.place[order])) + 1):
-        if len(own) < 2:
-            continue
+    starts, boxes = (
+        np.flatnonzero(np.diff(land.place[order], prepend=-1)),
+        shapely.bounds(land.parts),
+    )
+    # No two parts of a place are further apart than its corners.
+    sides = np.maximum.reduceat(boxes[order, 2:], starts) - np.minimum.reduceat(
+        boxes[order, :2], starts
+    )
+    least = np.where(was_merged[land.place[order[starts]]], land.least_gap, _FAR)
+    ends = np.append(starts[1:], len(order))
+    for wide in np.flatnonzero((ends - starts > 1) & (np.hypot(*sides.T) >= least)):
+        own = order[starts[wide] : ends[wide]]
         place, pieces = int(land.place[own[0]]), _pieces(land.parts[own])
         for at, piece in enumerate(pieces[1:], 1):
             larger = min(pieces[:at], key=piece.distance)

@@ -9,7 +9,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from povertymap.geodata.boundaries.cells import cut_into_cells
 from povertymap.geodata.boundaries.read import Map, read_map
@@ -73,9 +72,7 @@ def _without_empty_cells(cells: Map, counts: Counts) -> tuple[Map, Counts]:
 
 def _finish(found: Map, counts: Counts | None, population_digest: str) -> SubAreas:
     table, zones = found.places.copy(), found.zones
-    centres = shapely.bounds(shapely.centroid(zones.on_plane)) / 1000
-    km2 = np.where(shapely.is_empty(zones.shapes), np.nan, shapely.area(zones.on_plane) / 1e6)
-    for name, values in ("km2", km2), ("x_km", centres[:, 0]), ("y_km", centres[:, 1]):
+    for name, values in zip(("km2", "x_km", "y_km"), zones.measures, strict=True):
         known = pd.Series(values)
         typical = known.groupby(table["area"]).transform("median").fillna(known.median())
         table[name] = known.fillna(typical)

@@ -9,6 +9,7 @@ from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
@@ -19,6 +20,8 @@ from povertymap.geodata.files.locations import section_digest
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.boundaries import Boundaries
+
+_MEASURES = "km2", "x_km", "y_km"
 
 
 @contextmanager
@@ -48,8 +51,12 @@ def cached_map(boundaries: Boundaries, build: Callable[[], Map], folder: Path | 
 
 
 def _write(found: Map, path: Path) -> None:
-    about = json.dumps([found.zones.crs, found.zones.middle, [astuple(n) for n in found.notes]])
-    table = pa.Table.from_pandas(found.places.assign(shape=shapely.to_wkb(found.zones.shapes)))
+    zones = found.zones
+    about = json.dumps([zones.crs, zones.middle, zones.fingerprint, [*map(astuple, found.notes)]])
+    measures = dict(zip(_MEASURES, zones.measures, strict=True))
+    table = pa.Table.from_pandas(
+        found.places.assign(shape=shapely.to_wkb(zones.shapes), **measures)
+    )
     # In a column, and not in the file's metadata, so that a checksum covers it.
     table = table.append_column("about", pa.array([about] + [None] * (len(table) - 1)))
     pq.write_table(table, path, compression="none", write_page_checksum=True)
@@ -58,7 +65,8 @@ def _write(found: Map, path: Path) -> None:
 def _read(path: Path) -> Map:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         table = file.read()
-    crs, middle, notes = json.loads(table["about"][0].as_py())
+    crs, middle, fingerprint, notes = json.loads(table["about"][0].as_py())
     zones = Zones(shapely.from_wkb(table["shape"].to_numpy()), crs, tuple(middle))
-    places = table.drop_columns(["shape", "about"]).to_pandas()
-    return Map(places, zones, tuple(Note(*note) for note in notes))
+    measures = np.array([table[name].to_numpy() for name in _MEASURES])
+    places = table.drop_columns(["shape", "about", *_MEASURES]).to_pandas()
+    return Map(places, zones.knowing(fingerprint, measures), tuple(Note(*note) for note in notes))

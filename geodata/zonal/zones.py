@@ -41,6 +41,17 @@ class Zones:
         return projection.move(self.shapes, self.crs, self.plane)
 
     @cached_property
+    def measures(self) -> Floats:
+        """(3, n) each zone's square kilometres, and its centre's x and y in km. NaN if empty."""
+        km2 = np.where(shapely.is_empty(self.shapes), np.nan, shapely.area(self.on_plane) / 1e6)
+        return np.vstack([km2, shapely.bounds(shapely.centroid(self.on_plane))[:, :2].T / 1000])
+
+    def knowing(self, fingerprint: str, measures: Floats) -> "Zones":
+        """These zones, spared from finding what an earlier run stored."""
+        vars(self).update(fingerprint=fingerprint, measures=measures)
+        return self
+
+    @cached_property
     def tree(self) -> shapely.STRtree:
         return shapely.STRtree(self.on_plane)
 
