@@ -4,6 +4,7 @@ import asyncio
 import shutil
 import sqlite3
 from contextlib import closing, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock
@@ -42,21 +43,22 @@ def create_database() -> None:
             draft.execute("VACUUM INTO ?", [str(aside / "whole")])
         (aside / "whole").replace(path)
         shutil.rmtree(aside, ignore_errors=True)
-        _mark_migrated(path)
+        mark_migrated(path)
 
 
-def migrate(path: Path) -> None:
-    """Bring the database up to this Prefect's schema, unless it was left so the last time.
+def is_migrated(path: Path) -> bool:
+    """Whether this Prefect left the database at the schema that it has now.
 
-    Finding that there is nothing to do would load every migration that Prefect ever had.
+    Prefect finds that out by loading every migration that it ever had.
     """
-    from prefect.server.database import provide_database_interface
-
     with suppress(OSError, sqlite3.Error):
-        if _mark(path).read_bytes() == _versions(path):
-            return
-    asyncio.run(provide_database_interface().create_db())
-    _mark_migrated(path)
+        return _mark(path).read_bytes() == _versions(path)
+    return False
+
+
+def mark_migrated(path: Path) -> None:
+    with suppress(OSError, sqlite3.Error):
+        _mark(path).write_bytes(_versions(path))
 
 
 def has_automations(path: Path) -> bool:
@@ -70,16 +72,9 @@ def _mark(path: Path) -> Path:
     return Path(f"{path}.migrated")
 
 
-def _mark_migrated(path: Path) -> None:
-    with suppress(OSError, sqlite3.Error):
-        _mark(path).write_bytes(_versions(path))
-
-
 def _versions(path: Path) -> bytes:
-    import prefect
-
     schema = _rows(path, "SELECT version_num FROM alembic_version")
-    return ascii([prefect.__version__, schema]).encode()
+    return ascii([version("prefect"), schema]).encode()
 
 
 def _rows(path: Path, query: str) -> list[tuple[object, ...]]:

@@ -4,11 +4,12 @@ Starting Prefect's whole server costs more than estimating a country. This one r
 the same database, and fires the automations that it finds there.
 """
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from povertymap.deployments.server_database import database_file, has_automations, migrate
+from povertymap.deployments import server_database
 
 # The parts of the API that a run calls.
 _CALLED = ("", "/admin", "/flows", "/flow_runs", "/task_runs", "/logs", "/events", "/artifacts")
@@ -18,17 +19,20 @@ _CALLED = ("", "/admin", "/flows", "/flow_runs", "/task_runs", "/logs", "/events
 def only_recording() -> Iterator[None]:
     """Prefect's settings for a temporary server that is made and run inside the block."""
     from prefect import settings
+    from prefect.server.database import provide_database_interface
 
     off: list[Any] = [
         settings.PREFECT_SERVER_UI_ENABLED,
         settings.PREFECT_SERVER_REGISTER_BLOCKS_ON_START,
         settings.PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION,  # it imports every plugin
     ]
-    if path := database_file():
+    if path := server_database.database_file():
         if settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START.value():
-            migrate(path)
+            if not server_database.is_migrated(path):
+                asyncio.run(provide_database_interface().create_db())
+                server_database.mark_migrated(path)
             off.append(settings.PREFECT_SERVER_DATABASE_MIGRATE_ON_START)
-        if not has_automations(path):
+        if not server_database.has_automations(path):
             off.append(settings.PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED)
     with settings.temporary_settings(dict.fromkeys(off, False)):
         _put_called_routes_first()
