@@ -21,9 +21,10 @@ def logs_of_skewed(values: Floats) -> dict[int, Floats]:
     lie just below the smallest usual values.
     """
     logs = {}
-    for j, column in enumerate(values[0].T):
+    for j, column in enumerate(map(np.ascontiguousarray, values[0].T)):
         centred = column - column.mean()
-        skewed = np.mean(centred**3) > SKEWED * np.mean(centred**2) ** 1.5
+        squares = centred * centred
+        skewed = np.mean(squares * centred) > SKEWED * np.mean(squares) ** 1.5
         if skewed and column.min() >= 0 and ((column > 0) & (column < column.max())).any():
             offset = np.quantile(column[column > 0], 0.05) / 2
             logs[j] = np.log(np.maximum(values[:, :, j], 0) + offset)
@@ -46,7 +47,7 @@ def radial_basis(centres: Floats, areas: int) -> Floats:
     Knots start farthest-first and are then moved to the middle of the sub-areas nearest to them,
     so there is no random choice and they are closer together where sub-areas are.
     """
-    count = min(MOST_KNOTS, areas // AREAS_PER_KNOT, len(np.unique(centres, axis=0)))
+    count = min(MOST_KNOTS, areas // AREAS_PER_KNOT, len(np.unique(centres @ [1, 1j])))
     if count < 3:
         return np.empty((len(centres), 0))
     chosen = [int(cdist([centres.mean(axis=0)], centres).argmin())]
@@ -60,4 +61,6 @@ def radial_basis(centres: Floats, areas: int) -> Floats:
         moved = mean_matrix(nearest, count, np.ones(len(centres))) @ centres
         knots = np.where(np.bincount(nearest, minlength=count)[:, None] > 0, moved, knots)
     width = 0.7 * np.median(np.sort(cdist(knots, knots), axis=1)[:, 1])
-    return np.exp(-cdist(centres, knots, "sqeuclidean") / (2 * width**2))
+    exponent = cdist(centres, knots, "sqeuclidean")
+    exponent /= -2 * width**2
+    return np.exp(exponent, out=exponent)

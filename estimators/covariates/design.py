@@ -184,21 +184,21 @@ class Design:
 
     @cached_property
     def _shares_outside(self) -> list[float]:
-        def share(values: NDArray[np.floating], sampled: Floats, people: Floats) -> float:
-            slack = 1e-6 * np.abs(sampled).max()
-            outside = (values < sampled.min() - slack) | (values > sampled.max() + slack)
-            return float(people[outside].sum() / people.sum())
+        def shares_of(values: NDArray[np.floating], sampled: Floats, people: Floats) -> list[float]:
+            slack = 1e-6 * np.abs(sampled).max(axis=0)
+            outside = values < sampled.min(axis=0) - slack
+            outside |= values > sampled.max(axis=0) + slack
+            row, column = np.divmod(np.flatnonzero(outside), outside.shape[1])
+            return (np.bincount(column, people[row], outside.shape[1]) / people.sum()).tolist()
 
         people, census = self.population.people, self.population.census
-        shares = [
-            share(self.by_subarea[-1][:, j], self.by_group[:, j], people)
-            for j in range(1, self._split)
-        ]
+        shares = shares_of(self.by_subarea[-1], self.by_group, people)[1:]
         if census is not None:
             people = census.people
             sampled = self.by_household + self.centre[self._split :]
             for j, column in enumerate(self.census_columns):
-                shares.append(share(census.covariates.values[:, column], sampled[:, j], people))
+                values = census.covariates.values[:, column, None]
+                shares += shares_of(values, sampled[:, j, None], people)
         return shares
 
 

@@ -73,6 +73,23 @@ class GroupMeans:
     y: Floats  # (G,)
     sampling_variance: Floats  # (G,) variance of the mean's own error, over the scale
     within: Within | None = None
+    _latest: list[tuple[Nesting, Floats, Floats, Floats]] = field(
+        default_factory=list, init=False, repr=False, compare=False
+    )
+
+    def weighted_sums(self, w: Floats, nesting: Nesting) -> tuple[Floats, Floats]:
+        """x' diag(w) x, and (A, p) each area's sum of w x.
+
+        The latest are kept: w is the same for every area variance and every penalty.
+        """
+        for known, weights, products, by_area in self._latest:
+            if known.group_area is nesting.group_area and np.array_equal(weights, w):
+                return products, by_area
+        root = np.sqrt(w)
+        scaled = root[:, None] * self.x
+        sums = scaled.T @ scaled, sum_matrix(nesting.group_area, nesting.areas, root) @ scaled
+        self._latest[:] = [(nesting, w, *sums)]
+        return sums
 
 
 @dataclass(frozen=True)
@@ -146,22 +163,50 @@ class Equations:
         self.damping = 1 / (1 + ratios[0] * nesting.of_areas * self.total)
         self.c = ratios[0] * nesting.of_areas * self.damping
 
-        weighted = self.w[:, None] * data.x
-        self.area_x = nesting.by_area @ weighted
-        pooled = (self.c[:, None] * self.area_x)[nesting.group_area]
-        self.solved_x = weighted - self.w[:, None] * pooled
-        self.xx = data.x.T @ self.solved_x + (data.within.xx if data.within else 0)
+        self._x = data.x
+        products, self.area_x = data.weighted_sums(self.w, nesting)
+        pooled = np.sqrt(self.c)[:, None] * self.area_x
+        self.xx = products - pooled.T @ pooled
+        if data.within:
+            self.xx += data.within.xx
         try:
-            penalised = self.xx + np.diag(self.penalty)
-            self.factor = linalg.cholesky(penalised, lower=True, check_finite=False)
+            self.factor = self.factor_at(self.penalty)
         except linalg.LinAlgError:
             raise InputError(
                 "The model's design is singular: its covariates are collinear in the sample. "
                 "Leave some out with model.exclude, or let the lasso select."
             ) from None
 
+    def factor_at(self, penalty: Floats) -> Floats:
+        """The lower Cholesky factor of `xx`, with `penalty` added to its diagonal."""
+        penalised = self.xx.copy()
+        penalised.flat[:: len(penalised) + 1] += penalty
+        return linalg.cholesky(penalised.T, lower=True, overwrite_a=True, check_finite=False)
+
+    def solved_x(self) -> Floats:
+        """(G, p) inverse(H) @ x."""
+        solved = (-self.c[:, None] * self.area_x)[self.nesting.group_area]
+        solved += self._x
+        solved *= self.w[:, None]
+        return solved
+
+    def leverages(self) -> tuple[Floats, Floats]:
+        """What estimating the coefficients takes from `diagonals`, before any multiplier.
+
+        They are zero for an effect that the model lacks.
+        """
+        root = linalg.lapack.dtrtri(self.factor, lower=True)[0]
+
+        def squares(rows: Floats) -> Floats:
+            turned = linalg.blas.dtrmm(1.0, root, rows.T, lower=True, overwrite_b=True)
+            return np.einsum("ij,ij->j", turned, turned)
+
+        by_area = squares(self.damping[:, None] * self.area_x)
+        by_group = squares(self.solved_x()) if self.nesting.group_effect else 0 * self.w
+        return by_area * self.nesting.area_effect, by_group
+
     def xy(self, data: GroupMeans) -> Floats:
-        return data.y @ self.solved_x + (data.within.xy if data.within else 0)
+        return self.solve(data.y) @ self._x + (data.within.xy if data.within else 0)
 
     def solve(self, values: Floats) -> Floats:
         """inverse(H) @ values."""
@@ -187,6 +232,7 @@ class Solution:
 
     def __init__(self, equations: Equations, data: GroupMeans, reml: bool) -> None:
         self.equations, self.within, self.reml = equations, data.within, reml
+        self._x = data.x
         self.beta = beta = equations.solve_xx(equations.xy(data))
         self.residual = data.y - data.x @ beta
         self.solved = equations.solve(self.residual)
@@ -213,17 +259,13 @@ class Solution:
         at, nesting = self.equations, self.equations.nesting
         traces = np.array([terms.sum() for terms in at.diagonals()])
         if self.reml:
-            inverse = at.solve_xx(np.eye(len(self.beta)))
-            by_area = (np.sqrt(nesting.of_areas) * at.damping)[:, None] * at.area_x
-            by_group = at.solved_x
-            if nesting.variance_multiplier is not None:
-                by_group = np.sqrt(nesting.of_groups)[:, None] * by_group
-            traces -= [np.vdot(inverse, rows.T @ rows) for rows in (by_area, by_group)]
+            by_area, by_group = at.leverages()
+            traces -= [nesting.of_areas @ by_area, nesting.of_groups @ by_group]
         directions = np.array([nesting.total(self.solved)[nesting.group_area], self.solved])
         directions *= nesting.of_groups
         explained = directions @ self.solved
-        along_x = directions @ at.solved_x
-        curvature = directions @ np.array([at.solve(row) for row in directions]).T
+        solved = np.array([at.solve(row) for row in directions])
+        along_x, curvature = solved @ self._x, directions @ solved.T
         curvature -= along_x @ at.solve_xx(along_x.T)
         if self.within:
             curvature -= np.outer(explained, explained) / self.squares

@@ -12,7 +12,6 @@ nested fit. Where the effects are even, its coefficients and region effects shri
 """
 
 import numpy as np
-from scipy import linalg
 
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
@@ -60,12 +59,9 @@ def score_and_information(fit: NestedFit, at: Equations) -> tuple[Floats, Floats
     solved, squares, pooled = at.solve(fit.residual), nesting.total(w**2), at.total * at.damping
     observed = v * nesting.total(solved**2) + u * nesting.total(solved) ** 2
     observed /= fit.residual_variance
-
-    def leverage(rows: Floats) -> Floats:
-        return (linalg.solve_triangular(at.factor, rows.T, lower=True) ** 2).sum(axis=0)
-
+    by_area, by_group = at.leverages()
     known = v * (at.total - at.c * squares) + u * pooled
-    spent = v * nesting.total(leverage(at.solved_x)) + u * leverage(at.damping[:, None] * at.area_x)
+    spent = v * nesting.total(by_group) + u * by_area
     of_groups = squares - 2 * at.c * nesting.total(w**3) + (at.c * squares) ** 2
     twice = v**2 * of_groups + 2 * u * v * at.damping**2 * squares + (u * pooled) ** 2
     left = 1 - spent / np.maximum(known, 1e-300)

@@ -72,3 +72,9 @@ def test_any_text_matches_itself_and_sorts_one_way(ids):
     assert match_ids(ids, ids) == {text: at for at, text in enumerate(ids)}
     assert sort_ids(ids) == sort_ids(reversed(ids))
     assert all(id_key(f" {text} ") == id_key(text) for text in ids if text.isascii())
+
+
+def test_a_long_list_is_sorted_alike_each_time_whatever_was_done_to_the_last_answer():
+    written = [f"V{n}{end}" for n in range(3000) for end in ("", "-2", "-10")]
+    sort_ids(reversed(written)).reverse()
+    assert sort_ids(reversed(written)) == written
