@@ -5,8 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from povertymap.deployments.server import prefect_session, running_server
-from povertymap.geodata.sources.fetching import asking_once
-from povertymap.geodata.sources.project import with_sources
+from povertymap.geodata.sources.project import asking_once, with_sources
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import Project, load_project
 from povertymap.inputs.work import Progress

@@ -6,7 +6,7 @@ from prefect import flow
 
 from povertymap.flows.parameters import Out, ProjectFile, PublishAnyway, Rebuild, Settings
 from povertymap.flows.round import estimate_round
-from povertymap.geodata.sources.fetching import asking_once
+from povertymap.geodata.sources.project import asking_once
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import load_project
 from povertymap.releases.planning import chosen_rounds

@@ -41,9 +41,9 @@ def command(project: Path, overrides: tuple[str, ...], refresh: bool, dry_run: b
         dry = ("population", "layers") if dry_run else ()
         loaded = with_sources(loaded, progress, asking="all" if refresh else "now", dry=dry)
     show_notes(source_notes(loaded))
-    if not dry_run:
-        say(
-            f"The cache has all that the project needs: {count(len(loaded.fetched), 'file')}.",
-            "green",
-        )
+    files = count(len(loaded.fetched), "file")
+    if any(it.topic == "outage" for it in loaded.notes):
+        say(f"The project can run from the cache's {files}, but may lack the newest.", "yellow")
+    elif not dry_run:
+        say(f"The cache has all that the project needs: {files}.", "green")
     click.echo(cache_folder(loaded))

@@ -44,12 +44,13 @@ def command(
     if not check:
         _list(sources, in_full=bool(names))
         return
-    from povertymap.geodata.sources.check import project_requests, sample_request
+    from povertymap.geodata.sources.check import map_of, project_requests, sample_request
 
     if loaded and not names:
         requests = project_requests(loaded)
     else:
-        requests = {name: sample_request(name, settings, loaded) for name in sources}
+        extent = map_of(loaded)
+        requests = {name: sample_request(name, settings, extent) for name in sources}
     if not _check(requests, skips_logins=not (loaded or names)):
         raise click.exceptions.Exit(1)
 

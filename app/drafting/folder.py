@@ -106,7 +106,7 @@ def _walk(folder: Folder) -> Iterator[Path]:
 
 
 def _holds_inputs(path: Path) -> bool:
-    is_ours = (path / "releases").is_dir() or (path / "pyvenv.cfg").exists()
+    is_ours = any((path / it).exists() for it in ("releases", "holdings", "pyvenv.cfg"))
     return not (is_ours or path.name.startswith((".", "__MACOSX")))
 
 

@@ -7,7 +7,7 @@ import time
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -28,6 +28,7 @@ NO = ("NO", "FALSE", "OFF", "0")
 
 _LONGEST_WAIT_SECONDS = 600
 _MOST_REDIRECTS = 10
+_RANGE_REFUSED = (400, 405, 416, 501)
 _FIRST_BYTE = {"Range": "bytes=0-0"}
 _BUCKET_IN_HOST = re.compile(r"https?://([^/]+)\.s3[.\w-]*\.amazonaws\.com/(.*)")
 _BUCKET_IN_PATH = re.compile(r"https?://s3[.\w-]*\.amazonaws\.com/([^/]+)/(.*)")
@@ -48,6 +49,14 @@ class Unreachable(NetworkFault):
     """No answer came at all, so the server's other files need not be waited for."""
 
 
+class WebPage(NetworkFault):
+    """A page came in place of the file."""
+
+
+class Forbidden(InputError):
+    """Some servers also say this of a file that they lack."""
+
+
 class Missing(InputError):
     """The server has no such file."""
 
@@ -60,6 +69,7 @@ class Remote:
     size: int | None
     version: str  # changes when the file does
     takes_ranges: bool | None = None  # None where no range was asked for
+    is_in_other_region: bool = False
 
 
 def shown(address: str) -> str:
@@ -79,7 +89,7 @@ def s3_endpoint() -> tuple[str, str]:
 
 def refuse_web_page(address: str, start: bytes) -> None:
     if _WEB_PAGE.match(start):
-        raise NetworkFault(
+        raise WebPage(
             f"{shown(address)}: the server sent a web page in place of the file, as a site under "
             "repair, a network's login page or an expired token does."
         )
@@ -91,12 +101,14 @@ def _setting(key: str) -> float:
 
 @dataclass(frozen=True)
 class Client:
-    """Requests are anonymous, but for a `token`, which goes only to the first host asked."""
+    """Requests are anonymous, but for a `token`, which goes only to the host of `home`."""
 
     mirrors: dict[str, str] = field(default_factory=dict)
     token: str | None = field(default=None, repr=False)
+    home: str = ""
     sign: Callable[[str], str] | None = None
     is_hasty: bool = False  # one short try, to test a route
+    _moved: dict[str, str] = field(default_factory=dict, compare=False)  # folders, by S3's 301
 
     def retrying(self, attempt: Callable[[], T], done: Callable[[], int] = int) -> T:
         """Try with growing waits. A try that takes `done` further than before is not counted."""
@@ -133,12 +145,13 @@ class Client:
         def attempt() -> Remote:
             try:
                 return self._ask(address, "HEAD", {})
-            except (Missing, Unreachable):
+            except Unreachable:
                 raise
             except (InputError, NetworkFault) as error:
                 if getattr(error, "wait", 0):
                     raise
-            return self._ask(address, "GET", _FIRST_BYTE)  # signed links are valid for GET alone
+            # Plain servers refuse HEAD in many ways, and signed links are valid for GET alone.
+            return self._ask(address, "GET", _FIRST_BYTE)
 
         return self.retrying(attempt)
 
@@ -148,9 +161,11 @@ class Client:
 
     def _ask(self, address: str, method: str, headers: Mapping[str, str]) -> Remote:
         with self.answer(address, method, headers) as response:
-            if "text/html" in response.headers.get("Content-Type", ""):
-                refuse_web_page(address, next(response.iter_bytes(), b"<html>"))
-            return described(address, response)
+            is_html = "text/html" in response.headers.get("Content-Type", "")
+            refuse_web_page(address, next(response.iter_bytes(), b"<html>" * is_html))
+            is_moved = _folder(self._located(address)) in self._moved
+            found = described(address, response, is_ranged="Range" in headers)
+            return replace(found, is_in_other_region=is_moved)
 
     @contextmanager
     def answer(
@@ -165,6 +180,9 @@ class Client:
 
         try:
             response = self._follow(address, method, headers or {}, json)
+            if "Range" in response.request.headers and response.status_code in _RANGE_REFUSED:
+                response.close()
+                response = self._follow(address, method, {}, json)
             try:
                 _refuse_failure(address, response, self.token is not None)
                 yield response
@@ -180,10 +198,11 @@ class Client:
         self, address: str, method: str, headers: Mapping[str, str], json: Any
     ) -> "httpx.Response":
         wanted = self.sign(address) if self.sign else address
-        url = first = self._located(wanted)
+        first = self._located(wanted)
+        url = mirrored(first, self._moved)
         seconds = min(_setting("GDAL_HTTP_TIMEOUT"), 10 if self.is_hasty else float("inf"))
         for _ in range(_MOST_REDIRECTS):
-            sent = {"Accept-Encoding": "identity", **headers, **self._login(url, first)}
+            sent = {"Accept-Encoding": "identity", **headers, **self._login(wanted, url, first)}
             bare = escaped(re.sub(r"^(\w+://)[^/]*@", r"\1", url))
             request = _session().build_request(
                 method, bare, headers=sent, json=json, timeout=seconds
@@ -200,7 +219,8 @@ class Client:
                 )
                 method, json = ("GET", None) if response.status_code == 303 else (method, json)
             elif wanted := _other_region(_over_http(wanted), url, response):
-                url = wanted if self._is_mirror(wanted) else self._located(wanted)
+                left, url = url, wanted if self._is_mirror(wanted) else self._located(wanted)
+                self._moved[_folder(left)] = _folder(url)
             else:
                 return response
         raise InputError(f"{shown(address)}: the server redirects it in a circle.")
@@ -215,24 +235,29 @@ class Client:
     def _is_mirror(self, address: str) -> bool:
         return any(_origin(address) == _origin(it) for it in self.mirrors.values())
 
-    def _login(self, url: str, first: str) -> dict[str, str]:
+    def _login(self, wanted: str, url: str, first: str) -> dict[str, str]:
+        """`url` is where `wanted` is asked for, and `first` where the redirects began."""
         parts = urlsplit(first)
         if _origin(url) != _origin(first):
             return {}
         if parts.username:
             login = unquote(f"{parts.username}:{parts.password or ''}").encode()
             return {"Authorization": f"Basic {b64encode(login).decode()}"}
-        return {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        is_home = _origin(wanted) in (_origin(self.home), _origin(self._located(self.home)))
+        return {"Authorization": f"Bearer {self.token}"} if self.token and is_home else {}
 
 
-def described(address: str, response: "httpx.Response") -> Remote:
+def described(address: str, response: "httpx.Response", *, is_ranged: bool = False) -> Remote:
     headers = response.headers
     whole = headers.get("Content-Range", "").rpartition("/")[2]
     length = whole if response.status_code == 206 else headers.get("Content-Length", "")
     size = int(length) if length.isdigit() and "Content-Encoding" not in headers else None
     version = f"{headers.get('ETag') or headers.get('Last-Modified')} {size}"
-    takes_ranges = response.status_code == 206 if "Range" in response.request.headers else None
-    return Remote(address, size, version, takes_ranges)
+    return Remote(address, size, version, response.status_code == 206 if is_ranged else None)
+
+
+def _folder(url: str) -> str:
+    return url.partition("?")[0].rpartition("/")[0] + "/"
 
 
 def _origin(url: str) -> tuple[str, str]:
@@ -263,7 +288,8 @@ def _other_region(wanted: str, url: str, response: "httpx.Response") -> str:
     if not found or not (endpoint or region):
         return ""
     bucket, key = found.groups()
-    host = endpoint.removeprefix(f"{bucket}.") or f"s3.{region}.amazonaws.com"
+    # The endpoint can be the global one, which would only redirect again.
+    host = f"s3.{region}.amazonaws.com" if region else endpoint.removeprefix(f"{bucket}.")
     # No certificate covers a bucket with a dot in its name as part of the host.
     return f"https://{host}/{bucket}/{key}" if "." in bucket else f"https://{bucket}.{host}/{key}"
 
@@ -279,7 +305,7 @@ def _refuse_failure(address: str, response: "httpx.Response", has_token: bool) -
         raise fault
     if code in (401, 403) and has_token:
         raise InputError(f"{status} Check that your token is whole and has not expired.")
-    error = Missing if code in (404, 410) else InputError
+    error = {403: Forbidden, 404: Missing, 410: Missing}.get(code, InputError)
     raise error(f"{status} Check the address, and that you may read it.")
 
 

@@ -91,4 +91,8 @@ def remote_size(address: str) -> int | None:
 
 def serves_parts(address: str) -> bool:
     found = remote_file(address)
-    return found is None or bool(found.takes_ranges)
+    if found is None:
+        return True
+    # GDAL follows a bucket to its region only from an s3:// address.
+    is_lost = found.is_in_other_region and not address.lower().startswith("s3:")
+    return bool(found.takes_ranges) and not is_lost

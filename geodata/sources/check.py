@@ -1,6 +1,9 @@
 """Testing a source's route in seconds: it is listed, and the start of one file is read."""
 
+import threading
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import shapely
@@ -12,6 +15,7 @@ from povertymap.geodata.sources.fetching import find_items
 from povertymap.geodata.sources.project import with_sources
 from povertymap.geodata.sources.request import Request
 from povertymap.geodata.sources.wants import BOUNDARIES, Wants, boundary_request
+from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.file import Project
@@ -21,39 +25,50 @@ from povertymap.inputs.project.sources import Sources
 _SAMPLE_COUNTRY, _SAMPLE_BOX = "MWI", (33.76, -13.98, 33.78, -13.96)  # in Lilongwe
 
 
+def map_of(project: Project | None) -> Callable[[], Extent]:
+    """Reads the project's map once, when first asked. Without one, it gives a town."""
+    lock = threading.Lock()
+
+    @cache
+    def read() -> Extent | Exception:
+        if not (project and project.boundaries):
+            return Extent(np.array([shapely.box(*_SAMPLE_BOX)]))
+        try:
+            if project.boundaries.source:  # so that a silent server is not waited for at length
+                try_route(boundary_request(project.sources, project.boundaries))
+            bare = with_sources(project.model_copy(update={"layers": {}, "population": None}))
+            assert bare.boundaries is not None
+            return Extent.of(bare.boundaries)
+        except (InputError, ConnectionError) as error:
+            return InputError(f"It cannot be tested without the map. {error}")
+
+    def extent() -> Extent:
+        with lock:
+            found = read()
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    return extent
+
+
 def project_requests(project: Project) -> dict[str, Request]:
-    """Those that the project would make. Boundaries from a source are fetched, for their extent."""
+    """Those that the project would make."""
     found: dict[str, Request] = {}
     if project.boundaries is None:
         return found
     if project.boundaries.source:
         found[BOUNDARIES] = boundary_request(project.sources, project.boundaries)
-
-    def extent() -> Extent:
-        return _wants(project).extent()
-
     periods = sorted({it.period for it in project.rounds.values()}, key=str) or [None]
-    return found | Wants(project.sources, periods, "", extent).requests(project)
+    return found | Wants(project.sources, periods, "", map_of(project)).requests(project)
 
 
-def _wants(project: Project) -> Wants:
-    bare = with_sources(project.model_copy(update={"layers": {}, "population": None}))
-    assert bare.boundaries is not None
-    return Wants.of(project, bare.boundaries)
-
-
-def sample_request(name: str, settings: Sources, project: Project | None) -> Request:
-    """For the source's last known year, over the project's map or else one town."""
+def sample_request(name: str, settings: Sources, extent: Callable[[], Extent]) -> Request:
+    """For the source's newest date."""
     settings = settings.model_copy(update={"country": settings.country or _SAMPLE_COUNTRY})
     source = named(name, settings)
     if source.route == "geoboundaries":
         return boundary_request(settings, Boundaries.model_validate({"source": name, "level": 1}))
-
-    def extent() -> Extent:
-        if project and project.boundaries:
-            return _wants(project).extent()
-        return Extent(np.array([shapely.box(*_SAMPLE_BOX)]))
-
     return Wants(settings, [None], "", extent).request(Layer.model_validate({"source": name}))
 
 

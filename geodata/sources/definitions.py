@@ -72,6 +72,8 @@ def merged(layer: Layer, settings: Sources) -> tuple[Source, Layer]:
         defaults["stats"] = [*defaults["stats"], "share_above"]
     if layer.weights and "stats" in defaults:
         defaults["stats"] = [*defaults["stats"], "weighted_mean"]
+    if "worldcover" in (source.collection or "").lower():
+        defaults["drives_projection"] = False
     if layer.kind == "ndvi" and len(source.asset) == 2:
         defaults |= {"red": 1, "nir": 2}
     defaults |= {

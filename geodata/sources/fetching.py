@@ -3,15 +3,15 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Literal
+from typing import Any
 from urllib.parse import urlsplit
 
-from povertymap.geodata.files.client import NetworkFault, Unreachable
+from povertymap.geodata.files.client import Client, Missing, NetworkFault, Remote, Unreachable
 from povertymap.geodata.sources.items import Item
+from povertymap.geodata.sources.project import Asking
 from povertymap.geodata.sources.request import Request
 from povertymap.geodata.sources.store import Holding, Store
 from povertymap.inputs.errors import InputError, Note
@@ -20,12 +20,7 @@ from povertymap.inputs.work import Progress, silent
 
 log = logging.getLogger(__name__)
 
-# "now" spares the sources that never change, and "all" does not.
-Asking = Literal["never", "when_due", "now", "all"]
-
-# The requests that this run has put, each with the note of its outage if there was one.
-_asked: ContextVar[dict[str, tuple[Note, ...]]] = ContextVar("asked")
-
+_DAY = 86_400
 _ROUTES = {
     "files": ("files", "items"),
     "index": ("index", "items"),
@@ -34,16 +29,6 @@ _ROUTES = {
     "hdx": ("portals", "hdx_items"),
     "geoboundaries": ("portals", "boundary_items"),
 }
-
-
-@contextmanager
-def asking_once() -> Iterator[None]:
-    """Each step of a run loads the project again, but within the block a source is asked once."""
-    token = _asked.set(_asked.get({}))
-    try:
-        yield
-    finally:
-        _asked.reset(token)
 
 
 def find_items(request: Request) -> list[Item]:
@@ -85,6 +70,7 @@ class Fetcher:
     store: Store
     asking: Asking = "when_due"
     progress: Progress = silent
+    asked: dict[str, tuple[Note, ...]] = field(default_factory=dict)  # in this run, with outages
     overdue: dict[str, float] = field(default_factory=dict)  # when each was last asked, by label
     _down: dict[str, NetworkFault] = field(default_factory=dict)  # by host
 
@@ -93,7 +79,7 @@ class Fetcher:
 
         A source that fails is answered from the cache, with a warning, if the cache can.
         """
-        keys, asked = {label: it.key for label, it in requests.items()}, _asked.get({})
+        keys, asked = {label: it.key for label, it in requests.items()}, self.asked
         found = {k: self.store.holding(keys[k], it.source) for k, it in requests.items()}
         held = {label: it for label, it in found.items() if it}
         plans, faults = {}, dict[str, Exception]()
@@ -101,32 +87,45 @@ class Fetcher:
             is_settled = label in held and keys[label] in asked
             if not is_settled and self._is_due(label, request, held.get(label)):
                 with self._surviving(label, request, faults):
-                    plans[label] = self._plan(request)
+                    plans[label] = self._plan(request, held.get(label))
         _announce(plans, dry)
         for label, plan in ({} if dry else plans).items():
             request = requests[label]
             with self._surviving(label, request, faults):
                 self._download(label, plan)
-                self.store.hold(keys[label], plan.items, list(dict.fromkeys(request.notes)))
-                holding = self.store.holding(keys[label], request.source)
-                assert holding is not None
-                held[label], asked[keys[label]] = holding, ()
+                held[label], asked[keys[label]] = self._hold(request, plan.items, time.time()), ()
+                for note in (it for it in held[label].notes if it.topic == "outage"):
+                    log.warning("%s: %s", capitalised(label), note.message)
+        for label, fault in faults.items():
+            is_down = isinstance(fault, NetworkFault) and label not in held
+            if is_down and (items := _from_other_requests(requests[label], self.store)):
+                held[label] = self._hold(replace(requests[label], notes=[]), items, 0)
         for label in [it for it in faults if it in held]:
             asked[keys[label]] = (_outage(label, held[label], faults.pop(label)),)
         _stop_if_any(faults)
         return {k: replace(it, notes=it.notes + asked.get(keys[k], ())) for k, it in held.items()}
 
+    def _hold(self, request: Request, items: list[Item], asked: float) -> Holding:
+        self.store.hold(request.key, items, list(dict.fromkeys(request.notes)), asked)
+        holding = self.store.holding(request.key, request.source)
+        assert holding is not None
+        return holding
+
     def _is_due(self, label: str, request: Request, held: Holding | None) -> bool:
-        cadence = 86_400 * request.source.cadence_days
+        cadence = _DAY * request.source.cadence_days
+        if held and any(it.topic == "outage" for it in held.notes):
+            cadence = min(cadence, _DAY)
         if held and abs(time.time() - held.asked) < cadence:
             return self.asking == "all" or (self.asking == "now" and cadence < float("inf"))
         self.overdue[label] = held.asked if held else 0
         return self.asking != "never"
 
-    def _plan(self, request: Request) -> _Plan:
+    def _plan(self, request: Request, held: Holding | None) -> _Plan:
         if fault := self._down.get(_host(request)):
             raise fault
         items = find_items(request)
+        if held and self.asking != "all" and request.source.route != "stac":
+            _refuse_going_back(held, items)
         lacking = {it.key: it for it in self.store.lacking(items)}
         return _Plan(items, {key: it.cost() for key, it in lacking.items()})
 
@@ -158,10 +157,50 @@ class Fetcher:
                 self._down[_host(request)] = error  # so that its other layers do not wait too
 
 
+def _refuse_going_back(held: Holding, items: list[Item]) -> None:
+    """Else a file that is missing for a day would publish a map from older imagery."""
+    had = max((it.period for it in held.files if it.period), key=lambda it: it.end, default=None)
+    if had and all(it.period and it.period.end < had.end for it in items):
+        raise InputError(
+            f"It no longer has {had}. If that was withdrawn, run `povertymap fetch --refresh`."
+        )
+
+
+@dataclass(frozen=True)
+class _Offline(Client):
+    """Answers as a server would that had only the cache's files."""
+
+    remotes: Mapping[str, Remote] = field(default_factory=dict)
+
+    def probe(self, address: str) -> Remote:
+        if address not in self.remotes:
+            raise Missing(address)
+        return self.remotes[address]
+
+    def read(self, address: str, json: Any = None, *, is_page: bool = False) -> bytes:
+        raise Missing(address)
+
+
+def _from_other_requests(request: Request, store: Store) -> list[Item]:
+    """Files fetched for other projects or periods, if they leave no round and no tile without."""
+    if request.source.route != "files" or request.is_series:
+        return []
+    source = request.source.model_copy(update={"gaps": "error", "tile_list": None})
+    client = _Offline(remotes=store.remotes())
+    with suppress(InputError):
+        items = find_items(replace(request, source=source, client=client, notes=[]))
+        rounds = [it for it in request.periods if it]
+        dates = [it.period for it in items if it.period]
+        is_whole = not dates or (rounds and all(any(map(it.overlaps, dates)) for it in rounds))
+        if is_whole and not any(store.lacking(items)):
+            return items
+    return []
+
+
 def _outage(label: str, held: Holding, fault: Exception) -> Note:
-    day = time.strftime("%Y-%m-%d", time.gmtime(held.asked))
+    day = time.strftime("by %Y-%m-%d", time.gmtime(held.asked)) if held.asked else "earlier"
     message = (
-        f"the source is down or faulty, so what was fetched by {day} is used, and the next run "
+        f"the source is down or faulty, so what was fetched {day} is used, and the next run "
         f"will ask again. {fault}"
     )
     log.warning("%s: %s", capitalised(label), message)

@@ -1,36 +1,41 @@
-"""A project whose named sources have become files on disk, which is all that later steps see."""
+"""A project whose named sources have become files on disk, which is all that later steps see.
+
+A project that names none imports nothing more of this package.
+"""
 
 import os
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
-from povertymap.geodata.layers.imagery import naming_layer
-from povertymap.geodata.sources.definitions import merged, on_disk
-from povertymap.geodata.sources.fetching import Asking, Fetcher, capitalised
-from povertymap.geodata.sources.request import Request
-from povertymap.geodata.sources.store import FOLDER_NAME, Holding, Store
-from povertymap.geodata.sources.wants import (
-    BOUNDARIES,
-    POPULATION,
-    Wants,
-    boundary_request,
-    label_of,
-    levels_of,
-)
 from povertymap.inputs.errors import Note
-from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.sources import Credit, Population, Source
-from povertymap.inputs.project.table_sections import TableFile
 from povertymap.inputs.work import Progress, silent
+
+CACHE_NAME = "source-cache"
+
+# "now" spares the sources that never change, and "all" does not.
+Asking = Literal["never", "when_due", "now", "all"]
+
+# The requests that this run has put, each with the note of its outage if there was one.
+_asked: ContextVar[dict[str, tuple[Note, ...]]] = ContextVar("asked")
+
+
+@contextmanager
+def asking_once() -> Iterator[None]:
+    """Each step of a run loads the project again, but within the block a source is asked once."""
+    token = _asked.set(_asked.get({}))
+    try:
+        yield
+    finally:
+        _asked.reset(token)
 
 
 def cache_folder(project: Project) -> Path:
     shared = os.environ.get("POVERTYMAP_CACHE")
-    default = Path(shared).expanduser().absolute() if shared else project.folder / FOLDER_NAME
+    default = Path(shared).expanduser().absolute() if shared else project.folder / CACHE_NAME
     return project.sources.cache or default
 
 
@@ -46,13 +51,12 @@ def with_sources(
     The sections in `dry`, of "population" and "layers", are only sized up, and stay unfetched
     unless the cache has them.
     """
-    return _resolved(project, Fetcher(Store(cache_folder(project)), asking, progress), dry)
+    return _resolved(project, progress, asking, dry)[0]
 
 
 def as_cached(project: Project) -> tuple[Project, dict[str, float]]:
     """The project with what the cache has, and when each source that is due was last asked."""
-    fetcher = Fetcher(Store(cache_folder(project)), "never")
-    return _resolved(project, fetcher, ()), fetcher.overdue
+    return _resolved(project, silent, "never", ())
 
 
 def source_notes(project: Project) -> list[Note]:
@@ -60,90 +64,14 @@ def source_notes(project: Project) -> list[Note]:
     return [it for it in project.notes if it.topic == "sources"]
 
 
-def _resolved(project: Project, fetcher: Fetcher, dry: Collection[str]) -> Project:
+def _resolved(
+    project: Project, progress: Progress, asking: Asking, dry: Collection[str]
+) -> tuple[Project, dict[str, float]]:
     if not project.awaits_sources:
-        return project
-    project = _with_local_layers(project)
-    assert project.boundaries is not None  # layers and a raster of people need them
-    if project.boundaries.is_unfetched:
-        requests = {BOUNDARIES: boundary_request(project.sources, project.boundaries)}
-        project = _with_files(project, requests, fetcher.answer(requests))
-    if project.boundaries is None or project.boundaries.is_unfetched:
-        return project
-    requests = Wants.of(project, project.boundaries).requests(project)
-    sized = {it for it in requests if ("population" if it == POPULATION else "layers") in dry}
-    held = fetcher.answer({k: it for k, it in requests.items() if k not in sized})
-    held |= fetcher.answer({k: it for k, it in requests.items() if k in sized}, dry=True)
-    return _with_files(project, requests, held)
+        return project, {}
+    from povertymap.geodata.sources.fetching import Fetcher
+    from povertymap.geodata.sources.resolving import resolved
+    from povertymap.geodata.sources.store import Store
 
-
-def _with_local_layers(project: Project) -> Project:
-    """Those that have a `path` take only their settings and their credit from their `source`."""
-    layers, credits, notes = dict(project.layers), [], list[Note]()
-    for name, layer in project.layers.items():
-        if layer.source and layer.path and not layer.files:
-            with naming_layer(name):
-                source, layer = merged(layer, project.sources)
-                layers[name], told = on_disk(source, layer)
-            credits.append(Credit(name, source.title, source.citation, source.licence))
-            notes += _named(label_of(name), told)
-    return project.resolved({"layers": layers}, (), credits, notes)
-
-
-def _with_files(
-    project: Project, requests: Mapping[str, Request], held: Mapping[str, Holding]
-) -> Project:
-    layers = dict(project.layers)
-    sections: dict[str, Any] = {"layers": layers}
-    if project.boundaries and BOUNDARIES in held:
-        sections["boundaries"] = _boundaries(project.boundaries, held[BOUNDARIES])
-    if project.population and POPULATION in held:
-        layer = requests[POPULATION].layer
-        sections["population"] = _population(project.population, layer, held[POPULATION])
-    uses = {BOUNDARIES: "boundaries", POPULATION: "population"}
-    for name in project.layers:
-        if (label := label_of(name)) in held:
-            layers[name], uses[label] = _layer(requests[label], held[label]), name
-    return project.resolved(
-        sections,
-        [file for it in held.values() for file in it.files],
-        [_credit(uses[k], it.source, held[k]) for k, it in requests.items() if k in held],
-        [note for label, it in held.items() for note in _named(label, it.notes)],
-    )
-
-
-def _boundaries(boundaries: Boundaries, held: Holding) -> Boundaries:
-    region, area, subarea = levels_of(boundaries)
-    columns: dict[str, Any] = {}
-    for role, level in ("region", region), ("area", area), ("subarea", subarea):
-        stem = "shape" if level == (subarea or area) else f"ADM{level}_"
-        if level is not None and not getattr(boundaries, role):
-            columns[role] = (f"{stem}ID",)
-            if role != "subarea":
-                columns[f"{role}_name"] = getattr(boundaries, f"{role}_name") or f"{stem}Name"
-    return boundaries.model_copy(update={**columns, "path": Path(held.files[0].path)})
-
-
-def _population(population: Population, layer: Layer, held: Holding) -> Population:
-    files = tuple(TableFile.model_construct(path=Path(it.path)) for it in held.files)
-    found: dict[str, Any] = {"path": files[0].path, "listed_files": files if files[1:] else ()}
-    if population.nodata is None and layer.nodata:
-        found["nodata"] = layer.nodata[0]
-    return population.model_copy(update=found)
-
-
-def _layer(request: Request, held: Holding) -> Layer:
-    spent: dict[str, Any] = {"dates": None, "cadence": None}
-    if request.source.route == "stac":  # the composite already has them applied
-        spent |= {"nodata": (), "scale": None, "offset": None, "step": None}
-    layer = request.layer.model_copy(update=spent)
-    return layer.with_files((it.path, it.period) for it in held.files)
-
-
-def _credit(use: str, source: Source, held: Holding) -> Credit:
-    licences = dict.fromkeys(it.licence for it in held.files)
-    return Credit(use, source.title, source.citation, "; ".join(licences))
-
-
-def _named(label: str, notes: Collection[Note]) -> list[Note]:
-    return [replace(it, message=f"{capitalised(label)}: {it.message}") for it in notes]
+    fetcher = Fetcher(Store(cache_folder(project)), asking, progress, _asked.get({}))
+    return resolved(project, fetcher, dry), fetcher.overdue

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from povertymap.geodata.files.client import Client, Missing, NetworkFault, shown
+from povertymap.geodata.files.client import Client, Forbidden, Missing, NetworkFault, WebPage, shown
 from povertymap.geodata.layers.imagery import LayerFile, pick_files
 from povertymap.geodata.sources.items import Item, digest
 from povertymap.inputs.errors import InputError, Note
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from povertymap.geodata.sources.extent import Extent
 
 HISTORY_YEARS = 10
+UNCOVERED = 0.02  # the share of the map that may lack imagery unremarked, as outlines are rough
 _YEARS_SEARCHED = 15
 _NOT_IN_KEY = {"title", "licence", "citation", "pixel", "cadence", "layer", "file_names", "token"}
 
@@ -91,8 +92,9 @@ class Request:
         return address
 
     def json(self, address: str) -> Any:
+        content = self.client.read(address)
         try:
-            return json.loads(self.client.read(address))
+            return json.loads(content)
         except ValueError:
             raise NetworkFault(f"{shown(address)}: the answer is cut short, or not JSON.") from None
 
@@ -115,7 +117,8 @@ def dated_items(
 
     `dates` may exist, in order. `items_of` raises `Missing` for one that does not.
     """
-    absent: list[Missing] = []
+    absent: list[Exception] = []
+    known = request.source.years.end if request.source.years else date.max
 
     @cache
     def found(period: Period) -> list[Item]:
@@ -123,7 +126,17 @@ def dated_items(
             return items_of(period)
         except Missing as error:
             absent.append(error)
-            return []
+        except (WebPage, Forbidden) as error:
+            # Some servers so answer for a file that they lack. One that is down does for all.
+            last = [it for it in dates if it.start <= known][-1:]
+            if period.start <= known or not last:
+                raise
+            found(last[0])
+            absent.append(error)
+            if not any(it.topic == "outage" for it in request.notes):
+                message = f"it is unclear whether there is newer imagery. {error}"
+                request.notes.append(Note("outage", message))
+        return []
 
     within = request.layer.dates
     dates = [it for it in dates if it.start <= date.today() and (not within or it.overlaps(within))]

@@ -7,9 +7,8 @@ unfinished/KEY/NAME    what a later try can go on from
 
 import hashlib
 import json
-import os
 import shutil
-import time
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,21 +17,19 @@ from typing import Any
 
 from filelock import FileLock
 
-from povertymap.geodata.files.client import shown
+from povertymap.geodata.files.client import Remote, shown
 from povertymap.geodata.files.transfer import Arrived
 from povertymap.geodata.sources.items import Item
 from povertymap.inputs.errors import Note
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.sources import Fetched, Source
 
-FOLDER_NAME = "source-cache"
-
 
 @dataclass(frozen=True)
 class Holding:
     files: tuple[Fetched, ...]
     notes: tuple[Note, ...]
-    asked: float  # seconds since 1970
+    asked: float  # seconds since 1970, or 0 if the source itself has yet to answer
 
 
 @dataclass(frozen=True)
@@ -70,6 +67,7 @@ class Store:
         return {
             "name": item.name,
             "address": shown(item.remote.address),
+            "version": item.remote.version,
             "sha256": _sha256(path),
             "stamp": _stamp(path),
             "made_from": [(it["address"], it["sha256"]) for it in parts],
@@ -90,10 +88,18 @@ class Store:
             return None
         return record
 
-    def hold(self, request: str, items: Sequence[Item], notes: Sequence[Note]) -> None:
+    def remotes(self) -> dict[str, Remote]:
+        """What servers last said of the files that are here, by address."""
+        folders = sorted(self.folder.glob("files/*"), key=lambda it: it.stat().st_mtime)
+        records = filter(None, (self._record(it.name) for it in folders))
+        return {it["address"]: Remote(it["address"], None, it["version"]) for it in records}
+
+    def hold(
+        self, request: str, items: Sequence[Item], notes: Sequence[Note], asked: float
+    ) -> None:
         files = [(it.key, it.period and str(it.period), it.licence) for it in items]
         told = [(it.topic, it.message, it.severity) for it in notes]
-        content = {"asked": time.time(), "files": files, "notes": told}
+        content = {"asked": asked, "files": files, "notes": told}
         _write_json(self.folder / "holdings" / f"{request}.json", content)
 
     def holding(self, request: str, source: Source) -> Holding | None:
@@ -129,6 +135,6 @@ def _sha256(path: Path) -> str:
 
 def _write_json(path: Path, content: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    aside = path.with_suffix(f".{os.getpid()}.tmp")
+    aside = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
     aside.write_text(json.dumps(content, indent=1), encoding="utf-8")
     aside.replace(path)

@@ -37,7 +37,7 @@ def client_for(source: Source, settings: Sources) -> Client:
     token = os.environ[variable].strip() if variable else None
     if token and not re.fullmatch(r"[!-~]+", token):
         raise InputError(f"{variable} has a space or a line break in it. Copy the token again.")
-    return Client(settings.mirrors, token)
+    return Client(settings.mirrors, token, source.address or source.catalog or "")
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,8 @@ def dequantised(stored: np.ndarray) -> np.ndarray:
 def _overview(dataset: rasterio.DatasetReader, resolution: float) -> dict[str, int]:
     is_degrees = dataset.crs is not None and dataset.crs.is_geographic
     pixel = dataset.res[1] * (_METRES_IN_A_DEGREE if is_degrees else 1)
-    fine = [at for at, it in enumerate(dataset.overviews(1)) if it * pixel <= 1.01 * resolution]
+    # With slack, since a second of arc is called 30 m and is 30.9.
+    fine = [at for at, it in enumerate(dataset.overviews(1)) if it * pixel <= 1.05 * resolution]
     return {"overview_level": fine[-1]} if fine else {}
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from povertymap.geodata.files.client import Missing, refuse_web_page, shown
 from povertymap.geodata.rasters.dates import steps
 from povertymap.geodata.sources.items import Item
-from povertymap.geodata.sources.request import Request, dated_items
+from povertymap.geodata.sources.request import UNCOVERED, Request, dated_items
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.period import Period
 
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     import shapely
 
 Tiles = dict[str, Any]  # each name with its outline
-
-_SEA_TO_WARN_OF = 0.02  # of the map
 
 
 def items(request: Request) -> list[Item]:
@@ -70,8 +68,7 @@ def _of_date(
     if sea := sorted(tiles.keys() - found.keys()):
         share = sum(request.extent().share_in(tiles[it]) for it in sea)
         message = f"there is no tile {examples(sea)}, as over the sea: {share:.1%} of the map."
-        is_doubtful = absent and share > _SEA_TO_WARN_OF
-        request.notes.append(Note("sources", message, "warning" if is_doubtful else "info"))
+        request.notes.append(Note("sources", message, "warning" if share > UNCOVERED else "info"))
     return [item for name in sorted(found) for item in found[name]]
 
 

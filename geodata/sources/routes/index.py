@@ -18,7 +18,7 @@ from povertymap.geodata.files.client import Missing, NetworkFault, shown
 from povertymap.geodata.files.transfer import NoRanges, Ranges
 from povertymap.geodata.sources.extent import quadkey_box
 from povertymap.geodata.sources.items import Item, file_name
-from povertymap.geodata.sources.request import Request, dated_items
+from povertymap.geodata.sources.request import UNCOVERED, Request, dated_items
 from povertymap.geodata.sources.routes.files import file_items
 from povertymap.geodata.sources.windows import Rows, overlaps
 from povertymap.geodata.vectors import read as vectors
@@ -47,6 +47,10 @@ def items(request: Request) -> list[Item]:
         rows = dict(years[period.start.year if period else None])
         if not rows:
             raise Missing(f"{shown(index)} lists no file of {period} over the map.")
+        missed = 1 - request.extent().share_in(shapely.union_all([*rows.values()]))
+        if missed > UNCOVERED:
+            when = f" of {period}" if period else ""
+            request.warn(f"the index lists no file{when} for {missed:.0%} of the map.")
         try:
             return [it for key in sorted(rows) for it in _listed(request, key, period, rows[key])]
         except Missing as error:

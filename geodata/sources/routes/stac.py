@@ -20,7 +20,7 @@ from povertymap.geodata.files.client import Client, NetworkFault, Remote, shown
 from povertymap.geodata.rasters.dates import steps
 from povertymap.geodata.sources.composite import Reading, Scene, write_composite
 from povertymap.geodata.sources.items import Item, Made, file_name
-from povertymap.geodata.sources.request import Request
+from povertymap.geodata.sources.request import UNCOVERED, Request
 from povertymap.geodata.sources.windows import RasterWindow
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.period import Period
@@ -34,7 +34,6 @@ _PAGE = 100
 _MOST_SCENES = 20_000
 _YEARS_SEARCHED = 30
 _SEASON_SLACK = timedelta(20)
-_UNCOVERED = 0.02  # of the map; footprints are drawn roughly
 
 
 def items(request: Request) -> list[Item]:
@@ -78,8 +77,12 @@ class Signer:
             return address
         asked = f"{_TOKENS}/{found[1]}/{found[2]}"
         if asked not in self._tokens or self._tokens[asked][1] < datetime.now(UTC) + _RENEW_BEFORE:
-            answer = json.loads(self._client.read(asked))
-            self._tokens[asked] = answer["token"], _moment(answer["msft:expiry"])
+            content = self._client.read(asked)
+            try:
+                answer = json.loads(content)
+                self._tokens[asked] = answer["token"], _moment(answer["msft:expiry"])
+            except (ValueError, KeyError, TypeError):
+                raise NetworkFault(f"{asked}: the answer holds no token.") from None
         return f"{address}?{self._tokens[asked][0]}"
 
 
@@ -113,6 +116,9 @@ class Search:
             raise InputError(f"{shown(self._address)} is not a STAC catalogue.") from None
         if not self._api.conforms_to("ITEM_SEARCH"):
             raise InputError(f"{shown(self._address)} has no search. Give a STAC API's address.")
+        links = self._api.get_links("search")
+        takes_post = any(it.extra_fields.get("method") == "POST" for it in links)
+        self._method = "POST" if takes_post else "GET"  # which alone every catalogue must take
         self.scenes = cache(self._scenes)
 
     def _scenes(self, period: Period) -> list[Feature]:
@@ -133,7 +139,11 @@ class Search:
         collections = [self._request.source.collection or ""]
         for box in self._request.extent().public_boxes:
             search = self._api.search(
-                collections=collections, bbox=box, datetime=interval, limit=_PAGE
+                method=self._method,
+                collections=collections,
+                bbox=box,
+                datetime=interval,
+                limit=_PAGE,
             )
             for at, feature in enumerate(search.items_as_dicts()):
                 if at == _MOST_SCENES:
@@ -145,7 +155,8 @@ class Search:
         source, properties = self._request.source, feature["properties"]
         cloud = properties.get("eo:cloud_cover") or 0
         return (
-            (source.max_cloud is None or cloud <= source.max_cloud)
+            feature.get("collection", source.collection) == source.collection
+            and (source.max_cloud is None or cloud <= source.max_cloud)
             and all(properties.get(key) == it for key, it in source.properties.items())
             and self._request.extent().touches(_outline(feature))
         )
@@ -203,7 +214,7 @@ def _outline(feature: Feature) -> shapely.Geometry:
 def _composite(request: Request, period: Period, features: list[Feature]) -> Item:
     source, extent = request.source, request.extent()
     missed = 1 - extent.share_in(shapely.union_all([_outline(it) for it in features]))
-    if missed > _UNCOVERED:
+    if missed > UNCOVERED:
         message = f"the scenes of {period} leave {missed:.0%} of the map uncovered."
         if source.gaps != "sea":
             raise InputError(f'{message.capitalize()} If that is open sea, set gaps = "sea".')

@@ -9,6 +9,7 @@ import os
 import re
 import socket
 import threading
+import zipfile
 from collections import defaultdict
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -22,6 +23,7 @@ import rasterio
 import shapely
 from click.testing import CliRunner
 from rasterio.transform import from_bounds
+from rasterio.warp import transform_bounds
 
 from povertymap.cli import main
 
@@ -40,6 +42,11 @@ class Handler(BaseHTTPRequestHandler):
         waiting = site.faults[name] if self.command == "GET" else []
         fault = site.always.get(name) or site.always.get("") or (waiting and waiting.pop(0))
         path = site.folder / (name + "index.json" * name.endswith("/"))
+        if self.command == "HEAD" and site.answer_to_head:
+            fault = site.answer_to_head, {}, b""
+        if "Range" in self.headers and site.answer_to_range:
+            fault = site.answer_to_range, {}, b""
+        fault = fault or (not path.is_file() and site.answer_if_absent)
         if fault == "stall":
             return site.closing.wait(5)
         if fault == "page":
@@ -75,6 +82,7 @@ class Site:
         self.folder, self.requests, self.closing = folder, [], threading.Event()
         self.faults, self.always = defaultdict(list), {}
         self.without_ranges = ("data.worldpop.org",)
+        self.answer_to_head = self.answer_to_range = self.answer_if_absent = None
         self.url, self.catalogues = "", {}
 
     @property
@@ -172,11 +180,14 @@ def cover(year, version):
     return f"https://esa-worldcover.s3.eu-central-1.amazonaws.com/{version}/{year}/map/{name}"
 
 
+def age(cache, days):
+    """As if the sources had last been asked so many days earlier."""
+    for path in (cache / "holdings").glob("*.json"):
+        held = json.loads(path.read_text())
+        path.write_text(json.dumps(held | {"asked": held["asked"] - 86_400 * days}))
+
+
 def publish_built(site, year, values):
-    import zipfile
-
-    from rasterio.warp import transform_bounds
-
     product = f"GHS_BUILT_S_E{year}_GLOBE_R2023A_54009_100"
     folder = "https://jeodpp.jrc.ec.europa.eu/ftp/jrc-opendata/GHSL/GHS_BUILT_S_GLOBE_R2023A"
     tile = f"{folder}/{product}/V1-0/tiles/{product}_V1_0_R11_C22"

@@ -1,7 +1,6 @@
 """Servers that stall, cut, redirect and refuse ranges, and a cache that is shared and carried."""
 
 import shutil
-import time
 
 import numpy as np
 import pytest
@@ -61,6 +60,60 @@ def test_a_web_page_or_a_short_file_never_enters_the_cache(office, site, source,
     assert not [it for it in (office.folder / "source-cache").rglob("*.*") if it.suffix != ".lock"]
 
 
+@pytest.mark.parametrize(("head", "ranges"), [(501, None), (404, 416), (403, 400)])
+def test_a_plain_server_will_do(office, site, head, ranges):
+    site.answer_to_head, site.answer_to_range, site.without_ranges = head, ranges, ("",)
+    site.raster(at.lights(2019), 7)
+    site.raster(at.cover(2020, "v100"), 40, dtype="uint8")
+    found = office.write(f'{LIGHTS}\nit_cover = {{ source = "esa_worldcover" }}', 2019).covariates()
+    assert found["mean"] == approx([7, 7]) and found["cover_share_crops"] == approx([1, 1])
+
+
+@pytest.mark.parametrize(
+    "answer", [(200, {"Content-Type": "text/html"}, b"<html>"), (403, {}, b"")], ids=["page", "403"]
+)
+def test_a_server_that_never_says_404_still_gives_its_newest_year(lit, site, answer):
+    site.answer_if_absent = answer
+    for year in 2023, 2024:
+        site.raster(at.lights(year), 9)
+    assert "unclear whether there is newer imagery" in lit.run("fetch")
+    assert [it[14:18] for it in lit.cached()] == ["2019", "2024"]
+
+    site.raster(at.lights(2025), 9)
+    at.age(lit.folder / "source-cache", 1)
+    lit.covariates()
+    assert len(lit.cached()) == 3
+
+
+def test_a_year_that_vanishes_is_kept_until_a_person_says_otherwise(office, site):
+    site.raster(at.lights(2022), 1)
+    newest = site.raster(at.lights(2023), 2)
+    office.write(LIGHTS).run("fetch")
+    newest.unlink()
+    assert "no longer has 2023" in office.run("fetch")
+    assert office.covariates()["mean"] == approx([2, 2])
+    office.run("fetch", "--refresh")
+    assert office.covariates()["mean"] == approx([1, 1])
+
+
+def test_offline_another_period_takes_the_files_that_are_there_and_no_others(lit, site):
+    site.raster(at.lights(2021), 9)
+    lit.run("fetch")
+    site.always[""] = 503, {}, b""
+    assert lit.write(LIGHTS, 2021).covariates()["mean"] == approx([9, 9])
+    assert "source is down" in lit.said
+    for year in 2020, 2025:
+        assert "503" in lit.write(LIGHTS, year).run("fetch", exits=1)
+
+
+def test_a_token_goes_to_no_other_host_even_on_the_same_mirror(site):
+    site.path("https://store.example/a").write_text("found")
+    site.always["home.example/a"] = 302, {"Location": "https://store.example/a"}, b""
+    client = Client(site.mirrors, "secret", "https://home.example/")
+    assert client.read("https://home.example/a") == client.read("https://store.example/a")
+    assert [it.headers["Authorization"] for it in site.requests] == ["Bearer secret", None, None]
+
+
 @pytest.mark.parametrize("trouble", ["cut", "no ranges"])
 def test_a_window_survives(office, site, trouble):
     address = at.cover(2021, "v200")
@@ -78,25 +131,44 @@ def test_a_window_survives(office, site, trouble):
         ("b", "b.s3.amazonaws.com", "header", "b.s3.eu-west-1.amazonaws.com"),
         ("b", "b.s3.amazonaws.com", "body", "b.s3.eu-west-1.amazonaws.com"),
         ("b.c", "s3.amazonaws.com/b.c", "body", "s3.eu-west-1.amazonaws.com/b.c"),
+        ("b.c", "s3.amazonaws.com/b.c", "both", "s3.eu-west-1.amazonaws.com/b.c"),
     ],
 )
 def test_a_bucket_in_another_region(site, bucket, first, answer, moved):
     site.path(f"https://{moved}/a.txt").write_text("found")
     body = f"<Error><Endpoint>{bucket}.s3.eu-west-1.amazonaws.com</Endpoint></Error>".encode()
     region = {"x-amz-bucket-region": "eu-west-1"}
-    site.always[f"{first}/a.txt"] = (301, region, b"") if answer == "header" else (301, {}, body)
-    assert Client({"https://": f"{site.url}/"}).read(f"s3://{bucket}/a.txt") == b"found"
+    vague = body.replace(b".eu-west-1", b"")
+    answers = {"header": (region, b""), "body": ({}, body), "both": (region, vague)}
+    site.always[f"{first}/a.txt"] = 301, *answers[answer]
+    client = Client({"https://": f"{site.url}/"})
+    assert [client.read(f"s3://{bucket}/a.txt") for _ in range(2)] == [b"found"] * 2
+    assert len(site.requests) == 3
 
 
-def test_a_source_is_asked_by_its_cadence_and_an_outage_is_a_note(lit, site, monkeypatch):
+@pytest.mark.parametrize("scheme", ["s3", "http"])
+def test_a_layers_own_path_follows_its_bucket(office, site, monkeypatch, scheme):
+    monkeypatch.setenv("AWS_S3_ENDPOINT", site.url)
+    monkeypatch.setenv("AWS_VIRTUAL_HOSTING", "NO")
+    site.raster("s3://moved/a.tif", 7)
+    with at.serving(site.folder) as other:
+        body = '<?xml version="1.0"?><Error><Code>PermanentRedirect</Code><Endpoint>'
+        body += f"{other.url.removeprefix('http://')}</Endpoint></Error>"
+        site.always[""] = 301, {"x-amz-bucket-region": "eu-west-1"}, body.encode()
+        address = "s3://moved/a.tif" if scheme == "s3" else f"{site.url}/moved/a.tif"
+        office.write(f'"{address}"')
+        office.file.write_text(office.file.read_text().replace('"s3://" =', '"s3://other" ='))
+        assert office.covariates()["mean"] == approx([7, 7])
+
+
+def test_a_source_is_asked_by_its_cadence_and_an_outage_is_a_note(lit, site):
     lit.run("fetch")
     site.raster(at.lights(2020), 9)
     site.requests.clear()
     lit.covariates()
     assert not site.requests
 
-    later = time.time() + 366 * 86_400
-    monkeypatch.setattr("time.time", lambda: later)
+    at.age(lit.folder / "source-cache", 366)
     site.always[""] = 503, {}, b""
     assert lit.covariates()["mean"] == approx([7, 7]) and "source is down" in lit.said
     site.always.clear()
@@ -123,6 +195,14 @@ def test_looking_downloads_nothing(lit, site):
     assert lit.run("sources", "--check").startswith("ok")
     assert "FAILED  chirps" in lit.run("sources", "--check", "--source", "chirps", exits=1)
     assert not lit.cached()
+
+
+def test_a_check_with_no_map_says_so_once_asked(office, site):
+    site.always[""] = 503, {}, b""
+    office.write('{ source = "ghsl_built" }', boundaries='source = "geoboundaries"')
+    lines = office.run("sources", "--check", exits=1).splitlines()
+    assert "503" in lines[0] and "cannot be tested without the map" in lines[1]
+    assert len(site.requests) == 2
 
 
 def test_mirrors_take_any_address_but_no_longer_host(office, site):

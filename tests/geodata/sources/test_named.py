@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import subprocess
+import sys
 
 import geopandas as gpd
 import h5py
@@ -243,6 +245,25 @@ def test_boundaries_take_their_regions_by_overlap_and_people_the_surveys_year(of
     ]
     assert table["people"].tolist() == approx([200, 0], abs=1e-6)
     assert {it.licence for it in project.fetched.values()} == {"CC BY 3.0 IGO", "CC BY 4.0"}
+
+
+def test_a_level_that_the_country_lacks(office):
+    office.write("", boundaries='source = "geoboundaries"\nlevel = 4')
+    assert "has no level 4 for MWI" in office.run("fetch", exits=2)
+
+
+def test_people_of_another_year_are_remarked_on(office, site):
+    site.raster(at.people(2015), 2)
+    office.write("", 2010, '[population]\nsource = "worldpop"')
+    assert "no counts for 2010, so 2015 is used" in office.run("fetch")
+
+
+def test_a_project_without_sources_loads_none_of_them():
+    code = "import sys, povertymap.deployments.once; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [it for it in loaded if "geodata.sources." in it] == [
+        "povertymap.geodata.sources.project"
+    ]
 
 
 def test_a_users_own_source(office, site):

@@ -1,11 +1,16 @@
 """STAC layers, against a real STAC server."""
 
+import json
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import shapely
 from pytest import approx
 
 from povertymap.geodata.sources import composite
+from povertymap.geodata.sources.routes.stac import _reading
+from povertymap.inputs.project.layers import Layer
 from tests.geodata.sources.producers import AROUND
 
 HALVES = np.broadcast_to(np.arange(40) < 20, (40, 40))
@@ -96,6 +101,51 @@ def test_modis_is_signed_and_its_gaps_and_clouds_are_left_out(office, site, stac
 
     office.write('{ source = "modis_ndvi", drives_projection = true }', 2019).run("fetch")
     assert "modis-13A1-061_2021.tif" in office.cached()
+
+
+def test_classes_from_a_catalogue_and_worldcover_drives_no_projection(office, site, stac):
+    scenes = []
+    for year, values in (2020, np.where(HALVES, 50, 40)), (2021, 10):
+        address = f"https://scenes.example/{year}.tif"
+        site.raster(address, values, dtype="uint8", nodata=0)
+        times = {"start_datetime": f"{year}-01-01T00:00:00Z"}
+        times["end_datetime"] = f"{year}-12-31T23:59:59Z"
+        scenes.append(feature(str(year), "esa-worldcover", {"map": {"href": address}}, **times))
+    stac("https://stac.example", scenes)
+    keys = 'catalog = "https://stac.example", collection = "esa-worldcover", asset = "map"'
+    found = office.write(f'{{ {keys}, kind = "classes" }}', 2020).covariates()
+    assert found["share_50"] == approx([1, 0]) and not site.sent("2021")
+
+
+def test_a_catalogue_of_plain_files_is_asked_by_get_and_its_answer_is_sifted(office, site):
+    search = {"rel": "search", "type": "application/geo+json"}
+    root = {"type": "Catalog", "id": "plain", "description": "", "stac_version": "1.0.0"}
+    root["links"] = [search | {"href": "https://stac.example/search"}]
+    root["conformsTo"] = ["https://api.stacspec.org/v1.0.0/item-search"]
+    site.json("https://stac.example/root", root)
+    scenes = [scene(site, "2019-02-01", 2000), scene(site, "2018-02-01", 9000)]
+    scenes.append(scene(site, "2019-03-01", 9000) | {"collection": "other"})
+    site.json("https://stac.example/search", {"features": scenes, "links": []})
+    keys = 'catalog = "https://stac.example/root", collection = "s2", asset = "red"'
+    assert office.write(f"{{ {keys} }}", 2019).covariates()["mean"] == approx([0.1, 0.1])
+    assert all(
+        "bbox=33.9%2C-13.6%2C34.1%2C-13.5" in it.path for it in site.requests if "?" in it.path
+    )
+
+
+@pytest.mark.parametrize(
+    ("example", "at", "asset", "expected"),
+    [
+        ("earth-search_search_sentinel-2", "sentinel-2-c1-l2a", "red", (1e-4, -0.1)),
+        ("earth-search_search_sentinel-2", "sentinel-2-l2a", "red", (1e-4, 0)),
+        ("planetary-computer_search_sentinel-2", "sentinel-2-l2a", "B04", (1e-4, 0)),
+    ],
+)
+def test_the_scale_and_offset_of_real_items(shared, example, at, asset, expected):
+    page = json.loads((shared / "sources" / f"{example}.json").read_text())
+    [item] = [it for it in page["features"] if it["collection"] == at]
+    reading = _reading(SimpleNamespace(layer=Layer(source="any")), item, asset)
+    assert (reading.scale, reading.offset) == expected and reading.nodata == (0,)
 
 
 @pytest.mark.parametrize(
