@@ -18,6 +18,7 @@ from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats, Ints
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
+from povertymap.estimators.families.bootstrap_model import bootstrap_model
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter, choose_fitter
@@ -132,6 +133,10 @@ class AlphaModel(HouseholdModel):
         self.nested = fitter(design, scores, 1 / self._relative, start)
         self._effects = Effects(self.nested, design.sample, design.population.geography)
         self._rows: dict[int, tuple[Floats, Floats]] = {}
+        if isinstance(near, str):
+            within = design.sample.deviations(scores - design.fitted(self.nested.coefficients))
+            evened = scores - within + within / np.sqrt(self._relative)
+            self.source = bootstrap_model(design, evened, self.nested)
 
     def _component(self, shared: Floats, posterior_variance: Floats, epoch: int) -> Component:
         design, epoch = self.design, epoch % self.design.epochs
@@ -151,17 +156,12 @@ class AlphaModel(HouseholdModel):
         return self._component(shared, np.zeros_like(shared), epoch)
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
-        design, nested = self.design, self.nested
-        of_subarea, of_group = self._effects.draw(rng)
-        beta = nested.draw_coefficients(rng)
-        location = design.fitted(beta) + of_group[design.sample.group]
-        location += self._effects.draw_clusters(rng)
-        scores = rng.normal(location, np.sqrt(nested.residual_variance * self._relative))
-        population = self._component(of_subarea, np.zeros_like(of_subarea), -1)
-        if design.priors:
-            location = design.linear(beta, -1) + design.on_rows(of_subarea)
-            population = replace(population, location=location)
-        return BootstrapPopulation(population, scores)
+        population, mean, sd = self.source.draw_moments(rng)
+        none = np.zeros(len(self.design.population.people))
+        even = self.nested.residual_variance + self._effects.unshared_variance
+        scale = population.scale * self._component(none, none, -1).scale / np.sqrt(even)
+        scores = rng.normal(mean, sd * np.sqrt(self._relative))
+        return BootstrapPopulation(replace(population, scale=scale), scores)
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return AlphaModel(design, scores, self._fitter, near=self)

@@ -23,6 +23,7 @@ from povertymap.estimators.distributions.normal_mixture import Mixture
 from povertymap.estimators.distributions.quadrature import QuadratureRule, standard_normal
 from povertymap.estimators.distributions.tabulated import Tabulated
 from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.bootstrap_model import bootstrap_model
 from povertymap.estimators.families.effect_units import EffectUnits
 from povertymap.estimators.families.non_normal import NonNormalModel
 from povertymap.estimators.mixed_model.fitters import Fitter
@@ -96,6 +97,8 @@ class MixtureModel(NonNormalModel):
         self.units = EffectUnits(design.sample)
         form.require_room(self.units)
         self.nested = fitter(design, scores, None, near)
+        if near is None:
+            self.source = bootstrap_model(design, scores, self.nested)
 
         self._fits = {self.units.level: self._fit_effect()}
         self.effect_mixture = self._fits[self.units.level].mixture.with_variance(1)

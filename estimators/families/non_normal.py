@@ -19,12 +19,14 @@ from povertymap.estimators.distributions.quadrature import QuadratureRule, stand
 from povertymap.estimators.distributions.tabulated import blend
 from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
 from povertymap.estimators.families.effect_units import EffectUnits
+from povertymap.estimators.families.normal import NormalModel
 from povertymap.estimators.mixed_model.blup import Effects
 
 MOST_POINTS = 40
 
 
 class NonNormalModel(HouseholdModel):
+    source: NormalModel  # of replicates; a replicate's own refit has none
     units: EffectUnits
     effect_distribution: Distribution  # of u, standardised
     error_distribution: Distribution  # of e, standardised
@@ -141,15 +143,8 @@ class NonNormalModel(HouseholdModel):
         return self._realisation(effect + within, epoch)
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
-        design, nested = self.design, self.nested
         effect = self.effect_distribution
-        distributions = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
-        of_subarea, of_group = self._normal_effects.draw(rng, *distributions)
-        beta = nested.draw_coefficients(rng)
-        location = design.fitted(beta) + of_group[design.sample.group]
-        location += self._normal_effects.draw_clusters(rng)
-        errors = self.error_distribution.draw(rng, len(location))
-        scores = location + np.sqrt(nested.residual_variance) * errors
-        linear = design.linear(beta, -1) if design.priors else self._linear[-1]
-        population = Component(linear + design.on_rows(of_subarea), *self._own_error)
-        return BootstrapPopulation(population, scores)
+        shapes = (effect, NORMAL) if self.units.are_areas else (NORMAL, effect)
+        population, mean, sd = self.source.draw_moments(rng, *shapes)
+        scores = mean + sd * self.error_distribution.draw(rng, len(mean))
+        return BootstrapPopulation(replace(population, distribution=self._own_error[1]), scores)

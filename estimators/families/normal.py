@@ -8,7 +8,7 @@ import numpy as np
 
 from povertymap.estimators.covariates.design import Design, values_by_group
 from povertymap.estimators.data import Floats
-from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.distributions.base import Component, Distribution
 from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
 from povertymap.estimators.mixed_model.area_slopes import slope_variance
 from povertymap.estimators.mixed_model.blup import Effects
@@ -88,25 +88,39 @@ class NormalModel(HouseholdModel):
         return [self._component(self._fixed[epoch], effect, variance)]
 
     def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
-        effect = self.effects.draw_given_sample(rng)
+        return self.given_effects(self.effects.draw_given_sample(rng), rng, epoch)
+
+    def given_effects(self, effect: Floats, rng: np.random.Generator, epoch: int) -> Component:
+        """A draw given the sample, at these (S,) sums of the area and sub-area effects."""
         return self._component(self._fixed[epoch], effect, self.nested.residual_variance)
 
-    def _draw_means(self, rng: np.random.Generator) -> tuple[Fixed, Floats, Floats]:
-        """A bootstrap population's x'b and sub-area effects, and the sample's mean scores."""
+    def _draw_variances(
+        self, rng: np.random.Generator, fixed: Fixed, effect: Floats, sample_mean: Floats
+    ) -> tuple[Floats | float, Floats | float]:
+        """Household variances, for the (S,) sub-areas and the (n,) sample of a replicate."""
+        return self.nested.residual_variance, self.nested.residual_variance
+
+    def draw_moments(
+        self, rng: np.random.Generator, *shapes: Distribution
+    ) -> tuple[Component, Floats, Floats]:
+        """A bootstrap population, and the (n,) mean and sd of the sample's scores in it.
+
+        `shapes` are those of the area and sub-area effects.
+        """
         design, fixed = self.design, self._fixed[-1]
         if design.priors:
             areas = design.sample.nesting.areas
             slopes = rng.normal(0, self._slope_sd, areas) if self._slope_sd else None
             fixed = Fixed(design, self.nested.draw_coefficients(rng), -1, slopes)
-        of_subarea, of_group = self.effects.draw(rng)
-        return fixed, of_subarea, fixed.of_sample + of_group[design.sample.group]
+        effect, of_group = self.effects.draw(rng, *shapes)
+        mean = fixed.of_sample + of_group[design.sample.group]
+        variance, of_sample = self._draw_variances(rng, fixed, effect, mean)
+        mean += self.effects.draw_clusters(rng)
+        return self._component(fixed, effect, variance), mean, np.sqrt(of_sample)
 
     def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
-        fixed, effect, location = self._draw_means(rng)
-        location += self.effects.draw_clusters(rng)
-        variance = self.nested.residual_variance
-        scores = location + np.sqrt(variance) * rng.standard_normal(len(location))
-        return BootstrapPopulation(self._component(fixed, effect, variance), scores)
+        population, mean, sd = self.draw_moments(rng)
+        return BootstrapPopulation(population, mean + sd * rng.standard_normal(len(mean)))
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return NormalModel(design, scores, self.fitter, self.nested, self.conditions)

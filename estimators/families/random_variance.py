@@ -19,7 +19,7 @@ from scipy.special import digamma, gammaincinv, polygamma
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
-from povertymap.estimators.families.base import BootstrapPopulation, HouseholdModel
+from povertymap.estimators.families.base import HouseholdModel
 from povertymap.estimators.families.normal import Fixed, NormalModel
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter
@@ -123,22 +123,21 @@ class RandomVarianceModel(NormalModel):
             variance = household + posterior_variance - shared**2
             yield self._component(fixed, effect + node * shared, variance, weight)
 
-    def _realisation(self, fixed: Fixed, effect: Floats, spread: Floats) -> Component:
+    def _variances(self, fixed: Fixed, effect: Floats, spread: Floats) -> Floats:
         logs = self._log_variance(fixed.by_subarea + effect) + spread
-        return self._component(fixed, effect, np.exp(logs + self._spread.unshared_variance / 2))
+        return np.exp(logs + self._spread.unshared_variance / 2)
 
-    def given_sample(self, rng: np.random.Generator, epoch: int = 0) -> Component:
-        effect = self.effects.draw_given_sample(rng)
-        return self._realisation(self._fixed[epoch], effect, self._spread.draw_given_sample(rng))
+    def given_effects(self, effect: Floats, rng: np.random.Generator, epoch: int) -> Component:
+        fixed = self._fixed[epoch]
+        variances = self._variances(fixed, effect, self._spread.draw_given_sample(rng))
+        return self._component(fixed, effect, variances)
 
-    def simulate(self, rng: np.random.Generator) -> BootstrapPopulation:
-        sample = self.design.sample
-        fixed, effect, location = self._draw_means(rng)
-        spread, spread_of_group = self._spread.draw(rng)
-        sd = np.exp((self._log_variance(sample.means(location)) + spread_of_group) / 2)
-        location += self.effects.draw_clusters(rng)
-        scores = location + sd[sample.group] * rng.standard_normal(len(location))
-        return BootstrapPopulation(self._realisation(fixed, effect, spread), scores)
+    def _draw_variances(
+        self, rng: np.random.Generator, fixed: Fixed, effect: Floats, sample_mean: Floats
+    ) -> tuple[Floats, Floats]:
+        sample, (spread, of_group) = self.design.sample, self._spread.draw(rng)
+        logs = self._log_variance(sample.means(sample_mean)) + of_group
+        return self._variances(fixed, effect, spread), np.exp(logs)[sample.group]
 
     def refit(self, design: Design, scores: Floats) -> HouseholdModel:
         return RandomVarianceModel(design, scores, self.fitter, near=self)

@@ -11,6 +11,7 @@ from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.quadrature import QuadratureRule
 from povertymap.estimators.distributions.skew_normal import SkewNormal
 from povertymap.estimators.families.base import HouseholdModel
+from povertymap.estimators.families.bootstrap_model import bootstrap_model
 from povertymap.estimators.families.non_normal import NonNormalModel
 from povertymap.estimators.families.skew_fit import SkewFit
 from povertymap.estimators.families.skew_likelihood import SkewLikelihood
@@ -52,6 +53,8 @@ class SkewNormalModel(NonNormalModel):
         if near is None and not fit.held:
             information = self.nested.residual_variance * fit.coefficient_information()
             self.nested = replace(self.nested, factor=linalg.cholesky(information, lower=True))
+        if near is None:
+            self.source = bootstrap_model(design, scores, self.nested)
 
     def _as_nested(self, fit: SkewFit, normal: NestedFit, scores: Floats) -> NestedFit:
         """The estimates in the normal fit's terms. Groups' effects are linear predictions."""

@@ -7,6 +7,8 @@ gamma and the coefficients and effects are normal, so every draw is independent 
 
 With shrinkage, the coefficients have the default's normal priors in place of flat ones. Their
 variances, and a cluster's, are held at their REML estimates as ratios to the household variance.
+So are the default's multipliers of each area's effects, and the draws behind the intervals give
+each sub-area a household variance from the default's model of them.
 """
 
 from collections.abc import Iterable, Mapping
@@ -18,6 +20,7 @@ from scipy.special import gammaincinv
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
+from povertymap.estimators.families.bootstrap_model import default_model
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.least_squares import at_coefficients
@@ -28,7 +31,7 @@ from povertymap.estimators.mixed_model.reml import (
     fit_reml,
     solve_at,
 )
-from povertymap.estimators.mixed_model.ridge import fit_shrunk
+from povertymap.estimators.mixed_model.ridge import ShrunkFit
 from povertymap.inputs.errors import Note
 
 HIGHEST = 0.9995  # the paper's 1 - epsilon
@@ -100,8 +103,11 @@ class HierarchicalBayes:
     def __init__(self, inputs: EstimationInputs, design: Design, scores: Floats) -> None:
         self._design, self._nesting = design, design.sample.nesting
         self._data = design.group_means(scores)
-        shrunk = fit_shrunk(design, scores, None, None) if design.priors else None
-        self._penalty = penalty = shrunk.equations.penalty if shrunk else None
+        self._default = default_model(design, scores) if design.priors else None
+        penalty = None
+        if self._default and isinstance(shrunk := self._default.nested, ShrunkFit):
+            self._nesting, penalty = shrunk.equations.nesting, shrunk.equations.penalty
+        self._penalty = penalty
         free = len(design.centre) if penalty is None else int((penalty == 0).sum())
         self._degrees = len(scores) - free
         self.grid = grid = posterior_grid(self._data, self._nesting, penalty)
@@ -157,12 +163,17 @@ class HierarchicalBayes:
             scale = np.sqrt(posterior_variance + effects.unshared_variance + fit.residual_variance)
             yield Component(location, design.on_rows(scale), weight=1 / len(self._balanced))
 
-    def realisation(self, rng: np.random.Generator, epoch: int) -> Component:
+    def realisation(self, rng: np.random.Generator, epoch: int, uneven: bool = False) -> Component:
         design, fit = self._design, self.draw(rng)
         effects = self._effects(fit)
-        shared = design.on_rows(effects.draw_given_sample(rng))
-        scale = float(np.sqrt(effects.unshared_variance + fit.residual_variance))
-        return Component(design.linear(fit.coefficients, epoch) + shared, scale)
+        shared = effects.draw_given_sample(rng)
+        if uneven and self._default:
+            level = fit.residual_variance / self.nested.residual_variance
+            scale = self._default.given_effects(shared, rng, epoch).scale * np.sqrt(level)
+        else:
+            scale = np.sqrt(effects.unshared_variance + fit.residual_variance)
+            scale = design.on_rows(scale) if np.ndim(scale) else float(scale)
+        return Component(design.linear(fit.coefficients, epoch) + design.on_rows(shared), scale)
 
     def realisation_with_parameters(self, rng: np.random.Generator) -> Component:
-        return self.realisation(rng, -1)
+        return self.realisation(rng, -1, uneven=True)

@@ -14,7 +14,8 @@ from povertymap.estimators.mixed_model.reml import GroupMeans, NestedFit, Nestin
 def at_coefficients(fit: NestedFit, data: GroupMeans, nesting: Nesting, beta: Floats) -> NestedFit:
     """`fit` with the (p,) coefficients `beta`, and the residuals and area BLUPs that follow."""
     residual = data.y - data.x @ beta
-    precision = 1 / (fit.group_variance + fit.residual_variance * data.sampling_variance)
+    group_variance = fit.group_variance * nesting.of_areas[nesting.group_area]
+    precision = 1 / (group_variance + fit.residual_variance * data.sampling_variance)
     area_blup = fit.area_posterior_variance * nesting.total(precision * residual)
     return replace(fit, coefficients=beta, residual=residual, area_blup=area_blup)
 

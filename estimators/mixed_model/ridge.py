@@ -3,10 +3,10 @@
 A model of the selected columns alone overstates them, takes the rest for zero, and leaves too
 little variance to its area effects, so its intervals are short. Here every candidate stays in, with
 a random coefficient. Regions share one variance and the spatial basis a second. The selected
-columns get a variance apart from the other covariates' if the likelihood gains more than picking
-them costs. REML estimates these variances together with the effects', by the Fellner-Schall
-iteration (Wood and Fasiolo 2017). The bootstrap draws coefficients from their posterior, so
-uncertainty about which columns matter reaches the intervals.
+columns get a variance apart from the other covariates' if the likelihood gains clearly more than
+picking them costs. REML estimates these variances together with the effects', by the
+Fellner-Schall iteration (Wood and Fasiolo 2017). The bootstrap draws coefficients from their
+posterior, so uncertainty about which columns matter reaches the intervals.
 """
 
 from dataclasses import dataclass, replace
@@ -35,6 +35,7 @@ FREE, SELECTED, UNSELECTED, REGION, SPATIAL = range(len(BLOCKS))
 MOST_ROUNDS = 60
 MULTIPLIER_ROUNDS = 3
 SETTLED = 0.02  # change in deviance over a round
+STRONG_EVIDENCE = 10  # in deviance (Kass and Raftery 1995)
 LIMITS = (1e-9, 1e6)  # of a block's variance over the household variance
 
 
@@ -108,7 +109,7 @@ def fit_shrunk(
         # The selection saw this same response, so its blocks must pay for having been picked.
         price = -2 * (betaln(selected + 1, unselected + 1) + np.log(selected + unselected + 1))
         apart = _fit(data, nesting, priors)
-        fit = apart if apart.deviance + price < fit.deviance else fit
+        fit = apart if apart.deviance + price + STRONG_EVIDENCE < fit.deviance else fit
     for _ in range(MULTIPLIER_ROUNDS if unequal_effects else 0):
         multiplier = variance_multiplier(design, fit, fit.equations)
         nesting = replace(nesting, variance_multiplier=multiplier)

@@ -70,6 +70,41 @@ def test_household_variances_are_drawn_afresh_for_sample_and_population_alike():
     assert left.var() == pytest.approx(polygamma(1, 19 / 2), rel=0.1)
 
 
+@cache
+def uneven():
+    """Areas' log household variances have the sd 0.6, and one region's effects are far larger."""
+    rng = np.random.default_rng(9)
+    world = country(rng, areas=80, subareas=6, regions=2, sds=(0, 0, 0))
+    wild = world.population.geography.area_region == 1
+    effects = rng.normal(0, np.where(wild, 0.6, 0.1))
+    spread = 0.5 * np.exp(rng.normal(0, 0.3, 80))
+    noise = rng.normal(effects[world.area], spread[world.area])
+    world = replace(world, welfare=world.welfare * np.exp(noise))
+    return world.survey(rng, clusters=160, households=12), world
+
+
+@pytest.mark.parametrize("settings", [*MODELS[2:], {"method": "hb"}], ids=str)
+@pytest.mark.parametrize("shrinkage", ["ridge", "none"])
+def test_places_variances_differ_in_replicates_except_in_the_papers_recipes(settings, shrinkage):
+    survey, world = uneven()
+    model = household_model(survey, world, shrinkage=shrinkage, context=(), **settings)
+    rng, is_bayes = np.random.default_rng(10), "method" in settings
+    drawn = [
+        model.realisation_with_parameters(rng) if is_bayes else model.simulate(rng).population
+        for _ in range(40)
+    ]
+    logs = np.log([np.broadcast_to(each.scale**2, 480) for each in drawn])
+    geography = world.population.geography
+    sd = np.std([each.location for each in drawn], axis=0)
+    ratio = sd[geography.subarea_region == 1].mean() / sd[geography.subarea_region == 0].mean()
+    if shrinkage == "ridge":
+        assert logs.std() == pytest.approx(0.6, abs=0.15)
+        assert ratio > (1.2 if is_bayes else 2)  # given the sample, less of an effect is unknown
+    else:
+        assert logs.std() < 0.2
+        assert ratio == pytest.approx(1, abs=0.15)
+
+
 def test_hierarchical_bayes_draws_the_household_variance():
     model = household_model(*clustered(), method="hb")
     rng = np.random.default_rng(4)
@@ -91,7 +126,7 @@ def test_a_replicate_has_cluster_effects_and_its_population_their_variance(setti
 @pytest.mark.parametrize("settings", MODELS, ids=str)
 def test_every_candidates_coefficient_is_drawn_and_is_the_same_in_the_sample(settings):
     model, rng = household_model(*clustered(), **settings), np.random.default_rng(6)
-    design, fit = model.design, model.nested
+    design, fit = model.design, getattr(model, "source", model).nested
     assert len(fit.coefficients) > 24
     # With the doubt about the coefficients made vast, it is all that varies.
     object.__setattr__(fit, "factor", fit.factor / 100)
