@@ -52,6 +52,8 @@ def find_items(request: Request) -> list[Item]:
 
 
 def in_words(size: float) -> str:
+    if size < 1e5:
+        return f"{size / 1e3:.0f} kB"
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
 
 
@@ -221,7 +223,8 @@ def _announce(plans: Mapping[str, _Plan], dry: bool) -> None:
         size = sum({k: it for plan in due.values() for k, it in plan.costs.items()}.values())
         log.info("%s about %s:", "Still to fetch," if dry else "Fetching", in_words(size))
     for label, plan in due.items():
-        log.info("  %s: %s in %s", label, in_words(plan.size), count(len(plan.costs), "file"))
+        amount = in_words(plan.size) if plan.size else "an unstated amount"
+        log.info("  %s: %s in %s", label, amount, count(len(plan.costs), "file"))
 
 
 def _stop_if_any(faults: Mapping[str, Exception]) -> None:

@@ -18,7 +18,7 @@ from povertymap.geodata.sources.wants import (
     label_of,
     levels_of,
 )
-from povertymap.inputs.errors import Note
+from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.layers import Layer
@@ -38,7 +38,20 @@ def resolved(project: Project, fetcher: Fetcher, dry: Collection[str]) -> Projec
     sized = {it for it in requests if ("population" if it == POPULATION else "layers") in dry}
     held = fetcher.answer({k: it for k, it in requests.items() if k not in sized})
     held |= fetcher.answer({k: it for k, it in requests.items() if k in sized}, dry=True)
-    return _with_files(project, requests, held)
+    return _with_files(project, requests, held).resolved({}, (), (), _undated(project, held))
+
+
+def _undated(project: Project, held: Mapping[str, Holding]) -> list[Note]:
+    """A user who chose no files may not know that they are years newer than the survey."""
+    rounds = [name for name, it in project.rounds.items() if it.period is None]
+    dated = [k for k, it in held.items() if k != POPULATION and any(f.period for f in it.files)]
+    if not (rounds and dated):
+        return []
+    message = (
+        f"Round {examples(rounds)} has no `period`, so the sources' newest imagery is used. Give "
+        "the survey's year."
+    )
+    return [Note("sources", message)]
 
 
 def _with_local_layers(project: Project) -> Project:

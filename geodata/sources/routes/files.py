@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from functools import cache
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
-from povertymap.geodata.files.client import Missing, refuse_web_page, shown
+from povertymap.geodata.files.client import Missing, NetworkFault, WebPage, refuse_web_page, shown
 from povertymap.geodata.rasters.dates import steps
 from povertymap.geodata.sources.items import Item
 from povertymap.geodata.sources.request import UNCOVERED, Request, dated_items
@@ -51,8 +52,11 @@ def _of_date(
                 absent[name] = error
 
     look(tiles)
-    is_first = period is None or request.source.ended
-    if absent and (found or is_first) and (existing := listed()) is not None:
+    existing = listed() if absent and found else None
+    if not found and (period is None or request.source.ended):
+        with suppress(NetworkFault):  # the date is absent, unless the list names other tiles
+            existing = listed()
+    if existing is not None:
         look(existing)  # the producer's own list says which tiles there are
         absent = {name: it for name, it in absent.items() if name in existing or not found}
         if found and absent:
@@ -126,6 +130,6 @@ def _listed_tiles(request: Request, tiles: Tiles) -> Tiles | None:
 
         with request.copy_of(address) as path:
             rows = outlines(path, column)
-    except InputError:
+    except (InputError, WebPage):
         return None
     return {name: it for name, it in rows if name in tiles or request.extent().touches(it)}

@@ -105,6 +105,10 @@ def test_googles_buildings(office, site):
     site.path(tiles["tile_url"][0]).write_bytes(gzip.compress(rows.encode()))
     assert office.write('{ source = "google_buildings" }').covariates()["count"] == [1, 1]
 
+    index.geometry = [shapely.box(*WEST), shapely.box(0, 0, 1, 1)]
+    next(site.folder.rglob("tiles.geojson")).write_text(index.to_json())
+    assert "lists no file for 50% of the map" in office.run("fetch", "--refresh")
+
 
 def test_microsofts_buildings_can_have_several_files_for_a_quadkey(office, site):
     assert quadkey_box("213") == approx((-45, -66.51326, 0, -40.97990))  # Bing's own example
@@ -245,6 +249,26 @@ def test_boundaries_take_their_regions_by_overlap_and_people_the_surveys_year(of
     ]
     assert table["people"].tolist() == approx([200, 0], abs=1e-6)
     assert {it.licence for it in project.fetched.values()} == {"CC BY 3.0 IGO", "CC BY 4.0"}
+
+
+def test_a_round_without_a_period_is_told_that_it_gets_the_newest(office, site):
+    site.raster(at.lights(2023), 5)
+    assert "no `period`" not in office.write('{ source = "worldpop_viirs" }', 2023).run("fetch")
+    office.file.write_text(office.file.read_text().replace('period = "2023"', ""))
+    assert "Round 'one' has no `period`" in office.run("fetch")
+
+
+def test_an_earlier_epoch_needs_no_list_of_tiles(office, site):
+    at.publish_built(site, 2015, 40)
+    site.always["ghsl.jrc.ec.europa.eu/download/GHSL_data_54009_shapefile.zip"] = 503, {}, b""
+    assert office.write('{ source = "ghsl_built" }', 2015).covariates()["mean"] == approx([40, 40])
+
+
+def test_rain_of_the_rounds_months_alone(office, site):
+    for month in 1, 2, 3:
+        site.raster(at.rain(2019, month), 10 * month)
+    found = office.write('{ source = "chirps" }', "2019-01/2019-03").covariates()
+    assert found["mean"] == approx([20, 20]) and "nothing before 2019-01" in office.said
 
 
 def test_a_level_that_the_country_lacks(office):
