@@ -10,10 +10,10 @@ import shapely
 from povertymap.geodata.rasters.grid import Grid
 from povertymap.geodata.vectors import projection
 from povertymap.geodata.vectors.projection import LONLAT, Floats, Ints, Shapes
+from povertymap.geodata.zonal.point_in_polygon import NOWHERE, PolygonIndex
 from povertymap.geodata.zonal.rings import Rings
 
-NOWHERE = -1
-_VERTICES_AT_ONCE = 32_768
+_VERTICES_AT_ONCE = _POINTS_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +68,15 @@ class Zones:
 
     def containing(self, x: Floats, y: Floats, crs: str) -> Ints:
         """The zone of each point, or NOWHERE. A point on a border goes to the first zone."""
-        x, y = projection.move_points(x, y, crs, self.crs)
-        if projection.is_geographic(self.crs):
-            x = projection.near(x, self.middle[0])
-        found = np.full(len(x), len(self))
-        known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-        for part in np.array_split(known, 1 + len(known) // 250_000):
-            points = shapely.STRtree(shapely.points(x[part], y[part]))
-            zone, point = points.query(self.shapes, predicate="intersects")
-            np.minimum.at(found, part[point], zone)
-        return np.where(found == len(self), NOWHERE, found)
+        index, found = PolygonIndex.of(self.shapes, len(x)), np.empty(len(x), np.intp)
+        for start in range(0, len(x), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            east, north = projection.move_points(x[part], y[part], crs, self.crs)
+            if projection.is_geographic(self.crs):
+                east = projection.near(east, self.middle[0])
+            found[part] = index.containing(east, north)
+        shapely.destroy_prepared(self.shapes)
+        return found
 
     def nearest(self, x: Floats, y: Floats, crs: str, metres: float) -> Ints:
         """The zone that each point is in, or else the nearest within `metres`, or NOWHERE."""
