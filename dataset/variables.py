@@ -15,6 +15,7 @@ from povertymap.inputs.ids import fold, id_key, sort_ids
 from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.problems import count
 from povertymap.inputs.tables.columns import as_text
+from povertymap.inputs.tables.distinct import distinct_rows
 from povertymap.inputs.tables.numerals import TRUTH
 from povertymap.inputs.tables.raw import limit_cells
 from povertymap.inputs.tables.read import Column, Table
@@ -46,7 +47,7 @@ class Variable:
         return {it: np.where(is_answered, self.values == at, np.nan) for it, at in given.items()}
 
     def take(self, rows: Ints) -> "Variable":
-        return replace(self, values=self.values[rows])
+        return replace(self, values=self.values.take(rows))
 
 
 def variable_columns(
@@ -179,17 +180,16 @@ class _Coded:
     @classmethod
     def of(cls, table: Table, column: str) -> "_Coded":
         values, labels = table.frame[column], table.labels.get(column, {})
-        distinct = values.drop_nulls().unique()
+        found, row = distinct_rows(values.to_frame())
+        distinct = found.to_series().drop_nulls()
         if len(distinct) > limits.MOST_CATEGORIES:
             raise InputError(
                 f"{table.where(column)} has {len(distinct):,} categories; the limit is "
                 f"{limits.MOST_CATEGORIES}. Group them, or leave the column out."
             )
         codes = as_text(distinct).to_list() + [NO_ANSWER] * values.has_nulls()
-        position = values.replace_strict(
-            distinct, range(len(distinct)), default=len(distinct), return_dtype=pl.Int16
-        )
-        rows = position.to_numpy()
+        is_answer = found.to_series().is_not_null().to_numpy()
+        rows = np.where(is_answer, np.cumsum(is_answer) - 1, len(distinct)).astype(np.int16)[row]
         return cls(
             table.where(column),
             [category_key(it) for it in codes],

@@ -49,6 +49,8 @@ IdColumns = Annotated[Names, Field(min_length=1)]
 
 def fold(text: str) -> str:
     """`text` without differences of case, spacing, typography, Unicode form or a full stop."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)

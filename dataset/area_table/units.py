@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import chdtr
 
 from povertymap.dataset.area_table.read import ERRORS
 from povertymap.estimators.data import Floats
@@ -156,7 +156,7 @@ def _too_large(table: Table, key: str, found: Figures) -> list[Note]:
     used = found.se > 0
     direct, weight, degrees = found.direct[used], found.se[used] ** -2, used.sum() - 1
     squares = weight @ (direct - np.average(direct, weights=weight)) ** 2
-    if degrees < 5 or squares > degrees / 2 or stats.chi2.cdf(squares, degrees) > 1e-3:
+    if degrees < 5 or squares > degrees / 2 or chdtr(degrees, squares) > 1e-3:
         return []
     message = (
         f"{table.where(key)} is too large for how little the estimates differ between areas. Is it "

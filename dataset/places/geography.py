@@ -13,6 +13,7 @@ from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints, Places
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import SEPARATOR, fold, id_key, name_key, refuse_swapped, sort_ids
+from povertymap.inputs.tables.distinct import distinct_rows
 from povertymap.inputs.tables.read import Table
 
 LEVELS = ("region", "area", "subarea")
@@ -33,7 +34,9 @@ def from_table(table: Table, notes: list[Note]) -> Geography:
         raise InputError(f"{table.name} needs an `area` column, since there are no [boundaries].")
     levels = [level for level in LEVELS if level in table]
     columns = [*levels, *(key for key in ("area_name", "region_name") if key in table)]
-    frame = table.frame.select(columns).unique().cast(pl.String).drop_nulls(levels)
+    distinct, row = distinct_rows(table.frame.select(columns))
+    counted = distinct.cast(pl.String).with_columns(rows=np.bincount(row))
+    frame = counted.drop("rows").drop_nulls(levels)
     if frame.is_empty():
         emptiest = max(levels, key=lambda level: table.frame[level].null_count())
         raise InputError(
@@ -41,7 +44,8 @@ def from_table(table: Table, notes: list[Note]) -> Geography:
             f"Fill it in, or take out the key `{emptiest}`."
         )
     for level in levels:
-        frame = frame.with_columns(_one_spelling(table, frame[level], notes))
+        uses = dict(counted.group_by(level).agg(pl.sum("rows")).iter_rows())
+        frame = frame.with_columns(_one_spelling(table, frame[level], uses, notes))
         name = pl.coalesce(place_names(table, level), level)
         frame = frame.with_columns(name.alias(f"{level}_name"))
     for parent, child in pairwise(levels):
@@ -79,10 +83,11 @@ def _several_names(table: Table, frame: pl.DataFrame, level: str) -> list[Note]:
     return [Note("places", message)] if shared else []
 
 
-def _one_spelling(table: Table, ids: pl.Series, notes: list[Note]) -> pl.Series:
+def _one_spelling(
+    table: Table, ids: pl.Series, uses: dict[str, int], notes: list[Note]
+) -> pl.Series:
     """Merge "Linz" with "LINZ". Codes such as 01 and 1 stay apart, since both may be meant."""
-    distinct = sorted(ids.unique())
-    uses = dict(table.frame[ids.name].value_counts(name="uses").iter_rows())
+    distinct = ids.unique().sort().to_list()
     commonest_last = sorted(distinct, key=lambda text: (uses[text], text))
     first = {fold(text): unicodedata.normalize("NFC", text) for text in commonest_last}
     spelling = {text: first[fold(text)] for text in distinct}
@@ -103,6 +108,8 @@ def _one_spelling(table: Table, ids: pl.Series, notes: list[Note]) -> pl.Series:
 
 def _outline(text: str) -> str:
     """An id without the accents, markup and punctuation in which slips of typing differ."""
+    if text.isascii() and text.isdigit():
+        return id_key(text)
     bare = unicodedata.normalize("NFD", re.sub(r"</?\w+>|&\w+;|\x1b\[[0-9;]*m", "", id_key(text)))
     # Between digits, punctuation tells 1-11 from 11-1.
     return re.sub(r"[\u0300-\u036f]|(?<!\d)[ -/:-@_]|[ -/:-@_](?!\d)", "", bare)

@@ -15,6 +15,7 @@ from povertymap.inputs.matching import Matching, Values, match_values
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.table_sections import PlaceColumns
 from povertymap.inputs.tables.columns import named_columns
+from povertymap.inputs.tables.distinct import distinct_rows
 from povertymap.inputs.tables.numerals import MISSING_WORDS
 from povertymap.inputs.tables.read import Column, Table
 
@@ -93,13 +94,10 @@ def _distinct(table: Table, levels: list[str], with_names: bool) -> tuple[pl.Dat
     if not levels:
         return pl.DataFrame({"nowhere": [None]}), np.zeros(len(table), np.intp)
     names = [f"{it}_name" for it in levels if with_names and f"{it}_name" in table]
-    ids = table.frame.select(*levels, *names)
-    distinct = ids.unique()
-    distinct = distinct.sort(pl.all().cast(pl.String))
-    numbered = distinct.with_row_index("at")
-    row = ids.join(numbered, on=ids.columns, how="left", nulls_equal=True, maintain_order="left")
+    distinct, row = distinct_rows(table.frame.select(*levels, *names))
+    order = distinct.cast(pl.String).select(pl.arg_sort_by(distinct.columns)).to_series()
     labels = {f"{level}_name": place_names(table, level, with_names) for level in levels}
-    return distinct.cast(pl.String).with_columns(**labels), row["at"].to_numpy()
+    return distinct[order].cast(pl.String).with_columns(**labels), np.argsort(order.to_numpy())[row]
 
 
 def _match_levels(

@@ -24,6 +24,7 @@ from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.read import Column, Source, Table
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+_ROWS_AT_ONCE = 16_384  # whose hashes stay in the processor's cache
 
 
 def read_census(
@@ -98,17 +99,38 @@ def canonical_rows(
     """
     digest = np.zeros(len(table), np.uint64)
     counts = [table.frame[it].to_numpy() for it in ("size", "weight", "welfare") if it in table]
-    for values in [*counts, *(variable.values for variable in variables)]:
-        single = values.astype(np.float32)
-        single[np.isnan(single)] = np.inf
-        single += 0  # turns -0.0 into 0.0
-        digest ^= single.view(np.uint32)
-        digest *= _MIXER
-        digest ^= digest >> np.uint64(29)
+    columns = [*counts, *(variable.values for variable in variables)]
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        part = digest[start : start + _ROWS_AT_ONCE]
+        for values in columns:
+            # Adding zero turns -0.0 into 0.0, and `fmin` turns NaN into infinity.
+            single = values[start : start + _ROWS_AT_ONCE].astype(np.float32) + np.float32(0)
+            part ^= np.fmin(single, np.inf, out=single).view(np.uint32)
+            part *= _MIXER
+            part ^= part >> np.uint64(29)
     if link is not None:
         linked = np.flatnonzero(link != UNKNOWN)
         digest[link[linked]] += (linked + 1).astype(np.uint64)
-    return np.lexsort((digest, subarea))[(subarea == UNKNOWN).sum() :]
+    return _sorted_by(subarea - UNKNOWN, digest)[(subarea == UNKNOWN).sum() :]
+
+
+def _sorted_by(place: Ints, digest: np.ndarray) -> Ints:
+    """As `np.lexsort((digest, place))`, in a fraction of its time.
+
+    One number holds the place, the digest's first bits and the row, and sorting numbers is quick.
+    Only the rows that those bits do not tell apart need the whole digest.
+    """
+    place_bits, row_bits = int(place.max(initial=1)).bit_length(), len(place).bit_length()
+    key = digest >> (place_bits + row_bits) << row_bits
+    key |= place.astype(np.uint64) << (64 - place_bits)
+    key |= np.arange(len(key), dtype=np.uint64)
+    key.sort()
+    order = (key & (2**row_bits - 1)).view(np.int64)
+    key >>= row_bits
+    is_repeat = np.append(key[1:] == key[:-1], False)
+    tied = np.flatnonzero(is_repeat | np.roll(is_repeat, 1))
+    order[tied] = order[tied][np.lexsort((digest[order[tied]], key[tied]))]
+    return order
 
 
 def _link(

@@ -44,10 +44,13 @@ def _covariate_notes(
     critical = -ndtri(FALSE_ALARMS / (2 * len(own.names) * (1 + len(CUTS))))
     # With a row for each sub-area, the census holds means and has no distribution to compare.
     cuts = CUTS if len(census.size) > len(population.people) else ()
+    ranks = (np.array(cuts) * (len(rows) - 1)).astype(np.intp)
 
     def differs(sampled: Floats, counted: Floats, enough: float | None) -> tuple[float, ...]:
         """The two means, or nothing if they agree."""
         here, there = float(nation.mean(sampled)[0]), float(people @ counted)
+        if enough is not None and abs(here - there) <= enough:
+            return ()
         variance = people @ (counted - there) ** 2
         # A sample that misses a rare value sees no error in its mean, so the census's sets a floor.
         error = np.fmax(nation.clustered_se(sampled)[0] ** 2, variance / sizes[0])
@@ -59,13 +62,14 @@ def _covariate_notes(
     found = []
     for j, name in enumerate(own.names):
         sampled = own.values[:, j].astype(float)
-        counted = census.covariates.values[:, j][rows].astype(float)
+        stored = census.covariates.values[:, j].take(rows)
+        counted = stored.astype(float)
         if means := differs(sampled, counted, None):
             found.append(f"{name!r} has mean {means[0]:.4g} in the survey and {means[1]:.4g}")
             continue
-        for cut in np.unique(np.quantile(counted, cuts, method="lower")):
+        for cut in np.unique(np.sort(stored)[ranks]).tolist():
             cut += 1e-6 * abs(cut)  # a census in single precision is rounded
-            if shares := differs(1.0 * (sampled <= cut), 1.0 * (counted <= cut), SHARE_GAP):
+            if shares := differs(1.0 * (sampled <= cut), (counted <= cut).astype(float), SHARE_GAP):
                 found.append(
                     f"{name!r} is at most {cut:.3g} for {shares[0]:.0%} of the survey and "
                     f"{shares[1]:.0%}"

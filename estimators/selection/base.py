@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
 from povertymap.estimators.data import Flags, Floats, Ints
 
@@ -83,6 +81,9 @@ class Partialled:
 
 def lasso(x: Floats, y: Floats, gram: Floats, xy: Floats, **options: Any) -> Floats:
     """(columns, penalties) coefficients. scikit-learn reads only x's shape and y's norm."""
+    from sklearn.exceptions import ConvergenceWarning  # a second, which `check` need not spend
+    from sklearn.linear_model import lasso_path
+
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # only zeros matter
         given = {"precompute": gram, "Xy": xy, "copy_X": False, "check_input": False}
         return lasso_path(x, y, **given, **options)[1]

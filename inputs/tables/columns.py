@@ -71,6 +71,7 @@ class ColumnReader:
         ]
         self.parts: list[pl.Series] = []
         self.length = 0
+        self.sound = pl.Series(dtype=pl.Categorical)  # spellings that stand as they are
         self.bad_cells, self.bad_examples = 0, dict[str, int]()
 
     def add(self, cells: pl.Series, rows: pl.Series) -> None:
@@ -97,6 +98,8 @@ class ColumnReader:
             self.parts.append(pl.repeat(None, len(cells), eager=True))
         elif self.kind == "number":
             self.parts.append(self._numbers(cells, rows))
+        elif self.kind != "text" and cells.dtype == pl.String:
+            self.parts.append(self._categories(cells, rows))
         else:
             self.parts.append(self._text(cells, rows))
 
@@ -117,14 +120,17 @@ class ColumnReader:
 
     def _numbers(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
         is_single = self.compact and self.is_guessed and self.length > SINGLE_PRECISION_ROWS
+        is_bad: pl.Series | None
         if cells.dtype == pl.String:
             values, is_bad = self.parser.parse(cells)
         else:
             # By way of its shortest digits, a single-precision 0.1 stays equal to a line of 0.1.
             exact = cells.cast(pl.String) if cells.dtype == pl.Float32 and not is_single else cells
-            values = exact.cast(pl.Float64).fill_nan(None)
-            is_bad = values.is_infinite().fill_null(False)
-        if is_bad.any():
+            values, is_bad = exact.cast(pl.Float64), None
+            if exact.dtype.is_float() and not values.is_finite().all():
+                values = values.fill_nan(None)
+                is_bad = values.is_infinite().fill_null(False)
+        if is_bad is not None and is_bad.any():
             self.bad_cells += int(is_bad.sum())
             for cell, row in zip(cells.filter(is_bad)[:50], rows.filter(is_bad)[:50], strict=True):
                 if len(self.bad_examples) < 5:
@@ -133,6 +139,19 @@ class ColumnReader:
         if self.missing_numbers:
             values = values.set(values.is_in(self.missing_numbers).fill_null(False), None)
         return values.cast(pl.Float32) if is_single else values
+
+    def _categories(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
+        """As `_text`, which need see a spelling only once."""
+        coded = cells.cast(pl.Categorical)
+        codes = coded.to_physical()
+        if codes.is_in(self.sound.to_physical().implode()).all():
+            return coded
+        first = codes.arg_unique()
+        spellings, meant = coded[first], self._text(cells[first], rows[first])
+        if meant.equals(spellings):
+            self.sound = self.sound.append(spellings).unique()
+            return coded
+        return meant[codes.replace_strict(codes[first], range(len(first)))]
 
     def _text(self, cells: pl.Series, rows: pl.Series) -> pl.Series:
         if cells.dtype.is_float():

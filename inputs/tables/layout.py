@@ -118,12 +118,19 @@ def data_rows(
     positions: Sequence[int],
     notes: list[Note],
 ) -> Iterator[pl.DataFrame]:
-    """The chosen columns, without blank rows, repeats of the header, or footers."""
+    """The chosen columns, without blank rows, repeats of the header, or footers.
+
+    A grid with columns of numbers is known to have none of those.
+    """
     kept = [*map(str, positions), ROW]
     cells = [pl.col(str(at)).fill_null("").str.strip_chars() for at in range(len(headers))]
     is_header = pl.all_horizontal(cells[at] == headers[at].strip() for at in positions)
     tail = None
     for grid in grids:
+        if tail is not None and grid.dtypes != tail.dtypes:
+            yield from (it.select(kept) for it in (tail, grid) if it.height)
+            tail = tail.clear()
+            continue
         # Few rows start with a blank, so only those have their other cells looked at.
         suspects = grid.filter(cells[0] == "")
         blank = suspects.filter(pl.all_horizontal(cell == "" for cell in cells))[ROW]
@@ -135,7 +142,7 @@ def data_rows(
         tail = grid.tail(_FOOTER_ROWS)
         if grid.height > tail.height:
             yield grid.head(-tail.height).select(kept)
-    if tail is not None:
+    if tail is not None and tail.height:
         yield _without_footer(name, tail, headers, notes).select(kept)
 
 
@@ -152,10 +159,9 @@ def _legend(row: Sequence[str]) -> str | None:
 def _without_footer(
     name: str, tail: pl.DataFrame, headers: Sequence[str], notes: list[Note]
 ) -> pl.DataFrame:
-    width = sum(bool(header.strip()) for header in headers)
-    rows = [[fold(cell) for cell in row if cell and cell.strip()] for row in tail.drop(ROW).rows()]
+    rows = tail.drop(ROW).rows()
     end = len(rows)
-    while end and _is_footer(rows[end - 1], width):
+    while end and is_footer(rows[end - 1], headers):
         end -= 1
     if end < len(rows):
         message = (
@@ -176,7 +182,9 @@ def is_remark(cell: str) -> bool:
     return _REMARK.match(fold(cell)) is not None
 
 
-def _is_footer(cells: list[str], width: int) -> bool:
+def is_footer(row: Sequence[str | None], headers: Sequence[str]) -> bool:
+    cells = [fold(cell) for cell in row if cell and cell.strip()]
+    width = sum(bool(header.strip()) for header in headers)
     if not cells or _TOTAL.fullmatch(cells[0]) or cells == ["```"]:
         return True
     is_prose = " " in cells[0] and any(letter.isalpha() for letter in cells[0])

@@ -96,6 +96,8 @@ def _outlying(values: pl.Series, sign: int, is_item: bool) -> list[float]:
     extreme = values.max() if sign > 0 else values.min()
     if not isinstance(extreme, float) or sign * extreme not in _SENTINELS:
         return []
+    if sign > 0 and extreme in _ONE_DIGIT and values.head(10_000).is_between(4, 6).any():
+        return []  # no yes-or-no item, as its first rows show without a pass over a census
     ordered, found = (sign * values.drop_nulls().unique()).sort(descending=True), 0
     for at in range(1, len(ordered)):
         least, rest = ordered[at - 1], ordered[at:]

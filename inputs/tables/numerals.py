@@ -10,6 +10,7 @@ import polars as pl
 from povertymap.inputs.errors import InputError
 
 MISSING_WORDS = ("", ".", "na", "n/a", "#n/a", "#na", "n.a.", "n.a", "nan", "null", "<na>", "\\n")
+PLAIN_MISSING = "NA"  # as R writes it, which is too common to be worth a slower reading
 # In a column of numbers these mean missing too. Among categories, "None" is an answer.
 _MISSING_NUMBER = (
     r"^(\.[a-z_]|\.\.+|…|[-–—]+|\?+|none|nil|missing|unknown|-nan|n\.?/?d\.?|s/d"
@@ -101,18 +102,24 @@ class NumberParser:
     def __init__(self, where: str, stated: str | None, of_file: str | None, of_format: str | None):
         self.where, self.mark = where, stated
         self.of_file, self.of_format = of_file, of_format
+        self.plain_type: type[pl.DataType] | None = None  # that reads the last batch as `parse` did
 
     def parse(self, cells: pl.Series) -> tuple[pl.Series, pl.Series]:
         """The numbers, and which cells are neither a number nor missing."""
         plain = cells.cast(pl.Float64, strict=False)
-        is_plain = plain.null_count() == cells.null_count() + (cells == "").sum()
+        unread = cells.filter(plain.is_null()) if plain.has_nulls() else cells.clear()
+        is_plain = unread.is_in(["", PLAIN_MISSING]).all()
+        self.plain_type = None
         if is_plain and (self.mark == "." or not cells.str.contains(".", literal=True).any()):
+            # A whole number has no mark, so it needs none to be settled.
+            self.plain_type = pl.Float64 if self.mark == "." else pl.Int64
             return plain.fill_nan(None), plain.is_infinite().fill_null(False)
         # A census repeats a few values millions of times.
         distinct = cells.drop_nulls().unique()
         tidied = tidy(distinct)
         self.mark = self.mark or self._settle(tidied.drop_nulls())
         mark = self.mark or "."
+        self.plain_type = pl.Float64 if is_plain and self.mark == "." else None
         bare = tidied.str.replace_all("[ ',]" if mark == "." else "[ '.]", "").str.replace(",", ".")
         bare = bare.str.replace("%", "e-2")  # as a spreadsheet holds it
         fits = tidied.str.contains(_GRAMMARS[mark]).fill_null(False)

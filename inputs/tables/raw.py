@@ -26,6 +26,8 @@ class RawTable:
     decimal: str | None = None  # the mark that the format makes likely
     merged: Collection[int] = ()  # columns in which a cell stands for several rows
     titles: Mapping[int, str] = field(default_factory=dict)  # variable labels, by position
+    # Set by whoever reads the batches: columns of text that may come as numbers from now on.
+    plain_numbers: dict[int, type[pl.DataType]] = field(default_factory=dict)
 
 
 def limit_columns(name: str, columns: int) -> None:

@@ -1,6 +1,7 @@
 """The columns of one file or frame, read as numbers, ids or categories."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -206,7 +207,8 @@ def _fill(
     raw: RawTable, readers: dict[tuple[int, Kind], ColumnReader], problems: Problems
 ) -> tuple[dict[tuple[int, Kind], pl.Series], pl.Series]:
     """Feed every batch to every reader. A reader that fails drops out, and the rest go on."""
-    positions = sorted({at for at, _ in readers})
+    uses = Counter(at for at, _ in readers)
+    positions = sorted(uses)
     if not positions:
         return {}, pl.Series(dtype=pl.UInt32)
     rows, total = [], 0
@@ -218,6 +220,10 @@ def _fill(
             with problems.gather():
                 reader.add(batch[str(at)], batch[ROW])
                 readers[at, kind] = reader
+        raw.plain_numbers.clear()
+        for (at, _), reader in readers.items():
+            if reader.parser.plain_type and uses[at] == 1:
+                raw.plain_numbers[at] = reader.parser.plain_type
     if not total:
         raise InputError(f"{raw.name} has column names but no rows.")
     values = {}

@@ -1,13 +1,13 @@
 """CSV and its relatives, read a block at a time so that a census need not fit in memory as text.
 
-Arrow parses the blocks that hold one complete row on each line. Python's csv module, slower but
-able to say which line is wrong, parses the rest.
+`plain_blocks` has the quickest way. Arrow parses the other blocks that hold one complete row on
+each line. Python's csv module, slower but able to say which line is wrong, parses the rest.
 """
 
 import csv
 import io
 import re
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -23,6 +23,7 @@ from povertymap.inputs.decoding import MIXED, codec, guess_encoding, guessed_not
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.tables.formats.plain_blocks import plain_grid
 from povertymap.inputs.tables.layout import (
     HEAD_ROWS,
     ROW_NAMES,
@@ -35,6 +36,7 @@ from povertymap.inputs.tables.layout import (
 from povertymap.inputs.tables.raw import ROW, RawTable, limit_columns
 
 BLOCK_CHARACTERS = 2**23
+_MOST_REFUSALS = 5  # in a row, after which the quick way is no longer tried
 _DELIMITERS = ",;\t|"
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\1*\n', re.IGNORECASE)
@@ -63,14 +65,15 @@ def open_delimited(content: Content, form: TableFormat, expected: Collection[str
     limit_columns(name, len(headers))
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        parser = _Parser(name, delimiter, headers)
+        parser = _Parser(name, delimiter, headers, raw.plain_numbers)
         grids = parser.grids(_blocks(content, encoding), first_line)
         yield from data_rows(name, grids, headers, positions, notes)
         notes.extend(parser.notes())
 
     sample = text_frame(rows[above:], range(len(rows) - above), len(headers)).drop(ROW)
     decimal = "." if delimiter == "," else None
-    return RawTable(name, headers, batches, notes=notes, sample=sample, decimal=decimal)
+    raw = RawTable(name, headers, batches, notes=notes, sample=sample, decimal=decimal)
+    return raw
 
 
 def _add_row_names(
@@ -118,7 +121,7 @@ def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
         lines = iter(partial(text.readline, limits.MOST_LINE_BYTES), "")
         try:
             while block := text.read(BLOCK_CHARACTERS):
-                pieces, quotes = [block], block.count('"')
+                pieces, quotes = [block], block.count('"') if '"' in block else 0
                 for line in islice(lines, 100):
                     if len(line) >= limits.MOST_LINE_BYTES:
                         raise InputError(
@@ -128,7 +131,9 @@ def _blocks(content: Content, encoding: str) -> Generator[str, None, None]:
                     pieces.append(line)
                     if (quotes := quotes + line.count('"')) % 2 == 0:
                         break
-                yield "".join(pieces).replace("\0", "").rstrip("\x1a").removesuffix("\n") + "\n"
+                block = "".join(pieces)
+                block = (block.replace("\0", "") if "\0" in block else block).rstrip("\x1a")
+                yield block if block.endswith("\n") else block + "\n"
         except UnicodeError:
             raise InputError(
                 f"{content.name} is not valid {encoding} text throughout. "
@@ -164,8 +169,19 @@ def _lenient_records(lines: list[str], delimiter: str) -> Iterator[tuple[int, li
     return ((reader.line_num, row) for row in reader)
 
 
+def _numbered(grid: pl.DataFrame, line: int) -> pl.DataFrame:
+    return grid.with_columns(pl.int_range(line, line + grid.height, dtype=pl.UInt32).alias(ROW))
+
+
 class _Parser:
-    def __init__(self, name: str, delimiter: str, headers: Sequence[str]) -> None:
+    def __init__(
+        self,
+        name: str,
+        delimiter: str,
+        headers: Sequence[str],
+        numbers: Mapping[int, type[pl.DataType]],
+    ) -> None:
+        self.headers, self.numbers, self.refusals = headers, numbers, 0
         self.name, self.delimiter, self.width = name, delimiter, len(headers)
         self.named = max((at + 1 for at, it in enumerate(headers) if it.strip()), default=0)
         self.short_rows: list[int] = []
@@ -176,7 +192,10 @@ class _Parser:
             if line < first_line:
                 *skipped, block = block.split("\n", first_line - line)
                 line += len(skipped)
-            if block:
+            if block and (plain := self._plain(block)) is not None:
+                yield _numbered(plain, line)
+                line += plain.height
+            elif block:
                 regular = self._regular(block, line)
                 yield self._irregular(block, line) if regular is None else regular
                 line += block.count("\n")
@@ -190,6 +209,14 @@ class _Parser:
             "check that the file is complete."
         )
         return [Note("table", message)]
+
+    def _plain(self, block: str) -> pl.DataFrame | None:
+        is_suitable = self.numbers and self.delimiter != " " and self.delimiter.isascii()
+        if not is_suitable or self.refusals >= _MOST_REFUSALS:
+            return None
+        grid = plain_grid(block, self.delimiter, self.headers, self.numbers)
+        self.refusals = self.refusals + 1 if grid is None else 0
+        return grid
 
     def _regular(self, block: str, line: int) -> pl.DataFrame | None:
         last_line = block[block.rfind("\n", 0, -1) + 1 :]
@@ -210,8 +237,7 @@ class _Parser:
             return None
         if table.num_rows != block.count("\n"):
             return None
-        grid = pl.DataFrame(table)
-        return grid.with_columns(pl.int_range(line, line + grid.height, dtype=pl.UInt32).alias(ROW))
+        return _numbered(pl.DataFrame(table), line)
 
     def _irregular(self, block: str, line: int) -> pl.DataFrame:
         lines = block.split("\n")[:-1]
