@@ -18,7 +18,11 @@ from povertymap.dataset.places.redistricting import Redistricting
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.census import join_census, read_census
 from povertymap.dataset.population.country import NO_POPULATION, Country, count_people
-from povertymap.dataset.population.people import population_items, read_population, without_totals
+from povertymap.dataset.population.people import (
+    population_covariates,
+    read_population,
+    without_totals,
+)
 from povertymap.dataset.survey.assets import asset_index
 from povertymap.dataset.survey.copies import census_copies
 from povertymap.dataset.survey.design import clusters, strata
@@ -68,6 +72,7 @@ class Dataset:
 
 
 def join(inputs: Inputs) -> Dataset:
+    """A round's survey and population from its tables. Bad input raises `InputError`."""
     problems, notes = Problems(), list[Note]()
     tables = read_tables(inputs, problems, notes)
     notes[:0] = inputs.map.notes if inputs.map else ()
@@ -91,7 +96,9 @@ def _join_households(
         sampled = redistricting.shared_out(sampled, country.regrouping, notes)
     fixed = {}
     if inputs.population and country.population:
-        fixed = population_items(country.population, inputs.population[1].covariates, country.whole)
+        fixed = population_covariates(
+            country.population, inputs.population[1].covariates, country.whole
+        )
     joiner = CovariateJoin(
         country.whole, country.regrouping, country.weights, inputs.layer_names, fixed
     )

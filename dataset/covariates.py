@@ -20,7 +20,7 @@ NEIGHBOURS = 8
 
 
 @dataclass(frozen=True)
-class Item:
+class Covariate:
     """One numeric column over the whole geography, with NaN for gaps."""
 
     source: str
@@ -29,12 +29,12 @@ class Item:
     by_area: bool = False  # an area's sub-areas share one value, and so one error
 
 
-def spread(variable: Variable, source: str, every_level: bool = False) -> dict[str, Item]:
+def dummy_coded(variable: Variable, source: str, every_level: bool = False) -> dict[str, Covariate]:
     """A variable as numeric columns, in which no answer is a gap."""
     if variable.levels is None:
-        return {variable.name: Item(source, variable.values.astype(float))}
+        return {variable.name: Covariate(source, variable.values.astype(float))}
     answers = list(variable.answers().items())[0 if every_level else 1 :]
-    return {f"{variable.name}={level}": Item(source, values) for level, values in answers}
+    return {f"{variable.name}={level}": Covariate(source, values) for level, values in answers}
 
 
 def error_variances(table: Table, name: str) -> Floats | None:
@@ -61,7 +61,7 @@ class CovariateJoin:
     regrouping: Regrouping
     weights: Floats  # of each original sub-area in the one that it becomes
     layers: Sequence[str]
-    fixed: dict[str, Item]  # from the population table, the same whatever the imagery
+    fixed: dict[str, Covariate]  # from the population table, the same whatever the imagery
     names: list[str] = field(default_factory=list)
 
     def first(self, frame: pl.DataFrame | None, notes: list[Note]) -> Covariates:
@@ -104,7 +104,7 @@ class CovariateJoin:
 
     def _items(
         self, frame: pl.DataFrame, notes: list[Note], every_level: bool = False
-    ) -> dict[str, Item]:
+    ) -> dict[str, Covariate]:
         limit_covariates("The table of layers", frame.height, frame.width - 1)
         finite = pl.selectors.float().replace([np.inf, -np.inf], None)
         source = NamedFrame("The table of layers", frame.with_columns(finite))
@@ -122,15 +122,15 @@ class CovariateJoin:
         for column in columns:
             layers = [it for it in self.layers if column == it or column.startswith(f"{it}_")]
             variable = own_variable(table, column, column).take(rows)
-            for name, item in spread(
+            for name, item in dummy_coded(
                 variable, max(layers, key=len, default=column), every_level
             ).items():
                 values = np.full(len(self.whole.subareas), np.nan)
                 values[placed.subarea[rows]] = item.values
-                items[name] = Item(item.source, values)
+                items[name] = Covariate(item.source, values)
         return items
 
-    def _matrix(self, items: dict[str, Item], notes: list[Note]) -> Covariates:
+    def _matrix(self, items: dict[str, Covariate], notes: list[Note]) -> Covariates:
         target, size = self.regrouping.subarea, len(self.regrouping.geography.subareas)
         limit_covariates("The project", size, len(self.names))
         kept, filler = target != UNKNOWN, _Filler(self.whole)

@@ -47,6 +47,7 @@ def check_project(
     round_name: str | None = None,
     progress: Progress = silent,
 ) -> Findings:
+    """Read a project's inputs without fitting, and give its problems, notes and summaries."""
     findings = Findings()
     project = sound_part(path, overrides, findings.problems)
     if project is None:

@@ -11,7 +11,7 @@ from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.project.file import load_project
 from povertymap.releases.workspace import output_folder, state_folder
 from povertymap.tasks.monitoring.steps import ReleaseHeld, run_name
-from povertymap.tasks.watch import look
+from povertymap.tasks.watch import look_for_changes
 
 
 @flow(name="povertymap-watch", flow_run_name=run_name("watch"), persist_result=False)
@@ -24,11 +24,11 @@ def watch(project: ProjectFile, settings: Settings = (), out: Out = None) -> Sta
     except Timeout:
         return Completed(name="Busy", message="An earlier watch is still refreshing.")
     with lock:
-        sighting, seen = look(loaded, settings), state / "watched"
-        if seen.is_file() and seen.read_bytes() == sighting.fingerprint.encode():
+        inputs, seen = look_for_changes(loaded, settings), state / "watched"
+        if seen.is_file() and seen.read_bytes() == inputs.fingerprint.encode():
             return Completed(name="Unchanged", message="No file is new or changed.")
-        if sighting.arriving:
-            return Completed(name="Waiting", message=f"Arriving: {examples(sighting.arriving)}.")
+        if inputs.arriving:
+            return Completed(name="Waiting", message=f"Arriving: {examples(inputs.arriving)}.")
 
         from povertymap.flows.refresh import refresh  # so that a quiet watch imports little
 
@@ -36,7 +36,7 @@ def watch(project: ProjectFile, settings: Settings = (), out: Out = None) -> Sta
             refresh(project, settings=settings, out=out)
         except (InputError, ReleaseHeld):
             # The same files would fail in the same way, and raise the same alert every time.
-            seen.write_bytes(sighting.fingerprint.encode())
+            seen.write_bytes(inputs.fingerprint.encode())
             raise
-        seen.write_bytes(sighting.fingerprint.encode())
+        seen.write_bytes(inputs.fingerprint.encode())
         return Completed(message="The estimates are up to date with the changed files.")

@@ -18,6 +18,7 @@ class Differences:
 
 
 def differences(earlier: Release, later: Release) -> Differences:
+    """The inputs, settings and estimates that differ between two releases."""
     old, new = ({it.path: it for it in side.manifest.inputs} for side in (earlier, later))
     inputs: dict[tuple[str, str], list[str]] = {}
     for path, file in (old | new).items():

@@ -48,7 +48,7 @@ class DraftRelease:
         return {k: _record(self.plan.imagery.later[k], it) for k, it in self.later.items()}
 
 
-def reference(releases: Releases, kind: Kind) -> Release | None:
+def baseline_release(releases: Releases, kind: Kind) -> Release | None:
     """The release to compare with: the current one, but an estimate never with a projection."""
     estimate = releases.current_estimate() if kind == "estimate" else None
     return estimate or releases.current()

@@ -11,7 +11,7 @@ from povertymap.estimators.results import ModelSummary
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.table_sections import Percentile, Round, ShareOfMedian
 from povertymap.releases.differences import estimates_of
-from povertymap.releases.draft import DraftRelease, reference
+from povertymap.releases.draft import DraftRelease, baseline_release
 from povertymap.releases.fingerprints import portable
 from povertymap.releases.manifest import CheckRecord, InputFile, Manifest
 from povertymap.releases.planning import RoundPlan
@@ -48,7 +48,7 @@ def write_draft(
     failed = not all(check.passed for check in checks)
     now = datetime.now(UTC).replace(microsecond=0)
     name = "held" if failed and not publish_anyway else releases.next_name(now)
-    before, survey = reference(releases, draft.kind), project.round(draft.plan.round)
+    before, survey = baseline_release(releases, draft.kind), project.round(draft.plan.round)
     manifest = _manifest(project, draft, checks, name, now).model_copy(
         update={"previous": before and before.name, "published_anyway": failed and publish_anyway}
     )

@@ -15,7 +15,7 @@ from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
 from povertymap.inputs.project.file import Project
 from povertymap.releases.manifest import InputFile
-from povertymap.releases.stamps import Stamp, confirm, once_still
+from povertymap.releases.stamps import Stamp, confirm, stable_stamps
 from povertymap.releases.store import sha256
 from povertymap.sql.warehouse import Warehouse
 
@@ -64,7 +64,9 @@ class Checksums:
     def __init__(self, sources: Iterable[str], project: Project, warehouse: Warehouse) -> None:
         sources = list(dict.fromkeys(sources))
         self._folder, self._fetched = project.folder, project.fetched
-        self._stamps = {it.path: it for it in once_still([s for s in sources if not is_address(s)])}
+        self._stamps = {
+            it.path: it for it in stable_stamps([s for s in sources if not is_address(s)])
+        }
         known = warehouse.checksums()
         unknown = [stamp for stamp in self._stamps.values() if stamp not in known]
         addresses = [source for source in sources if is_address(source)]

@@ -154,6 +154,7 @@ def _plan(
 def plan_imagery(
     workspace: Workspace, period: Period | None, *, project_forward: bool = False
 ) -> ImageryPlan:
+    """Each layer's files and fingerprint for a period, and newer ones for a projection."""
     project, problems = workspace.project, Problems()
     picks: dict[str, list[LayerFile]] = {}
     later: dict[str, list[LayerFile]] = {}

@@ -42,7 +42,7 @@ class Stamp(NamedTuple):
         return Path(self.path).exists() and Stamp.of(self.path) == self
 
 
-def once_still(paths: Sequence[str], patience: float = PATIENCE_SECONDS) -> list[Stamp]:
+def stable_stamps(paths: Sequence[str], patience: float = PATIENCE_SECONDS) -> list[Stamp]:
     """Stamp the files, after waiting for any that is being written."""
     deadline, told = time.monotonic() + patience, False
     while True:

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 @step("benchmark", "benchmark {plan.round}")
 def benchmark_estimates(plan: RoundPlan, fit: engine.Fit, replicates: Replicates | None) -> Result:
+    """Make the areas add up to their benchmarks, and give each its MSE and interval."""
     result = engine.benchmark_estimates(fit, replicates)
     name, first = next(iter(result.indicators.items()))
     areas = first.levels["area"]

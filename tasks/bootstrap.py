@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 @step("bootstrap", "bootstrap {plan.round}")
 def bootstrap_mse(workspace: Workspace, plan: RoundPlan, fit: engine.Fit) -> Replicates | None:
+    """Draw the parametric bootstrap's replicates from the fitted model. None if it draws none."""
     replicates = engine.bootstrap_mse(fit, workspace.mapper, RunProgress())
     drawn, failed = (len(replicates.truth), replicates.unconverged) if replicates else (0, 0)
     log.info("Drew %d bootstrap replicates, of which %d did not converge", drawn, failed)

@@ -7,4 +7,5 @@ from povertymap.tasks.monitoring.steps import RunProgress, step
 
 @step("fetch", "fetch sources")
 def fetch_sources(project: Project, *, rebuild: bool) -> Project:
+    """Download what is due, and give the project with local files in place of its sources."""
     return with_sources(project, RunProgress(), asking="now" if rebuild else "when_due")

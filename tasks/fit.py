@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 @step("fit", "fit {plan.round}")
 def fit_model(plan: RoundPlan, selection: engine.Selection) -> engine.Fit:
+    """Estimate the coefficients and variance components, and predict each area's indicators."""
     fit = engine.fit_model(selection)
     variances = fit.method.model.variances if fit.method.model else {}
     listed = ", ".join(f"{level} {value:.3g}" for level, value in variances.items())

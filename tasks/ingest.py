@@ -17,6 +17,7 @@ def read_boundaries(workspace: Workspace, plan: RoundPlan) -> SubAreas | None:
 
 @step("ingest-layer", "ingest {layer.name}")
 def ingest_layer(workspace: Workspace, layer: LayerPlan, subareas: SubAreas) -> StoredLayer:
+    """Summarise a layer's files by sub-area, and store those covariates in the warehouse."""
     return ingest(workspace, layer, subareas, RunProgress())
 
 

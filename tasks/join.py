@@ -25,6 +25,7 @@ def join_round(
     subareas: SubAreas | None,
     layers: Mapping[str, StoredLayer],
 ) -> Dataset:
+    """Link the survey to the population and the layers, and give the estimators' arrays."""
     log.info("Joining the survey of round %s to the population", plan.round)
     return assemble(workspace.project, plan.round, subareas, side_by_side(layers))
 

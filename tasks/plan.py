@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 @step("plan", "plan {round_name}")
 def find_changes(workspace: Workspace, round_name: str, *, rebuild: bool) -> RoundPlan:
+    """Compare a round's inputs and settings with its current release, and say what is due."""
     plan = plan_round(workspace, round_name, rebuild=rebuild)
     if not plan.due:
         log.info("Nothing has changed for round %s", round_name, extra=SUMMARISED)

@@ -23,6 +23,7 @@ def project_forward(
     layers: Mapping[str, StoredLayer],
     base: RoundInTime,
 ) -> Result:
+    """Apply the round's model to newer imagery, and give the projected estimates."""
     log.info("Projecting round %s", plan.round)
     change = base.changes.change if base.changes else None
     return project_round(workspace.project, plan, dataset, layers, base.estimated, change)

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 def publish_or_hold(
     workspace: Workspace, draft: DraftRelease, checks: list[CheckRecord], *, publish_anyway: bool
 ) -> Release:
+    """Write the draft's files. It becomes current unless a failed check holds it back."""
     releases = workspace.releases(draft.plan.round)
     log.info("Writing the %s of round %s", draft.kind, releases.round)
     with releases.staging() as folder:

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 @step("select", "select covariates {plan.round}")
 def select_covariates(workspace: Workspace, plan: RoundPlan, dataset: Dataset) -> engine.Selection:
+    """Transform welfare, and choose among the candidate covariates."""
     log.info("Estimating round %s", plan.round)
     inputs = engine.build_inputs(dataset.survey, dataset.population, workspace.project.model)
     selection = engine.select_covariates(inputs)

@@ -17,13 +17,13 @@ MOST_ADDRESSES = 12  # a layer's newest; older ones are left to the scheduled re
 
 
 @dataclass(frozen=True)
-class Sighting:
+class InputState:
     fingerprint: str
     arriving: tuple[str, ...]  # the files written to so lately that they may not be whole
 
 
 @step("look", "look for changes")
-def look(project: Project, settings: tuple[str, ...]) -> Sighting:
+def look_for_changes(project: Project, settings: tuple[str, ...]) -> InputState:
     project, due = as_cached(project)
     tables = (files for name in project.rounds for files in table_sources(project, name).values())
     paths = [project.path, *(Path(file) for files in tables for file in files)]
@@ -37,4 +37,4 @@ def look(project: Project, settings: tuple[str, ...]) -> Sighting:
     stamps = [Stamp.of(path) for path in dict.fromkeys(paths)]
     arriving = (Path(it.path).name for it in stamps if it.age < project.schedule.settle_seconds)
     seen = ascii((stamps, versions, settings, due))
-    return Sighting(hashlib.sha256(seen.encode()).hexdigest(), tuple(arriving))
+    return InputState(hashlib.sha256(seen.encode()).hexdigest(), tuple(arriving))

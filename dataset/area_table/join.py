@@ -8,13 +8,13 @@ from povertymap.dataset.area_table.read import without_total_rows
 from povertymap.dataset.area_table.rows import refuse_repeats, table_survey
 from povertymap.dataset.area_table.units import figures_of
 from povertymap.dataset.counts import or_ones
-from povertymap.dataset.covariates import CovariateJoin, Item
+from povertymap.dataset.covariates import Covariate, CovariateJoin
 from povertymap.dataset.inputs import Inputs, covering_geography
 from povertymap.dataset.places.geography import from_table, lookup, regroup
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.country import Country, Map, count_people
-from povertymap.dataset.population.people import Located, population_items
+from povertymap.dataset.population.people import PlacedTable, population_covariates
 from povertymap.estimators.data import UNKNOWN, Geography, Ints, Population, Survey
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.tables.read import Table
@@ -41,12 +41,12 @@ def join_table(
     figures = figures_of(table, _indicator(inputs, notes), notes)
     country, counts_people = _table_country(whole, source, tables, inputs.map, notes)
 
-    fixed: dict[str, Item] = {}
+    fixed: dict[str, Covariate] = {}
     if inputs.census:
         country, fixed = _census_means(country, inputs.census[1].covariates)
     if inputs.population and country.population:
-        fixed |= population_items(country.population, inputs.population[1].covariates, whole)
-    own = population_items(Located(table, area, True), inputs.survey[1].covariates, whole)
+        fixed |= population_covariates(country.population, inputs.population[1].covariates, whole)
+    own = population_covariates(PlacedTable(table, area, True), inputs.survey[1].covariates, whole)
     if clashes := own.keys() & fixed.keys():
         raise InputError(f"Two tables give the covariates {examples(sorted(clashes))}. Keep one.")
     joiner = CovariateJoin(
@@ -77,7 +77,7 @@ def _table_country(
     return Country(whole, regrouping, np.ones(len(whole.areas)), None, land, None, None), False
 
 
-def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, dict[str, Item]]:
+def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, dict[str, Covariate]]:
     """The country with the census's people, and the means of its covariates over them."""
     census, whole = country.census, country.whole
     assert census is not None
@@ -85,7 +85,7 @@ def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, di
     households = or_ones(census.table, "weight")[rows]
     people, subarea = households * or_ones(census.table, "size")[rows], country.census_subarea()
     counts = [np.bincount(subarea[rows], it, len(country.people)) for it in (people, households)]
-    items = population_items(census, names, whole, people)
+    items = population_covariates(census, names, whole, people)
     return replace(country, people=counts[0], households=counts[1]), items
 
 

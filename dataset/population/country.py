@@ -7,7 +7,7 @@ import numpy as np
 
 from povertymap.dataset.counts import or_ones, usable_households
 from povertymap.dataset.places.geography import Regrouping, lookup, regroup
-from povertymap.dataset.population.people import Located, locate_rows, population_counts
+from povertymap.dataset.population.people import PlacedTable, locate_rows, population_counts
 from povertymap.dataset.survey.households import Locator
 from povertymap.dataset.survey.lines import constant_by
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints
@@ -44,8 +44,8 @@ class Country:
     people: Floats  # by sub-area of the regrouped geography; households, if there is a census
     households: Floats | None
     weights: Floats  # of each original sub-area within the one that it becomes
-    population: Located | None
-    census: Located | None
+    population: PlacedTable | None
+    census: PlacedTable | None
 
     def census_subarea(self) -> Ints:
         assert self.census is not None
@@ -120,7 +120,7 @@ def _mean_size(survey: Table | None) -> float:
 
 def _census_rows(
     table: Table, survey: Table | None, whole: Geography, source: str, notes: list[Note]
-) -> Located:
+) -> PlacedTable:
     if survey is not None and ("size" in survey) != ("size" in table):
         lacking, other = (table, survey) if "size" in survey else (survey, table)
         message = (

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.dataset.counts import read_counted
-from povertymap.dataset.covariates import Item, error_variances, spread
+from povertymap.dataset.covariates import Covariate, dummy_coded, error_variances
 from povertymap.dataset.places.geography import lookup
 from povertymap.dataset.places.matching import place_columns, place_rows
 from povertymap.dataset.variables import own_variable, variable_columns
@@ -16,8 +16,8 @@ from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.project.table_sections import (
+    CovariateColumns,
     FrameColumns,
-    NoisyCovariates,
     PopulationColumns,
 )
 from povertymap.inputs.tables.columns import named_columns
@@ -26,7 +26,7 @@ from povertymap.inputs.tables.read import Column, Source, Table
 
 
 @dataclass(frozen=True)
-class Located:
+class PlacedTable:
     """A table that covers the country, with each row's place, or UNKNOWN if it is left out."""
 
     table: Table
@@ -43,7 +43,7 @@ def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Co
     return place_columns(roles) | named | groups | lines
 
 
-def covariate_columns(roles: NoisyCovariates) -> dict[str, Column]:
+def covariate_columns(roles: CovariateColumns) -> dict[str, Column]:
     """The covariates, and the errors of those that have any."""
     columns = variable_columns("x:", roles.covariates, roles.categorical, "covariates")
     for kind, given in (("se", roles.covariate_se), ("variance", roles.covariate_variance)):
@@ -91,7 +91,7 @@ def _without_sum(table: Table, notes: list[Note]) -> Table:
     return table.filter(~is_sum)
 
 
-def locate_rows(table: Table, geography: Geography, source: str, notes: list[Note]) -> Located:
+def locate_rows(table: Table, geography: Geography, source: str, notes: list[Note]) -> PlacedTable:
     """Rows from outside the geography are left out, since a map may show part of a country."""
     placed = place_rows(table, geography, source)
     by_area = "subarea" not in table and geography.has_subareas
@@ -106,11 +106,11 @@ def locate_rows(table: Table, geography: Geography, source: str, notes: list[Not
         notes.append(
             Note("population", f"{table.name} has {count(blank, 'row')} with no place: left out.")
         )
-    return Located(table, place, by_area)
+    return PlacedTable(table, place, by_area)
 
 
 def population_counts(
-    located: Located, geography: Geography, mean_size: float, notes: list[Note]
+    located: PlacedTable, geography: Geography, mean_size: float, notes: list[Note]
 ) -> tuple[Floats, Floats | None]:
     """People and households in each place of the table's level."""
     table, is_placed = located.table, located.place != UNKNOWN
@@ -175,9 +175,9 @@ def _gap_notes(table: Table, no_people: Flags, no_households: Flags, size: float
     return notes
 
 
-def population_items(
-    located: Located, names: tuple[str, ...], geography: Geography, people: Floats | None = None
-) -> dict[str, Item]:
+def population_covariates(
+    located: PlacedTable, names: tuple[str, ...], geography: Geography, people: Floats | None = None
+) -> dict[str, Covariate]:
     """A table's own covariates, for each sub-area. `people` weigh a place's several rows."""
     rows = np.flatnonzero(located.place != UNKNOWN)
     place, weights = located.place[rows], np.ones(len(rows)) if people is None else people
@@ -192,6 +192,8 @@ def population_items(
         variable = own_variable(located.table, f"x:{name}", name).take(rows)
         noise = error_variances(located.table, name)
         variance = None if noise is None else by_subarea(noise[rows])
-        for column, item in spread(variable, name).items():
-            items[column] = Item(item.source, by_subarea(item.values), variance, located.by_area)
+        for column, item in dummy_coded(variable, name).items():
+            items[column] = Covariate(
+                item.source, by_subarea(item.values), variance, located.by_area
+            )
     return items

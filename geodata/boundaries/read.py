@@ -31,6 +31,7 @@ class Map:
 
 
 def read_map(boundaries: Boundaries) -> Map:
+    """A boundary file's repaired polygons, with each one's sub-area, area and region."""
     keys = {
         "subarea": boundaries.subarea or boundaries.area or (),
         "area": boundaries.area or boundaries.subarea or (),
@@ -70,7 +71,7 @@ def read_map(boundaries: Boundaries) -> Map:
         message = f"{file}: {len(shapes):,} polygons were merged by id into {len(groups):,} places."
         notes.append(Note("boundaries", message, "info"))
     notes += scattered_notes(places, zones, [len(group) for group in groups], file)
-    return Map(places, zones, (*notes, *_doubts(places["subarea"].to_numpy(), zones, file)))
+    return Map(places, zones, (*notes, *_map_warnings(places["subarea"].to_numpy(), zones, file)))
 
 
 def _refuse_mixed_groups(
@@ -184,7 +185,7 @@ def _merged(shapes: Shapes, groups: list[list[int]]) -> Shapes:
     return shapely.normalize(projection.polygons_only(merged))
 
 
-def _doubts(ids: np.ndarray, zones: Zones, file: str) -> list[Note]:
+def _map_warnings(ids: np.ndarray, zones: Zones, file: str) -> list[Note]:
     notes = []
     if len(empty := ids[shapely.is_empty(zones.shapes)]):
         message = (

@@ -1,4 +1,4 @@
-"""An entry of `[layers]`. Each kind in `geodata.kinds` says which of these keys it uses."""
+"""An entry of `[layers]`. Each kind in `geodata.layers.kinds` says which keys it uses."""
 
 import re
 from collections.abc import Iterable

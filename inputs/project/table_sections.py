@@ -181,7 +181,7 @@ class PlaceColumns(Section):
     region: IdColumns | None = None
 
 
-class NoisyCovariates(PlaceColumns):
+class CovariateColumns(PlaceColumns):
     """A table's covariates, of which some may be measured with error."""
 
     covariates: Names = ()
@@ -201,7 +201,7 @@ class NoisyCovariates(PlaceColumns):
         return self
 
 
-class DirectColumns(NoisyCovariates):
+class DirectColumns(CovariateColumns):
     """The roles in a round that has a row for each area."""
 
     direct: str | None = None
@@ -394,7 +394,7 @@ class FrameColumns(PlaceColumns):
         return self
 
 
-class PopulationColumns(FrameColumns, NoisyCovariates):
+class PopulationColumns(FrameColumns, CovariateColumns):
     people: str | None = None
     households: str | None = None
 

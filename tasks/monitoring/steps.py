@@ -31,7 +31,7 @@ PROGRESS_SECONDS = 2.0
 SUMMARISED = {"summarised": True}  # the terminal shows these once, in its closing summary
 
 # A network drive that dropped out, or a file that another program holds for the moment.
-_PASSING = {errno.EIO, errno.EBUSY, errno.ESTALE, errno.ENETDOWN, errno.EHOSTUNREACH}
+_TRANSIENT = {errno.EIO, errno.EBUSY, errno.ESTALE, errno.ENETDOWN, errno.EHOSTUNREACH}
 
 _listener: ContextVar[Progress] = ContextVar("listener", default=silent)
 
@@ -57,11 +57,11 @@ def run_name(action: str) -> Callable[[], str]:
     return lambda: f"{action} {Path(flow_run.parameters['project']).absolute().parent.name}"
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Bad input, a full disk or a bug would only fail again."""
     if isinstance(error, ConnectionError | TimeoutError | BlockingIOError | InterruptedError):
         return True
-    return isinstance(error, OSError) and error.errno in _PASSING
+    return isinstance(error, OSError) and error.errno in _TRANSIENT
 
 
 def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -71,7 +71,7 @@ def step(name: str, run_name: str) -> Callable[[Callable[P, R]], Callable[P, R]]
     """
 
     def worth_retrying(task: Any, run: Any, state: State[Any]) -> bool:
-        return isinstance(state.data, BaseException) and is_passing(state.data)
+        return isinstance(state.data, BaseException) and is_transient(state.data)
 
     make_task = task(
         name=name,

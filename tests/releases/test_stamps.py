@@ -5,7 +5,7 @@ import pytest
 
 from povertymap.inputs.errors import InputError
 from povertymap.releases import stamps
-from povertymap.releases.stamps import Stamp, confirm, once_still
+from povertymap.releases.stamps import Stamp, confirm, stable_stamps
 
 
 @pytest.fixture
@@ -27,14 +27,14 @@ def copy_during_waits(monkeypatch, path, chunks):
 def test_a_run_waits_until_a_copy_has_finished(path, monkeypatch):
     copy_during_waits(monkeypatch, path, chunks=3)
 
-    assert [stamp.size for stamp in once_still([str(path)])] == [4]
+    assert [stamp.size for stamp in stable_stamps([str(path)])] == [4]
 
 
 def test_a_copy_that_outlasts_the_wait_is_named(path, monkeypatch):
     copy_during_waits(monkeypatch, path, chunks=3)
 
     with pytest.raises(InputError, match=r"'lights\.tif' changed during the run"):
-        once_still([str(path)], patience=-1)
+        stable_stamps([str(path)], patience=-1)
 
 
 def test_a_copy_that_keeps_the_size_and_the_old_time_is_still_noticed(path):
