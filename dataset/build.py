@@ -18,11 +18,7 @@ from povertymap.dataset.places.redistricting import Redistricting
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.census import join_census, read_census
 from povertymap.dataset.population.country import NO_POPULATION, Country, count_people
-from povertymap.dataset.population.people import (
-    population_covariates,
-    read_population,
-    without_totals,
-)
+from povertymap.dataset.population.people import read_population, table_covariates, without_totals
 from povertymap.dataset.survey.assets import asset_index
 from povertymap.dataset.survey.copies import census_copies
 from povertymap.dataset.survey.design import clusters, strata
@@ -96,9 +92,7 @@ def _join_households(
         sampled = redistricting.shared_out(sampled, country.regrouping, notes)
     fixed = {}
     if inputs.population and country.population:
-        fixed = population_covariates(
-            country.population, inputs.population[1].covariates, country.whole
-        )
+        fixed = table_covariates(country.population, inputs.population[1].covariates, country.whole)
     joiner = CovariateJoin(
         country.whole, country.regrouping, country.weights, inputs.layer_names, fixed
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from povertymap.report.exports.geopackage import write_geopackage
-from povertymap.report.exports.plain_tables import write_tables
+from povertymap.report.exports.plain_tables import write_csv
 from povertymap.report.exports.workbook import write_workbook
 from povertymap.report.html.page import write_page
 from povertymap.report.maps.border_cache import borders_of
@@ -21,11 +21,12 @@ def write_release_files(publication: Publication, folder: Path, cache: Path | No
     """Without boundaries, everything but the maps and the GeoPackage. `cache` keeps the borders."""
     with publication.wording.in_force():
         folder.mkdir(parents=True, exist_ok=True)
-        write_tables(publication.table, folder, "estimates")
-        if publication.subarea_table is not None:
-            write_tables(publication.subarea_table, folder, "subareas")
-        for further in publication.further_tables.values():
-            write_tables(further.frame, folder, further.name)
+        tables = {"estimates": publication.table, "subareas": publication.subarea_table}
+        tables |= {it.name: it.frame for it in publication.further_tables.values()}
+        for name, rows in tables.items():
+            if rows is not None:
+                write_csv(rows, folder / f"{name}.csv")
+                rows.write_parquet(folder / f"{name}.parquet")
         if publication.draws is not None:
             publication.draws.write_parquet(folder / "draws.parquet")
         write_workbook(publication, folder / "estimates.xlsx")

@@ -38,8 +38,7 @@ from povertymap.inputs.tables.read import (
 
 Side = TypeVar("Side", Benchmarks, NeighbourTable)
 
-_LEVELS = ("subarea", "area", "region")
-_PLACE_KEYS = (*_LEVELS, "area_name", "region_name")
+_PLACE_KEYS = ("subarea", "area", "region", "area_name", "region_name")
 _FRAMES = (
     "survey",
     "population",

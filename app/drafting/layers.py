@@ -124,14 +124,11 @@ def table_guesses(root: Path, tables: list[Contents], plan: Plan) -> Iterator[Gu
             if values:
                 keys |= {"kind": "points", "columns": values}
             else:
-                keys |= {"kind": "distance"} | _coordinates(table)
+                names = None if table.geometry else coordinate_columns(list(table.titles))
+                keys |= {"kind": "distance"}
+                keys |= dict(zip(("longitude", "latitude"), names or (), strict=False))
             what = "Values at points." if values else "Features to measure the distance to."
             yield Guess(keys, what, (table.path,))
-
-
-def _coordinates(table: Contents) -> dict[str, str]:
-    names = None if table.geometry else coordinate_columns(list(table.titles))
-    return dict(zip(("longitude", "latitude"), names, strict=True)) if names else {}
 
 
 def _values(table: Contents, *, measured: bool = False) -> list[str]:

@@ -14,7 +14,7 @@ from povertymap.dataset.places.geography import from_table, lookup, regroup
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.country import Country, Map, count_people
-from povertymap.dataset.population.people import PlacedTable, population_covariates
+from povertymap.dataset.population.people import PlacedTable, table_covariates
 from povertymap.estimators.data import UNKNOWN, Geography, Ints, Population, Survey
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.tables.read import Table
@@ -45,8 +45,8 @@ def join_table(
     if inputs.census:
         country, fixed = _census_means(country, inputs.census[1].covariates)
     if inputs.population and country.population:
-        fixed |= population_covariates(country.population, inputs.population[1].covariates, whole)
-    own = population_covariates(PlacedTable(table, area, True), inputs.survey[1].covariates, whole)
+        fixed |= table_covariates(country.population, inputs.population[1].covariates, whole)
+    own = table_covariates(PlacedTable(table, area, True), inputs.survey[1].covariates, whole)
     if clashes := own.keys() & fixed.keys():
         raise InputError(f"Two tables give the covariates {examples(sorted(clashes))}. Keep one.")
     joiner = CovariateJoin(
@@ -85,7 +85,7 @@ def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, di
     households = or_ones(census.table, "weight")[rows]
     people, subarea = households * or_ones(census.table, "size")[rows], country.census_subarea()
     counts = [np.bincount(subarea[rows], it, len(country.people)) for it in (people, households)]
-    items = population_covariates(census, names, whole, people)
+    items = table_covariates(census, names, whole, people)
     return replace(country, people=counts[0], households=counts[1]), items
 
 

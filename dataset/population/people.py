@@ -175,7 +175,7 @@ def _gap_notes(table: Table, no_people: Flags, no_households: Flags, size: float
     return notes
 
 
-def population_covariates(
+def table_covariates(
     located: PlacedTable, names: tuple[str, ...], geography: Geography, people: Floats | None = None
 ) -> dict[str, Covariate]:
     """A table's own covariates, for each sub-area. `people` weigh a place's several rows."""

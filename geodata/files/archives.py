@@ -72,16 +72,13 @@ def _spelled_by_version(path: Path) -> str:
 
 def _members(archive: str, suffixes: Collection[str]) -> list[str]:
     with whole_archive(archive), zipfile.ZipFile(archive) as opened:
-        names = [name for name in opened.namelist() if not _is_litter(name)]
+        names = [it for it in opened.namelist() if "__MACOSX" not in it]
+    names = [it for it in names if not PurePosixPath(it).name.startswith(".")]
     folders = {name[: name.lower().index(".gdb/") + 4] for name in names if ".gdb/" in name.lower()}
     found = sorted(name for name in {*names, *folders} if suffix(name) in suffixes)
     if not found:
         raise InputError(f"{label(archive)} holds no file of these types: {', '.join(suffixes)}.")
     return found
-
-
-def _is_litter(member: str) -> bool:
-    return "__MACOSX" in member or PurePosixPath(member).name.startswith(".")
 
 
 @contextmanager

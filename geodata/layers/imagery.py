@@ -68,9 +68,7 @@ def layer_files(layer: Layer) -> list[LayerFile]:
     files = [replace(file, period=file.period or layer.dates) for file in dict.fromkeys(files)]
     if len({file.date is None for file in files}) > 1:
         undated = next(file for file in files if file.date is None)
-        raise InputError(
-            f"{archives.label(undated.location)} has no date, but the other files have."
-        )
+        raise InputError(f"{archives.label(undated.location)} has no date, but the others have.")
     files.sort(key=lambda file: file.period.start if file.period else date.min)
     others: dict[Role, str | None] = {
         "weights": layer.weights,

@@ -48,21 +48,18 @@ def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | Non
     moved = values.estimate - values.unbenchmarked
     adjusted = bool(np.any(np.abs(moved) > 1e-12 * np.abs(values.estimate)))
     gap = moved if adjusted else values.unbenchmarked - values.direct
-    columns = {
-        _("Model"): [indicator.number(value) for value in values.unbenchmarked],
-        _("Published"): [indicator.number(value) for value in values.estimate],
-        _("Adjustment"): [indicator.difference(value, signed=True) for value in gap],
-        _("Survey"): [indicator.number(value) for value in values.direct],
-        _("Survey's error"): [indicator.difference(value) for value in values.direct_se],
+    order, names = np.argsort(-np.abs(gap), kind="stable"), publication.geography.regions.names
+    columns: dict[str, list[Cell]] = {
+        _("Model"): [indicator.number(value) for value in values.unbenchmarked[order]],
+        _("Published"): [indicator.number(value) for value in values.estimate[order]],
+        _("Adjustment"): [indicator.difference(value, signed=True) for value in gap[order]],
+        _("Survey"): [indicator.number(value) for value in values.direct[order]],
+        _("Survey's error"): [indicator.difference(value) for value in values.direct_se[order]],
     }
     if not adjusted:
         del columns[_("Published")]
         columns[_("Model less survey")] = columns.pop(_("Adjustment"))
-    names = publication.geography.regions.names
-    rows: list[list[Cell]] = [
-        [names[r], *(column[r] for column in columns.values())]
-        for r in np.argsort(-np.abs(gap), kind="stable")
-    ]
+    rows = list(zip((names[r] for r in order), *columns.values(), strict=True))
     far = [names[r] for r in _far_from_survey(values, indicator)]
     warnings = []
     if far and not publication.result.projected:

@@ -22,8 +22,3 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
         for i, kind in enumerate(table.dtypes)
     )
     safe.write_csv(path)
-
-
-def write_tables(table: pl.DataFrame, folder: Path, stem: str) -> None:
-    write_csv(table, folder / f"{stem}.csv")
-    table.write_parquet(folder / f"{stem}.parquet")
