@@ -106,11 +106,11 @@ def frame_inputs(arguments: Mapping[str, Any], model: ModelSettings, subareas: b
         population = frames["population"], validated(PopulationColumns, given)
     if boundaries is not None:
         places = {key: own["boundaries"][key] for key in _PLACE_KEYS}
-        subareas = subareas_of(boundaries, places | {"groups": own["boundaries"]["groups"]})
+        drawn = subareas_of(boundaries, places | {"groups": own["boundaries"]["groups"]})
         listings = [it for it in (population, census) if it and it[1].subarea and it[1].area]
         if listings and not places["subarea"]:
-            subareas = with_listed_subareas(subareas, *listings[0])
-        mapped = as_map(subareas, survey.buffer_km)
+            drawn = with_listed_subareas(drawn, *listings[0])
+        mapped = as_map(drawn, survey.buffer_km)
     if (crosswalk := arguments["crosswalk"]) is not None:
         if not survey.area:
             raise InputError("`crosswalk` needs `area`, the survey's column of old ids.")
