@@ -54,10 +54,10 @@ class Quantile(Measure):
 
 class Gini(Measure):
     def value(self, welfare: Floats, weights: Floats) -> Floats:
-        rank = np.cumsum(weights, axis=-1)
-        rank -= weights / 2
-        rank *= weights
-        return 2 * (rank @ welfare) / (weights @ welfare) - 1
+        """The lesser of two people's welfare has the mean (1 - Gini) * mean."""
+        above = np.cumsum(weights[..., ::-1], axis=-1)
+        above *= above
+        return 1 - above @ np.diff(welfare, prepend=0)[::-1].copy() / (weights @ welfare)
 
     def influence(self, welfare: Floats, weights: Floats) -> Floats:
         mean = weights @ welfare

@@ -37,44 +37,62 @@ class Lattice:
         step = self.step / parts
         return Lattice(self.start - (self.step - step) / 2, step, self.cells * parts)
 
-    def count(self, scores: Floats, weight: Floats, area: Ints, areas: int) -> Floats:
-        """(A, cells) the weight of households in each cell."""
-        cell = np.clip((scores - self.start) / self.step + 0.5, 0, self.cells - 1).astype(np.intp)
-        counts = np.bincount(area * self.cells + cell, weight, areas * self.cells)
-        return counts.reshape(areas, self.cells).astype(float, copy=False)
+    def count(self, scores: Floats, weight: Floats, area: Ints, shares: Floats) -> None:
+        """Add the weight of households in each cell to the contiguous (A, cells) `shares`."""
+        cell = self._position(scores, 0.5, self.cells - 1).astype(np.intp)
+        cell += area * self.cells
+        _add_at(shares.reshape(-1), cell, weight)
+
+    def _position(self, scores: Floats, shift: float, last: int) -> Floats:
+        position = scores - (self.start - shift * self.step)
+        position *= 1 / self.step
+        return position.clip(0, last, out=position)
 
     def spread(self, rows: Component, area: Ints, areas: int) -> Floats:
         """(A, cells) the expected weight in each cell. The end cells take the tails."""
-        position = np.clip((rows.location - self.start) / self.step, 0, self.cells - 2)
-        cell = position.astype(np.intp)
-        across, first = position - cell, int(cell.min())
-        width = int(cell.max()) - first + 2
-        variances, level, down = _scale_levels(np.atleast_1d(rows.scale) / self.step)
+        across = self._position(rows.location, 0, self.cells - 2)
+        node = across.astype(np.intp)
+        across -= node
+        first = int(node.min())
+        width = int(node.max()) - first + 2
+        variances, level, down = _scale_levels(np.atleast_1d(rows.scale))
+        variances /= self.step**2
+        node += level * width - first
 
         # Each row is shared among the four nearest nodes, which keeps its mean and variance.
-        right = rows.weight * across
-        node = level * width + (cell - first) + np.array([[0], [1]])
-        weight = np.array([rows.weight - right, right])
+        is_used = np.bincount(node, minlength=len(variances) * width) > 0
+        is_used[1:] |= is_used[:-1]
+        is_used[width:] |= is_used[:-width]
+        used, column = np.flatnonzero(is_used), np.cumsum(is_used) - 1
+        by_node, row = np.zeros(areas * len(used)), area * len(used)
+        weights = [rows.weight]
         if len(variances) > 1:
-            node, weight = np.array([node, node + width]), np.array([weight, weight * down])
-            weight[0] -= weight[1]
-        is_used = np.bincount(node.ravel()) > 0
-        used, column = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[node]
-        column += area * len(used)
-        by_node = np.bincount(column.ravel(), weight.ravel(), areas * len(used)).reshape(areas, -1)
+            weights = [rows.weight - (upper := rows.weight * down), upper]
+        for above, weight in enumerate(weights):
+            at, right = column[above * width :].take(node), weight * across
+            at += row
+            _add_at(by_node[1:], at, right)
+            _add_at(by_node, at, np.subtract(weight, right, out=right))
+        by_node = by_node.reshape(areas, -1)
 
         # Sharing between nodes adds 1/6 to a variance, and rounding to cells adds 1/12.
         scales = np.sqrt(np.maximum(variances - 0.25, variances / 2))
         edges = np.arange(-first - width + 1, self.cells - first - 1) + 0.5
         below = rows.distribution.cdf(edges / scales[:, None])
-        between = np.diff(below, prepend=0, append=1)
+        between = _single(below[:, 1:] - below[:, :-1])
         level, start = used // width, width - 1 - used % width
-        kernel = sliding_window_view(_single(between), self.cells, axis=1)[level, start]
+        kernel = np.empty((len(used), self.cells), np.float32)
+        kernel[:, 1:-1] = sliding_window_view(between, self.cells - 2, axis=1)[level, start]
         kernel[:, 0] = _single(below[level, start])
         kernel[:, -1] = _single(1 - below[level, start + self.cells - 2])
         shares = (by_node.astype(np.float32) @ kernel).astype(float)
         shares *= (by_node.sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))[:, None]
         return shares
+
+
+def _add_at(total: Floats, at: Ints, weight: Floats) -> None:
+    """The views make dtypes NumPy's own again: with an unpickled one, `at` is ten times slower."""
+    np.add.at(total, at.view(np.intp), np.asarray(weight, float).view(float))
 
 
 def _single(chances: Floats) -> NDArray[np.float32]:
@@ -84,10 +102,16 @@ def _single(chances: Floats) -> NDArray[np.float32]:
 
 def _scale_levels(scale: Floats) -> tuple[Floats, Ints, Floats]:
     """Variances that bracket the rows', each row's lower one, and its share in the next."""
-    least, span = scale.min(), np.log(scale.max() / scale.min())
-    if span < 1e-9:
+    least = scale.min()
+    if (span := np.log(scale.max() / least)) < 1e-9:
         return np.array([least**2]), np.zeros(1, dtype=np.intp), np.zeros(1)
     gaps = int(np.ceil(span / SCALE_STEP))
     variances = least**2 * np.exp(2 * span * np.arange(gaps + 1) / gaps)
-    level = np.minimum(np.log(scale / least) * (gaps / span), gaps - 1).astype(np.intp)
-    return variances, level, (scale**2 - variances[level]) / np.diff(variances)[level]
+    # Single precision can only mistake the level of a row that is on the border of two.
+    steps = np.log((scale * (1 / least)).astype(np.float32)) * np.float32(gaps / span)
+    level = steps.clip(0, gaps - 1, out=steps).astype(np.intp)
+    down = scale * scale
+    down *= (1 / variances).take(level)
+    down -= 1
+    down *= 1 / np.expm1(2 * span / gaps)
+    return variances, level, down.clip(0, 1, out=down)

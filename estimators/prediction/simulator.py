@@ -44,9 +44,15 @@ class _Part:
     share: Floats
 
     def of(self, realisation: Component) -> Component:
-        location, scale = realisation.location[self.rows], realisation.scale
-        scale = scale[self.rows] if isinstance(scale, np.ndarray) else scale
+        location, scale = realisation.location[self._index], realisation.scale
+        scale = scale[self._index] if isinstance(scale, np.ndarray) else scale
         return Component(location, scale, realisation.distribution, self.share)
+
+    @cached_property
+    def _index(self) -> Ints | slice:
+        """A slice copies nothing."""
+        is_run = np.array_equal(self.rows, np.arange(len(self.rows)))
+        return slice(len(self.rows)) if is_run else self.rows
 
     def weighted(self, factor: Floats) -> "_Part":
         share = self.share * factor
@@ -175,23 +181,27 @@ class Simulator:
         smooth, own = spread.of(realisation), simulated.of(realisation)
         scores = own.location + own.scale * own.distribution.draw(rng, len(own.location))
         reach = realisation.distribution.reach * smooth.scale
-        low = min(part.min(initial=np.inf) for part in (scores, known, smooth.location - reach))
-        high = max(part.max(initial=-np.inf) for part in (scores, known, smooth.location + reach))
+        low = min(
+            (it.min() for it in (scores, known, smooth.location - reach) if len(it)), default=0
+        )
+        high = max(
+            (it.max() for it in (scores, known, smooth.location + reach) if len(it)), default=0
+        )
         low, high = np.clip([low, high], *self._limits)
         coarse = Lattice.over(low, high, step, phase)
         parts = int(np.clip(TRUE_CELLS // (areas * coarse.cells), 1, 16)) if fine else 1
         lattice = coarse.finer(parts)
 
+        shares = np.zeros((len(self._axis), lattice.cells))
         if len(spread.rows):
-            shares = coarse.spread(smooth, spread.area, areas)
-            shares = np.repeat(shares / parts, parts, axis=1) if parts > 1 else shares
-        else:
-            shares = np.zeros((areas, lattice.cells))
+            expected = coarse.spread(smooth, spread.area, areas)
+            expected *= 1 / parts
+            shares[:areas].reshape(areas, coarse.cells, parts)[:] = expected[:, :, None]
         if len(scores):
-            shares += lattice.count(scores, simulated.share, simulated.area, areas)
+            lattice.count(scores, simulated.share, simulated.area, shares)
         if len(known):
-            shares += lattice.count(known, rows.share[rows.linked], rows.area[rows.linked], areas)
-        shares = np.vstack([shares, self._merge @ shares])
+            lattice.count(known, rows.share[rows.linked], rows.area[rows.linked], shares)
+        shares[areas:] = self._merge @ shares[:areas]
         welfare = self._transform.inverse(lattice.scores)
         return np.array([self._one(each, welfare, shares) for each in self._statistics.values()])
 
