@@ -172,10 +172,8 @@ def _astray_note(table: Table, fault: str, area: Ints, region: Ints) -> Note:
         ).sum(),
         "have no region either and were left out": (region == UNKNOWN).sum(),
     }
-    outcome = "; ".join(f"{number:,} {fate}" for fate, number in fates.items() if number)
-    return Note(
-        "linking", f"{table.name}: {count(len(area), 'household')} {fault}. Of these, {outcome}."
-    )
+    outcome = " ".join(f"Of these, {number:,} {fate}." for fate, number in fates.items() if number)
+    return Note("linking", f"{table.name}: {count(len(area), 'household')} {fault}. {outcome}")
 
 
 def _canonical_order(table: Table, *places: Ints) -> Ints:

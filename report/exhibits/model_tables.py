@@ -107,7 +107,8 @@ def _term_table(
         term = terms[j]
         coefficient = math.nan if _is_pool(term) else term.coefficient
         figures = [Number.significant(coefficient), Number.significant(term.standard_error)]
-        rows.append([term.name, *figures, *(c[j] for c in more.values()), _level_name(term.level)])
+        name = relayed(term.name) if _is_pool(term) or term.level == "intercept" else term.name
+        rows.append([name, *figures, *(c[j] for c in more.values()), _level_name(term.level)])
     return (_("Covariate"), _("Coefficient"), _("Standard error"), *more, _("Level")), rows
 
 

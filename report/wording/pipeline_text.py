@@ -91,10 +91,68 @@ SENTENCES = (
     N_("Pixels there count in both, and buildings and points in the first."),
     N_("{file} has no row for {n} {subareas}, taken as empty: {names}."),
     N_("{n} grid cells are kept, and {count} with no people dropped."),
-    N_("The poverty line at percentile {n} of the survey is {value}."),
+    N_("The {poverty} line at percentile {n} of the survey is {value}."),
     N_("Errors treat it as fixed."),
-    N_("With {n} replicates the intervals of ranks are too narrow."),
-    N_("Use {n} or more."),
+    N_("{n} of {total} direct estimates of {key} are 0 or 1 or rest on one cluster."),
+    N_("The Fay-Herriot model gives them smoothed variances."),
+    N_("{Subarea} estimates are weak."),
+    N_("The median error of {key} is {n} times that of {an_area}."),
+    N_("They have no errors with this method and these replicates."),
+    N_("Where a {subarea} has no surveyed household, its figure rests on the model."),
+    N_("Use them for patterns, not to rank or fund single places."),
+    N_("Groups have only indicators that add up over people, not {names}."),
+    N_("The grouping {names} divides {areas}."),
+    N_(
+        "model.method = {names} has no estimates for parts of {an_area}, so it has only the "
+        "survey's own figures."
+    ),
+    N_(
+        "model.method = {names} draws no replicates of {subareas}, so its estimates have no errors."
+    ),
+    N_("A household model gives both."),
+    N_(
+        "By {names}, the survey's own {key} differs from the model's by more than their errors "
+        "allow, most of all in {text}."
+    ),
+    N_("Prefer the column `direct` there, or add {names} to the covariates."),
+    N_(
+        "The column {text} is blank for {n} {subareas}, whose {count} people are in none of its "
+        "groups: {names}."
+    ),
+    N_(
+        "There are no ranks and no targeting.csv: model.method = {names} has no model to draw "
+        "joint replicates from."
+    ),
+    N_("There are no ranks and no targeting.csv: model.bootstrap = 0 draws no replicates."),
+    N_("No sample in the {regions} {names}."),
+    N_("Their estimates come from covariates alone and are not benchmarked."),
+    N_("Not benchmarked, since they do not add up over people: {names}."),
+    N_(
+        "The sample is too thin to benchmark to in the {regions} {names}: under {n} clusters or "
+        "{count} households."
+    ),
+    N_(
+        "Their direct estimates are shrunk towards the model's, so the published figures differ "
+        "from the survey's own."
+    ),
+    N_("The sample has no poor household, or only poor ones, in the {regions} {names} ({key})."),
+    N_(
+        "That does not show a rate of exactly 0 or 1, so their {poverty} measures are the "
+        "model's, not benchmarked."
+    ),
+    N_("{file}: {n} households could not be placed."),
+    N_("Of these, {n} enter the model with their {area}'s mean covariates."),
+    N_("Of these, {n} count only in their {region}'s direct estimate."),
+    N_("Of these, {n} have no {region} either and were left out."),
+    N_("The {poverty} line at {n} of the median of the survey is {value}."),
+    N_("No change is published, since without a `period` no round comes before this one."),
+    N_("other {subarea} covariates ({n}, shrunk)"),
+    N_("other {area} covariates ({n}, shrunk)"),
+    N_("other {region} covariates ({n}, shrunk)"),
+    N_("other household covariates ({n}, shrunk)"),
+    N_("spatial surface ({n}, shrunk)"),
+    N_("(Intercept)"),
+    N_("collinear with other chosen covariates"),
     N_("No change since round {text} is published."),
     N_("No change since round {text} is published for {names}."),
     N_("The rounds are not comparable."),
@@ -129,6 +187,9 @@ LABELS = (
     N_("design"),
     N_("encoding"),
     N_("fills"),
+    N_("groups"),
+    N_("neighbours"),
+    N_("comparison"),
     N_("households"),
     N_("indicators"),
     N_("join"),

@@ -39,7 +39,7 @@ def relayed(text: str) -> str:
 
 def label(text: str) -> str:
     """The name of a check, a note's topic or an item of provenance. Any other is left as it is."""
-    if text == "welfare":
+    if text in ("welfare", "subareas"):
         return wording().terms[text].text
     return _(text) if text in LABELS else text
 
@@ -54,7 +54,7 @@ def _patterns() -> dict[str, re.Pattern[str]]:
     patterns, english = {}, Wording()
     for message in SENTENCES:
         parts = english.parts(message)
-        parts[::2] = [re.escape(it).replace("areas", "areas?") for it in parts[::2]]
+        parts[::2] = [re.sub("(area|household)s", r"\1s?", re.escape(it)) for it in parts[::2]]
         parts[1::2] = [f"(?P<{name}>{PATTERNS.get(name, NUMBER)})" for name in parts[1::2]]
         patterns[message] = re.compile("".join(parts) + "(?: |$)")
     return patterns

@@ -47,7 +47,7 @@ function leftMargin({ traces, layout: { yaxis } }, font) {
   const widest = (labels) => Math.max(0, ...labels.map((label) => ruler.measureText(label).width));
   if (yaxis.ticktext && !yaxis.title.text) return 12 + widest(yaxis.ticktext.map((text) => text.replace(/&\w+;/g, "&")));
   const ends = yaxis.tickformat === ",~r" ? span(...traces.map((trace) => trace.y)).map(shown) : [];
-  return 34 + widest(["100%", ...ends]);
+  return 34 + widest([percent(1, 0), ...ends]);
 }
 
 function span(...series) {
@@ -163,6 +163,15 @@ const charts = {
   },
 };
 
+// Plotly's number formats know the separators, but not where a language puts its percent sign.
+function localisePercentSigns(container, layout) {
+  for (const side of ["x", "y"].filter((side) => layout[`${side}axis`]?.tickformat?.endsWith("%"))) {
+    for (const tick of container.querySelectorAll(`.${side}tick text`)) {
+      tick.textContent = tick.textContent.replace(/^(.*\d)%$/, (_all, digits) => data.language.percent.replace("{}", digits));
+    }
+  }
+}
+
 function draw(container) {
   const chart = charts[container.dataset.chart](container.dataset.of, container);
   container.style.height = chart.height ? `${chart.height}px` : "";
@@ -183,6 +192,7 @@ function draw(container) {
   };
   const config = { displayModeBar: false, showTips: false, doubleClick: false, scrollZoom: false };
   const drawn = Plotly.react(container, chart.traces, layout, config);
+  localisePercentSigns(container, layout);
   const listen = (name, handler) => {
     container.removeAllListeners(name);
     if (handler) container.on(name, ({ event, points }) => handler(event, points?.[0].customdata));

@@ -2,7 +2,7 @@
 
 const PALE = "#fbfaf7";
 
-const hasView = (view) => ({ chance: state.indicator.chances.length > 0, poor: state.indicator.kind === "headcount", change: Boolean(shownChange()) })[view] ?? true;
+const hasView = (view) => ({ chance: state.indicator.chances.length > 0, poor: countsThePoor(), change: Boolean(shownChange()) })[view] ?? true;
 
 // A probability already allows for the error, so its map has no hatching.
 function mapView(view) {

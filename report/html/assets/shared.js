@@ -42,6 +42,9 @@ function interval(area) {
   return lower[area] === null ? "–" : _("{low} to {high}", { low: shown(lower[area]), high: shown(upper[area]) });
 }
 
+const hasPeople = areas.people.some(Boolean);
+const countsThePoor = () => hasPeople && state.indicator.kind === "headcount";
+
 function numberPoor(area) {
   const rate = state.indicator.estimate[area];
   return rate === null ? null : rate * areas.people[area];
@@ -64,7 +67,7 @@ function chance(probability) {
 const shownChance = () => state.indicator.chances[state.chance];
 
 function areaLines(area) {
-  const { label, estimate, lower, cv, quality, kind, ranks } = state.indicator;
+  const { label, estimate, lower, cv, quality, ranks } = state.indicator;
   const households = areas.households[area];
   const sample = households ? labelled(_("Households surveyed"), number(households)) : households === 0 && _("Not surveyed");
   if (estimate[area] === null) return [_("No estimate"), sample].filter(Boolean);
@@ -75,8 +78,8 @@ function areaLines(area) {
     ranks && _("Rank {rank}, between {low} and {high}", rank),
     ranks && labelled(_("Chance of {poorest} fifth"), chance(ranks.fifth[area])),
     state.view === "chance" && labelled(shownChance().label, chance(shownChance().values[area])),
-    kind === "headcount" && labelled(_("{Poor}"), number(numberPoor(area))),
-    labelled(_("Population"), number(areas.people[area])),
+    countsThePoor() && labelled(_("{Poor}"), number(numberPoor(area))),
+    hasPeople && labelled(_("Population"), number(areas.people[area])),
     labelled(_("CV"), `${percent(cv[area], 0)} (${data.grades[quality[area]]})`),
     sample,
   ].filter(Boolean);

@@ -14,7 +14,7 @@ function priority() {
 }
 
 function tableColumns() {
-  const { label, kind, estimate, lower, margin: margins, cv, quality, ranks } = state.indicator;
+  const { label, estimate, lower, margin: margins, cv, quality, ranks } = state.indicator;
   const text = (key, title, value) => ({ key, title, value, show: value, isText: true });
   const figure = (key, title, value, show = (area) => number(value(area))) => ({ key, title, value, show });
   return [
@@ -23,8 +23,8 @@ function tableColumns() {
     figure("margin", _("Margin of error"), (area) => margins[area], margin),
     figure("interval", _("95% interval"), (area) => lower[area], interval),
     ranks && figure("chance", _("Chance of {poorest} fifth"), priority(), (area) => chance(ranks.fifth[area])),
-    kind === "headcount" && figure("poor", _("{Poor}"), numberPoor),
-    areas.people.some(Boolean) && figure("people", _("Population"), (area) => areas.people[area]),
+    countsThePoor() && figure("poor", _("{Poor}"), numberPoor),
+    hasPeople && figure("people", _("Population"), (area) => areas.people[area]),
     !areas.households.includes(null) && figure("households", _("Households surveyed"), (area) => areas.households[area]),
     figure("cv", _("CV"), (area) => cv[area], (area) => percent(cv[area], 0)),
     figure("grade", _("Grade by CV"), (area) => GRADES.indexOf(quality[area]), (area) => data.grades[quality[area]]),
