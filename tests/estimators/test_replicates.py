@@ -105,6 +105,14 @@ def test_places_variances_differ_in_replicates_except_in_the_papers_recipes(sett
         assert ratio == pytest.approx(1, abs=0.15)
 
 
+def test_hierarchical_bayes_predicts_effects_at_each_areas_own_variance():
+    model = household_model(*uneven(), method="hb", context=())
+    rng = np.random.default_rng(11)
+    drawn = np.mean([model.draw(rng).area_blup for _ in range(200)], axis=0)
+    assert np.ptp(np.log(model.nested.variance_multiplier)) > 1
+    assert drawn == pytest.approx(model.nested.area_blup, abs=0.03)
+
+
 def test_hierarchical_bayes_draws_the_household_variance():
     model = household_model(*clustered(), method="hb")
     rng = np.random.default_rng(4)

@@ -64,6 +64,20 @@ def test_a_replicates_direct_estimate_errs_as_the_designs_does(tilt):
     assert 0.85 < errors.std() / real < 1.4
 
 
+def test_a_replicates_estimate_errs_by_the_corrections_own_noise_too():
+    """Weights that select on welfare and are noisy too leave the correction most of the error."""
+    known, errors, stated = world(), [], []
+    for seed, rng in enumerate(np.random.default_rng(7).spawn(20)):
+        survey = two_stage(known, rng, 400, tilt_households=3)
+        survey = replace(survey, weight=survey.weight * rng.lognormal(0, 1, 400)[survey.cluster])
+        fit = fitted(survey, known, bootstrap=8, seed=seed, **QUICK)
+        drawn = bootstrap_mse(fit)
+        errors.append(fit.method.estimate[0, 0, -1] - known.truth().mean())
+        stated.append(drawn.estimate[:, 0, 0, -1] - drawn.truth[:, 0, -1])
+    # Twenty errors give their sd a relative standard error of 0.16.
+    assert np.std(stated) / np.std(errors) == pytest.approx(1, abs=0.35)
+
+
 @pytest.mark.parametrize(
     "model", [{"method": "hb"}, {"errors": "mixture"}, {"errors": "skew_normal"}], ids=str
 )

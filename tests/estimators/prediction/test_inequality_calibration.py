@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from povertymap.estimators.engine import bootstrap_mse
 from povertymap.estimators.indicators.measures import Gini
 from tests.estimators.designs import fitted
 from tests.estimators.simulated import country
@@ -23,3 +24,14 @@ def test_a_gini_that_the_model_gets_wrong_is_put_right_and_a_right_one_is_left()
         )
         assert least < plain / truth - 1 < most
         assert calibrated == pytest.approx(truth, rel=0.04)
+
+
+def test_the_calibrations_own_error_reaches_the_replicates():
+    """Calibrated, the nation's Gini is no surer than the survey's, though a right model is."""
+    rng = np.random.default_rng(2)
+    world = country(rng, areas=20, subareas=4, households=100, sds=(0.05, 0.05, 1.0), covariates=2)
+    surveys = [world.survey(rng, clusters=80, households=5) for _ in range(100)]
+    direct = np.std([Gini()(each.welfare, each.weight) for each in surveys])
+    model = {"transform": "log", "variance": "constant", "indicators": ["gini"], "draws": 2}
+    drawn = bootstrap_mse(fitted(surveys[0], world, bootstrap=60, **model))
+    assert np.std(drawn.estimate[:, 0, 0, -1] - drawn.truth[:, 0, -1]) > direct
