@@ -87,6 +87,7 @@ def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
 
 
 def run_packed(packed: bytes, item: Any) -> Any:
+    """Call a pickled function on `item` in a worker, with one BLAS thread."""
     function = pickle.loads(packed)
     # After unpickling, which is what loads the libraries whose threads are to be limited.
     with threadpool_limits(1):

@@ -49,6 +49,7 @@ def round_inputs(project: Project, round_name: str) -> Inputs:
 
 
 def as_map(subareas: SubAreas, buffer_km: float | str, crs: str | None = None) -> Map:
+    """The geography, its people, and a locator of GPS points. `buffer_km` may name a column."""
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
     number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)

@@ -48,4 +48,5 @@ def usable_households(table: Table, notes: list[Note]) -> Flags:
 
 
 def or_ones(table: Table, column: str) -> Floats:
+    """(n,) the column, or ones if the table has none, as for weights and sizes."""
     return table.frame[column].to_numpy() if column in table else np.ones(len(table))

@@ -53,6 +53,7 @@ class Variable:
 def variable_columns(
     prefix: str, names: Sequence[str], categorical: Sequence[str], key: str
 ) -> dict[str, Column]:
+    """The columns to read for `names`, each as `prefix` + name. `key` is blamed in errors."""
     return {
         f"{prefix}{name}": Column(name, "category" if name in categorical else "variable", key)
         for name in names
@@ -60,6 +61,7 @@ def variable_columns(
 
 
 def own_variable(table: Table, column: str, name: str) -> Variable:
+    """A column as numbers or as categories, coded without regard to any other table."""
     if not table.is_categorical(column):
         return Variable(name, table.frame[column].to_numpy())
     coded = _Coded.of(table, column)
@@ -231,6 +233,7 @@ class _Coded:
 
 
 def category_key(text: str) -> str:
+    """What the spellings of one category share, so that two files can be matched."""
     # The tilde sorts "no answer" last, so that it is never the reference.
     return f"~{text}" if text == NO_ANSWER else TRUTH.get(fold(text)) or id_key(text)
 
@@ -271,6 +274,7 @@ def as_covariates(
 
 
 def limit_covariates(file: str, rows: int, columns: int) -> None:
+    """Raise if a matrix of covariates of this size would be too large."""
     if columns > limits.MOST_COVARIATES:
         raise InputError(
             f"{file} gives {columns:,} covariates, counting each category; the limit is "

@@ -57,6 +57,7 @@ def is_migrated(path: Path) -> bool:
 
 
 def mark_migrated(path: Path) -> None:
+    """Record the versions that migrated the database, so that the next start can skip that."""
     with suppress(OSError, sqlite3.Error):
         _mark(path).write_bytes(_versions(path))
 

@@ -40,6 +40,7 @@ class Counts:
 
 
 def count_people(source: PopulationSource, zones: Zones, workshop: Workshop) -> Counts:
+    """The people in each zone, from a raster or from points."""
     tiles, notes = _newest_tiles(source)
     is_vector = archives.suffix(tiles[0]) in (*vectors.SUFFIXES, *vectors.PARQUET)
     if source.kind == "points" or is_vector:

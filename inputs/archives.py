@@ -81,6 +81,7 @@ class _Metered(io.RawIOBase):
 
 
 def limit_unpacking(name: str, packed: int, unpacked: int) -> None:
+    """Raise if `packed` bytes unpack to implausibly many."""
     allowed = max(limits.EXPANSION_EXEMPT_BYTES, limits.MOST_EXPANSION * packed)
     if unpacked > min(allowed, limits.MOST_UNPACKED_BYTES):
         raise InputError(
@@ -97,6 +98,7 @@ def stored_file(path: Path) -> Path:
 
 
 def open_content(path: Path) -> Content:
+    """A file's content, through any compression, which is told by its first bytes."""
     stored = stored_file(path)
     _require_file(stored)
     with stored.open("rb") as file:

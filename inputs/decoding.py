@@ -90,6 +90,7 @@ def _is_western(text: str) -> bool:
 
 
 def guessed_note(file: str, encoding: str) -> Note:
+    """The warning that a file's encoding was guessed."""
     return Note(
         "encoding",
         f"{file} is not plain UTF-8, and was read as {encoding}. If names look wrong, set "

@@ -17,6 +17,7 @@ _SEPARATORS = str.maketrans(
 
 
 def is_address(location: str) -> bool:
+    """Whether it names a file on a server, and not on disk."""
     return _ADDRESS.match(location) is not None
 
 

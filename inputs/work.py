@@ -18,6 +18,8 @@ def silent(step: str, done: int, total: int) -> None:
 
 
 def with_progress(mapper: Mapper, step: str, progress: Progress) -> Mapper:
+    """`mapper`, telling `progress` of each item that is done."""
+
     def counted(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
         for done, result in enumerate(mapper(function, items), 1):
             progress(step, done, len(items))

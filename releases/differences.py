@@ -38,6 +38,7 @@ def differences(earlier: Release, later: Release) -> Differences:
 
 
 def estimates_of(release: Release) -> pl.DataFrame:
+    """The release's table of estimates, verified against its manifest."""
     # As bytes, because Polars would take brackets in the folder's name for a pattern.
     return pl.read_parquet(release.verified("estimates.parquet").read_bytes())
 

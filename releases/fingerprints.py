@@ -23,6 +23,7 @@ _LOCATIONS = ("path", "nir_path", "weights", "access", "catalogue")
 
 
 def fingerprint(*parts: Any) -> str:
+    """The SHA-256 of the parts as JSON, in which the order of keys counts."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
 

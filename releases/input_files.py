@@ -16,4 +16,5 @@ def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:
 
 
 def section_files(section: TableFiles) -> list[str]:
+    """Every file that reading the section touches, such as a shapefile's companions."""
     return [name for file in section.files for name in files_behind(file.path)]

@@ -20,6 +20,7 @@ _last_read: dict[str, SubAreas] = {}  # by fingerprint; every round of a run has
 
 
 def subareas_of(workspace: Workspace, plan: ImageryPlan) -> SubAreas | None:
+    """The project's sub-areas, or None without boundaries. The last map read is reused."""
     project = workspace.project
     if project.boundaries is None:
         return None
@@ -36,6 +37,7 @@ def subareas_of(workspace: Workspace, plan: ImageryPlan) -> SubAreas | None:
 def ingest(
     workspace: Workspace, plan: LayerPlan, subareas: SubAreas, progress: Progress = silent
 ) -> StoredLayer:
+    """Compute a layer's covariates, and store them in the warehouse under its fingerprint."""
     from povertymap.geodata.layers.compute import compute_layer
 
     step = f"Ingesting layer {plan.name}" + (f" for {plan.period}" if plan.period else "")

@@ -92,6 +92,7 @@ class Manifest(Record):
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """A release's manifest. One that is damaged or of a newer format is an `InputError`."""
     path = folder / FILE_NAME
     damaged = f"{path} is missing or damaged. Restore the release from a backup, or move it away."
     try:

@@ -57,6 +57,7 @@ def plan_pruning(
 
 
 def prune(out: Path, pruning: Pruning) -> None:
+    """Delete the releases, cached files and stored layers that `plan_pruning` listed."""
     update_history(out)  # which first finishes any publication that was killed
     try:
         for store, release in pruning.releases:

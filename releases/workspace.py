@@ -42,6 +42,7 @@ class Workspace:
 
 
 def output_folder(project: Project, out: Path | str | None) -> Path:
+    """`out`, or else "output" beside the project file."""
     return Path(out).expanduser().absolute() if out else project.folder / "output"
 
 
@@ -61,6 +62,7 @@ def state_folder(out: Path) -> Path:
 
 @contextmanager
 def sole_writer(out: Path) -> Iterator[None]:
+    """Hold the output folder's lock, after waiting for any other run."""
     lock = FileLock(state_folder(out) / "writer.lock")
     with ExitStack() as stack:
         try:

@@ -61,6 +61,7 @@ def split_line(key: str) -> tuple[str, str] | None:
 
 
 def describe(result: Result) -> list[Indicator]:
+    """Each indicator's label, kind and decimals, which follow its median area."""
     described = []
     for key, indicator in result.indicators.items():
         label, kind = _label_and_kind(key)
@@ -80,6 +81,7 @@ def describe_one(key: str, typical: float) -> Indicator:
 
 
 def line_name() -> str:
+    """What the report calls the poverty line."""
     return _("Threshold") if wording().names.outcome else _("{Poverty} line")
 
 

@@ -47,6 +47,7 @@ def grade_names() -> tuple[str, ...]:
 
 
 def grade_classes(publication: Publication, indicator: Indicator) -> PrecisionClasses:
+    """Areas classed by their `quality` grade, with the unreliable ones hatched."""
     rows = publication.rows("area", indicator.key)
     grades = np.array([GRADES.index(name) for name in rows["quality"]])
     classes, names = np.where(rows["estimate"].is_null().to_numpy(), -1, grades), grade_names()

@@ -90,10 +90,12 @@ def subarea_table(
 
 
 def caveat_of(result: Result, caveat: str | None) -> str | None:
+    """The stated caveat, or else the standard one if the result is a projection."""
     return caveat or (PROJECTION_CAVEAT if result.projected else None)
 
 
 def with_caveat(table: pl.DataFrame, caveat: str | None) -> pl.DataFrame:
+    """With a `caveat` column, if there is one to give."""
     return table.with_columns(caveat=pl.lit(caveat)) if caveat else table
 
 

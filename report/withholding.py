@@ -24,6 +24,7 @@ def _thin(sizes: SampleSizes, settings: ReportSettings) -> Flags:
 
 
 def withhold(result: Result, settings: ReportSettings) -> Result:
+    """The result without the direct estimates of places and groups with too few households."""
     is_direct = result.settings.get("method") == "direct"
     indicators = {}
     for key, indicator in result.indicators.items():

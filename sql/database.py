@@ -26,6 +26,7 @@ def connect(path: Path | None = None, *, read_only: bool = False) -> Connection:
 
 
 def script(name: str, folder: str = "queries") -> str:
+    """The text of the packaged file `folder`/`name`.sql."""
     return SCRIPTS.joinpath(folder, f"{name}.sql").read_text(encoding="utf-8")
 
 

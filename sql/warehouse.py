@@ -133,6 +133,7 @@ class _ReadOnlyWarehouse(Warehouse):
 
 
 def migrations() -> list[Migration]:
+    """The packaged migrations, oldest first."""
     files = [it for it in SCRIPTS.joinpath("migrations").iterdir() if it.name.endswith(".sql")]
     return sorted(Migration(int(it.name[:4]), it.name, it.read_text("utf-8")) for it in files)
 

@@ -23,6 +23,7 @@ def estimate_change(
     estimated: EstimatedRound,
     others: Mapping[str, Dataset | InputError],
 ) -> RoundInTime:
+    """Compare the round with the one before it, and gather the steps of older rounds."""
     found = compare_rounds(workspace.project, plan.round, dataset, estimated, others)
     if found.changes is None:
         return found

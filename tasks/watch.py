@@ -24,6 +24,7 @@ class InputState:
 
 @step("look", "look for changes")
 def look_for_changes(project: Project, settings: tuple[str, ...]) -> InputState:
+    """A fingerprint of the inputs' sizes, times and versions, and the files still arriving."""
     project, due = as_cached(project)
     tables = (files for name in project.rounds for files in table_sources(project, name).values())
     paths = [project.path, *(Path(file) for files in tables for file in files)]

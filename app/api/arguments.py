@@ -55,6 +55,7 @@ _FORMAT = ("missing", "decimal", "derive", "where")
 
 
 def frame_inputs(arguments: Mapping[str, Any], model: ModelSettings, subareas: bool) -> Inputs:
+    """What `assemble` gathers from a project, but from the frames and keys given to `estimate`."""
     keys = {key: _plain(key, it) for key, it in arguments.items() if key not in _FRAMES + _FORMAT}
     wanted = [name for value in keys.values() for name in _names(value)] + list(USUAL_IDS)
     form = validated(TableFormat, arguments)

@@ -45,6 +45,7 @@ def named_frame(argument: str, frame: Any, wanted: Collection[str] | None = None
 
 
 def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Named levels of the index become columns, unless a column has their name."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(named) if named else frame
 

@@ -88,6 +88,7 @@ def _of_round(stores: Sequence["Releases"], name: str) -> "Releases":
 def find_release(
     stores: Sequence["Releases"], wanted: str, advice: str = "Add --round"
 ) -> tuple["Releases", "Release"]:
+    """The round's store and the release that `wanted` names, alone or as round/release."""
     *folders, name = wanted.replace("\\", "/").rstrip("/").split("/")
     published = [releases for releases in stores if releases.names()]
     if not published:

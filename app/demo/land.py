@@ -57,6 +57,7 @@ def noise(shape: tuple[int, ...], across: float, random: np.random.Generator) ->
 
 
 def make_land(size: Size, random: np.random.Generator) -> Land:
+    """A simulated island: relief, towns, and villages nested in areas and regions."""
     shape, step = (size.pixels * 9 // 10, size.pixels), DEGREES_WIDE / size.pixels
     transform = Affine(step, 0, WEST, 0, -step, NORTH)
     place = np.moveaxis(np.indices(shape), 0, -1) / size.pixels

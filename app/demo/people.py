@@ -27,6 +27,7 @@ class Households:
 
 
 def settle(land: Land, size: Size, random: np.random.Generator) -> Households:
+    """Place the households, and draw their sizes and their area, village and own errors."""
     shape, village_of = land.village.shape, land.village.ravel()
     wetness = noise(shape, 1.5, random) + 1.5 * land.height
     prosperity = (
@@ -50,6 +51,7 @@ def settle(land: Land, size: Size, random: np.random.Generator) -> Households:
 
 
 def village_ids(land: Land) -> pl.DataFrame:
+    """A row for each village, with the ids and names of its district and province."""
     area, region = land.village_area, land.area_region[land.village_area]
     return pl.DataFrame(
         {
@@ -97,6 +99,7 @@ def survey(everyone: pl.DataFrame, clusters: int, random: np.random.Generator) -
 
 
 def true_rates(everyone: pl.DataFrame) -> pl.DataFrame:
+    """Each district's headcount, counting people, over the whole simulated population."""
     poor = pl.col("household_size").filter(pl.col("consumption") < POVERTY_LINE).sum()
     rate = (poor / pl.col("household_size").sum()).round(6)
     return everyone.group_by("district").agg(headcount=rate).sort("district")

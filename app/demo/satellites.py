@@ -38,6 +38,7 @@ def _coarsen(values: Floats, factor: int) -> Floats:
 def write_lights(
     path: Path, land: Land, households: Households, growth: float, random: np.random.Generator
 ) -> None:
+    """Radiance that rises with density, prosperity and `growth`, and is 0 where it is dim."""
     crowding = land.settled / land.settled[land.village >= 0].mean()
     glow = _coarsen(ndimage.gaussian_filter(crowding * np.exp(2 * households.prosperity), 1), 2)
     radiance = 0.4 * np.exp(2 * growth) * glow * random.lognormal(0, 0.3, glow.shape)

@@ -46,6 +46,7 @@ def district_table(rates: pl.DataFrame) -> Table:
 
 
 def accuracy_table(rates: pl.DataFrame) -> Table:
+    """For each round: correlation with the truth, mean absolute errors, and coverage."""
     truth = pl.col("truth")
     scores = rates.group_by("round", maintain_order=True).agg(
         districts=pl.len(),

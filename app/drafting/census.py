@@ -19,6 +19,7 @@ def find_census(tables: list[Contents], survey: Survey) -> Contents | None:
 
 
 def shared_places(census: Contents, survey: Survey) -> dict[str, str]:
+    """By level, the column of place ids that both the census and the survey have."""
     places: dict[str, str] = {}
     for column in _shared(census, survey):
         if (depth := depth_of(column)) is not None and not says(words.NOT_A_PLACE, column):

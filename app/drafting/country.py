@@ -62,6 +62,7 @@ def add_layers(block: Block) -> None:
 
 
 def offer_gps_and_period(block: Block) -> None:
+    """Add those keys to a round as comments, for the user to switch on."""
     block.offer("longitude", "longitude", "With GPS, these two can replace `area`.")
     block.offer("latitude", "latitude", "")
     block.offer("period", 2020, "The survey's year picks the imagery. Newer imagery then projects.")

@@ -45,6 +45,7 @@ class Folder:
 
 
 def read_folder(root: Path) -> Folder:
+    """Sort the files under `root` into tables, rasters and those that cannot be read."""
     folder = Folder(root)
     paths = sorted(_data_files(folder), key=lambda it: (".zip/" in it.lower(), _rank(it), it))
     shapefiles = {it[:-4].lower() for it in paths if archives.suffix(it) == ".shp"}

@@ -50,6 +50,7 @@ class Guess:
 
 
 def raster_groups(root: Path, paths: list[str]) -> list[Group]:
+    """The rasters, grouped so that the dates or tiles of one product make one layer."""
     grounds: dict[str, Hashable] = {}
 
     def ground(path: str) -> Hashable:
@@ -85,6 +86,7 @@ def _subject(path: str) -> str | None:
 
 
 def raster_guess(group: Group) -> Guess:
+    """A layer's keys, guessed from the names of its files."""
     keys: dict[str, Any] = {"path": group.path}
     evidence = f"A raster. {group.evidence}"
     if _subject(group.path) == "land_cover":

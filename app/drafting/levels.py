@@ -62,6 +62,7 @@ class Match:
 
 
 def depth_of(name: str) -> int | None:
+    """The level that a column's name suggests: 0 for regions, 1 for areas, 2 for sub-areas."""
     return next((at for at in (2, 1, 0) if says(words.LEVELS[at], name)), None)
 
 

@@ -56,6 +56,7 @@ def place_columns(survey: Survey) -> list[Found]:
 def best_plan(
     maps: list[Contents], tables: list[People], has_pixels: bool, survey: Survey | None
 ) -> Plan | None:
+    """The map and population table whose places best match the survey's, if any do."""
     columns = place_columns(survey) if survey else []
     has_gps = bool(survey and survey.gps)
     plans = [

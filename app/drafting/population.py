@@ -46,6 +46,7 @@ class People:
 
 
 def is_people_raster(group: Group) -> bool:
+    """By the name of its file or folder. One of a single age or sex does not count."""
     name = Path(group.path).name
     is_named = says(_PEOPLE_RASTER, name) or says(_PEOPLE_RASTER, Path(group.path).parent.name)
     return is_named and not says(_NOT_EVERYONE, name)
@@ -76,6 +77,7 @@ def _is_density(group: Group) -> bool:
 
 
 def write_raster(block: Block, group: Group) -> None:
+    """Add the keys of a population raster to `block`."""
     block.add("path", group.path, f"It is named like a raster of population. {group.evidence}")
     if _is_density(group):
         evidence = "Its name says people per km². Write false if it holds people per pixel."
@@ -115,6 +117,7 @@ def is_at_points(people: People) -> bool:
 
 
 def write_points(block: Block, people: People) -> None:
+    """Add the keys of a table of people at points to `block`."""
     people.write(block)
     if not people.table.geometry and (names := coordinate_columns(list(people.table.titles))):
         block.add("longitude", names[0], f"{people.table.rows:,} points.")

@@ -216,6 +216,7 @@ def _find_gps(households: Households) -> list[Found]:
 
 
 def write_gps(block: Block, survey: Survey) -> None:
+    """Add the coordinates to `block`, with `buffer_km` if their names say they were displaced."""
     households, (x, y) = survey.households, survey.gps
     block.add("longitude", households.use(x), f"{x.evidence}.")
     block.add("latitude", households.use(y))

@@ -49,10 +49,12 @@ class Block:
 
 
 def printable(text: str) -> str:
+    """With a space for each control character, which could end a TOML comment."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def comment(text: str) -> list[str]:
+    """Wrapped lines of a TOML comment."""
     lines = textwrap.wrap(
         printable(text), _WIDTH - 2, break_long_words=False, break_on_hyphens=False
     )
@@ -85,4 +87,5 @@ def sql_name(column: str) -> str:
 
 
 def sql_value(text: str) -> str:
+    """A literal: digits stay a number, and anything else is quoted."""
     return text if text.isascii() and text.isdigit() else "'" + text.replace("'", "''") + "'"

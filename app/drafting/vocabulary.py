@@ -13,11 +13,13 @@ _NEVER = "(?!)"
 
 @lru_cache(maxsize=2**16)
 def plain(text: str) -> str:
+    """In lower case, without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(it for it in letters if not unicodedata.combining(it)).strip()
 
 
 def says(pattern: str, text: str) -> bool:
+    """Whether the regular expression occurs in `text`, ignoring case and accents."""
     return re.search(pattern, plain(text)) is not None
 
 
@@ -199,5 +201,6 @@ def welfare_score(name: str, label: str) -> float:
 
 
 def year_in(text: str) -> int | None:
+    """The first four digits that stand alone and lie from 1980 to 2049."""
     found = re.search(r"(?<!\d)(19[89]\d|20[0-4]\d)(?!\d)", text)
     return int(found[1]) if found else None

@@ -39,6 +39,7 @@ def show_allocation(
     target: Path | None,
     notes: list[Note],
 ) -> None:
+    """Print the first chosen areas and the targeting performance. `target` is the file written."""
     console = Console(markup=False, emoji=False, highlight=False)
     manifest, chosen = release.manifest, table.filter("chosen")
     served, people = table["people_served"].sum(), table["people"].sum()

@@ -18,6 +18,7 @@ NOTABLE = 2.0  # errors of the difference
 
 
 def show_list(stores: Sequence[Releases]) -> None:
+    """Print a row for each release of each round, including a held one."""
     about = "Kind", "Method", "Created (UTC)", "Failed checks"
     table = plain_table("Round", "Release", "Status", *about)
     for releases in stores:
@@ -31,6 +32,7 @@ def show_list(stores: Sequence[Releases]) -> None:
 
 
 def show_comparison(earlier: Release, later: Release, found: Differences) -> None:
+    """Print how inputs, settings and estimates differ between two releases."""
     console = _console()
     console.print(f"From {_title(earlier)} to {_title(later)}", style="bold")
     for caveat in dict.fromkeys(it.manifest.caveat for it in (earlier, later)):

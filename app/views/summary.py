@@ -9,6 +9,7 @@ from povertymap.views.terminal import say, show_notes
 
 
 def show_summary(outcomes: Sequence[Outcome]) -> None:
+    """Print what a run published, held back or left unchanged in each round."""
     told: set[Note] = set()  # rounds share their boundaries and layers, and so their warnings
     for outcome in outcomes:
         for release in outcome.published:
@@ -65,6 +66,7 @@ def _show_release(release: Release, told: set[Note]) -> None:
 
 
 def figure(value: object) -> str:
+    """Three decimals, or none from 1,000 up. What is not a float is "none"."""
     if not isinstance(value, float):
         return "none"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"

@@ -12,6 +12,7 @@ from povertymap.inputs.tables.read import Table
 
 
 def refuse_repeats(table: Table, area: Ints, names: tuple[str, ...]) -> None:
+    """Raise if two rows have one area. `area` is each row's position in `names`, or UNKNOWN."""
     known = area != UNKNOWN
     if len(repeated := np.flatnonzero(np.bincount(area[known]) > 1)):
         rows = table.rows_with(np.isin(area, repeated))

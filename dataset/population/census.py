@@ -34,6 +34,7 @@ def read_census(
     lines: dict[str, Column],
     problems: Problems,
 ) -> Table:
+    """Covariates come back as "x:NAME". The survey's keys fill in size and categories."""
     columns = frame_columns(roles, lines)
     categorical = (*roles.categorical, *survey.categorical)
     columns |= variable_columns("x:", roles.covariates, categorical, "covariates")

@@ -38,6 +38,7 @@ class PlacedTable:
 
 
 def frame_columns(roles: FrameColumns, lines: dict[str, Column]) -> dict[str, Column]:
+    """The columns that a census and a population table share: places, names, groups, lines."""
     named = named_columns(roles, "place", "area_name", "region_name")
     groups = {GROUP_PREFIX + name: Column(name, "place", "groups") for name in roles.groups}
     return place_columns(roles) | named | groups | lines
@@ -60,6 +61,7 @@ def read_population(
 
 
 def without_totals(table: Table, notes: list[Note]) -> Table:
+    """Drop, with a note, rows that are named as totals or hold the sum of the others."""
     return _without_sum(_without_named_totals(table, notes), notes)
 
 

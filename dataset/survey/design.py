@@ -48,6 +48,7 @@ def restarts_in(place: Ints, cluster: Ints) -> bool:
 
 
 def strata(table: Table, notes: list[Note]) -> Ints:
+    """(n,) strata numbered from 0. Blanks make one more stratum, with a note."""
     stratum = table.frame["stratum_number"].to_numpy()
     if "stratum" in table and (blank := (stratum == UNKNOWN).sum()):
         message = (

@@ -49,6 +49,7 @@ def line_columns(roles: SurveyColumns) -> dict[str, Column]:
 def read_survey(
     source: Source, roles: SurveyColumns, census: CensusColumns | None, problems: Problems
 ) -> Table:
+    """The columns under their keys' names, with covariates as "x:NAME", assets as "asset:NAME"."""
     columns = place_columns(roles) | line_columns(roles)
     columns |= named_columns(roles, "number", "welfare", "weight")
     columns |= named_columns(roles, "number", "longitude", "latitude", "buffer_km")
@@ -85,6 +86,7 @@ def settle_households(
     locator: Locator | None,
     notes: list[Note],
 ) -> Sampled:
+    """The usable households, once each, placed by ids, GPS or design, in canonical order."""
     notes += [*placed.notes, *(Note("places", sentence) for sentence in placed.strangers)]
     lacks: list[Note] = []
     is_usable = usable_households(table, lacks)

@@ -28,12 +28,14 @@ def replicate_names(patterns: Sequence[str], headers: Sequence[str]) -> list[str
 
 
 def replicate_columns(roles: SurveyColumns, headers: Sequence[str]) -> dict[str, Column]:
+    """The columns that `replicate_weights` matches in `headers`, never the main weight."""
     others = [it for it in headers if header_key(it) != header_key(roles.weight or "")]
     names = replicate_names(roles.replicate_weights, others)
     return {f"{PREFIX}{it}": Column(it, "number", "replicate_weights") for it in names}
 
 
 def replicate_keys(table: Table) -> list[str]:
+    """The table's columns that hold replicate weights."""
     return [it for it in table.frame.columns if it.startswith(PREFIX)]
 
 

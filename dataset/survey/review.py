@@ -19,6 +19,7 @@ _TOTAL_ELASTICITY = 0.25
 
 
 def welfare_notes(table: Table) -> list[Note]:
+    """Warn of a few zero or negative values, which may be codes for no answer."""
     low = int((table.frame["welfare"] <= 0).sum())
     message = (
         f"{table.where('welfare')} is zero or negative for {count(low, 'household')}: "
@@ -28,6 +29,7 @@ def welfare_notes(table: Table) -> list[Note]:
 
 
 def sample_notes(survey: Survey, population: Population, table: Table) -> list[Note]:
+    """Warn of oversampling, welfare that looks like totals, odd sizes and lines out of range."""
     found = (
         _oversampled(survey, population),
         _household_totals(survey, table),

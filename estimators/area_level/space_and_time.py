@@ -43,6 +43,7 @@ def proximity(neighbours: Neighbours, ids: Sequence[str]) -> tuple[Spatial, tupl
 
 
 def in_space(inputs: EstimationInputs) -> Cells:
+    """Areas with effects u = rho W u + v, a SAR(1) process (Pratesi and Salvati 2008)."""
     cells, neighbours = by_area(inputs), inputs.population.neighbours
     assert neighbours is not None
     precision, notes = proximity(neighbours, inputs.population.geography.areas.ids)

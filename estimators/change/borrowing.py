@@ -56,6 +56,7 @@ def borrow_strength(later: EstimatedRound, change: Change, since: str) -> Result
 
 
 def nothing_borrowed(since: str | None) -> Note:
+    """The warning for when round `since`, or None, cannot lend strength."""
     source = f"round {since} gives" if since else "there is no earlier round, and so"
     message = f"`borrow_strength` is set, but {source} no modelled change. Nothing was borrowed."
     return Note("change", message)

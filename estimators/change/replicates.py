@@ -31,6 +31,10 @@ def joint_replicates(
     *,
     also_alone: bool,
 ) -> JointReplicates:
+    """2 * PAIRS posterior draws, which `indicators_of` turns into (B, 2, A) values.
+
+    `also_alone` repeats them without the earlier survey, on the same random numbers.
+    """
     model = JointModel(units, targets, inputs.axis.areas)
     points = model.variance_draws(PAIRS, inputs.random(CHANGE_STREAM, 0))
     draws, alone = model.draws(points, inputs.random(CHANGE_STREAM, 1)), {}

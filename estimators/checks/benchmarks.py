@@ -18,6 +18,7 @@ def _named(targets: Targets, which: Flags) -> str:
 
 
 def target_notes(inputs: EstimationInputs) -> Iterator[Note]:
+    """Say which regions and indicators are not benchmarked, or not exactly, and why."""
     spec, official = inputs.spec, inputs.survey.official
     if official and spec.benchmark == "none":
         yield Note("benchmark", f"{official.source} is not used: this model is not benchmarked.")

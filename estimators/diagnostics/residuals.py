@@ -48,6 +48,7 @@ class Moran:
 
 
 def varies(values: Floats) -> bool:
+    """Whether the values differ by more than rounding error."""
     return len(values) > 1 and bool(np.ptp(values) > 1e-9 * max(np.abs(values).max(), 1e-3))
 
 

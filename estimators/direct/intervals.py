@@ -13,6 +13,7 @@ WIDEST = 20  # half an interval on the log scale
 
 
 def student(degrees: Floats | Ints) -> Floats:
+    """The 97.5% point of Student's t, with at least one degree of freedom."""
     return stdtrit(np.maximum(degrees, 1), 0.975)
 
 

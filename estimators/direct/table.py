@@ -50,6 +50,10 @@ def regional_rates(direct: Floats, size: Floats, region: Ints, axis: PlaceAxis) 
 
 
 def table_variances(survey: Survey, axis: PlaceAxis) -> TableVariances:
+    """(G,) a table's sampling variances, as given and smoothed.
+
+    With sample sizes, the generalised variance function is a / households + b / clusters.
+    """
     table, area, direct = survey.table, survey.area, survey.welfare
     assert table is not None
     variance, unit = table.variance[area], np.ones(len(area))

@@ -179,4 +179,5 @@ def alpha_parameters(alpha: Alpha, design: Design) -> dict[str, float]:
 
 
 def alpha_family(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    """The nested error model with ELL's alpha model of household variances, fitted to (n,)."""
     return AlphaModel(design, scores, choose_fitter(inputs), inputs.spec.selection)

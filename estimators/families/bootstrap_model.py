@@ -24,6 +24,7 @@ def default_model(design: Design, scores: Floats) -> NormalModel:
 
 
 def bootstrap_model(design: Design, scores: Floats, own: NestedFit) -> NormalModel:
+    """The normal model that replicates come from: the default's if shrunk, or else `own`."""
     if design.priors:
         return default_model(design, scores)
     return NormalModel(design, scores, partial(_already_fitted, own))

@@ -53,6 +53,7 @@ def one_if_equal(lines: Floats) -> Any:
 
 
 def below(welfare: Floats, line: Any) -> Floats:
+    """FGT(0) of each household: 1 strictly under the line, and otherwise 0."""
     return (welfare < line).astype(float)
 
 
@@ -62,6 +63,7 @@ def shortfall(welfare: Floats, line: Any, power: int) -> Floats:
 
 
 def itself(welfare: Floats, line: Any) -> Floats:
+    """Each household's welfare, whose average is the indicator "mean"."""
     return welfare
 
 

@@ -87,5 +87,6 @@ class ModifiedEll(HouseholdModel):
 
 
 def modified_ell(inputs: EstimationInputs, design: Design, scores: Floats) -> HouseholdModel:
+    """The model of (n,) transformed welfare `scores`, in the variant that the spec asks for."""
     spec = inputs.spec
     return ModifiedEll(design, scores, spec.method == "ell_moments", spec.residuals == "empirical")

@@ -23,6 +23,7 @@ REFIT_TOLERANCE = 1e-2
 def by_likelihood(
     design: Design, scores: Floats, precision: Floats | None, near: NestedFit | None, *, reml: bool
 ) -> NestedFit:
+    """REML or ML fit to (n,) `scores`, with (n,) relative precisions. A refit starts `near`."""
     data, nesting = design.group_means(scores, precision), design.sample.nesting
     if near is None:
         return fit_reml(data, nesting, reml=reml)

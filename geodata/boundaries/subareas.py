@@ -31,6 +31,7 @@ def load_subareas(
     cache: Path | None = None,
     mapper: Mapper = in_turn,
 ) -> SubAreas:
+    """Read the map, cut it into any grid, and count a raster's or points' people in it."""
     whole = boundaries.model_copy(update={"grid_km": None})
     found = cached_map(whole, partial(read_map, whole), cache)
     uncut = None

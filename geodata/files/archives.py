@@ -35,6 +35,7 @@ def is_gzip(location: str) -> bool:
 
 
 def is_packed(location: str) -> bool:
+    """Whether it is a gzip, a zip or a member of a zip."""
     return is_gzip(location) or suffix(split_archive(location)[0]) == ".zip"
 
 
@@ -83,6 +84,7 @@ def _members(archive: str, suffixes: Collection[str]) -> list[str]:
 
 @contextmanager
 def whole_archive(location: str) -> Iterator[None]:
+    """Turn an error of unpacking within the block into an `InputError` that names the file."""
     try:
         yield
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:

@@ -26,6 +26,7 @@ _MEASURES = "km2", "x_km", "y_km"
 
 @contextmanager
 def written_aside(path: Path) -> Iterator[Path]:
+    """A temporary path, which replaces `path` only if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix="unfinished-") as folder:
         yield Path(folder) / path.name

@@ -78,16 +78,19 @@ def shown(address: str) -> str:
 
 
 def escaped(address: str) -> str:
+    """Percent-encoded where a URL must be. What is already encoded stays."""
     return quote(address, safe="%/:?&=+,;@[]!$'()*")
 
 
 def s3_endpoint() -> tuple[str, str]:
+    """The scheme and host, from GDAL's AWS_S3_ENDPOINT and AWS_HTTPS."""
     scheme, _, host = os.environ.get("AWS_S3_ENDPOINT", "s3.amazonaws.com").rpartition("://")
     is_plain = os.environ.get("AWS_HTTPS", "").upper() in NO
     return scheme or ("http" if is_plain else "https"), host.rstrip("/")
 
 
 def refuse_web_page(address: str, start: bytes) -> None:
+    """Raise if `start`, the first bytes of a download, is HTML."""
     if _WEB_PAGE.match(start):
         raise WebPage(
             f"{shown(address)}: the server sent a web page in place of the file, as a site under "
@@ -248,6 +251,7 @@ class Client:
 
 
 def described(address: str, response: "httpx.Response", *, is_ranged: bool = False) -> Remote:
+    """A file's size and version, from the headers. `is_ranged` if a range was asked for."""
     headers = response.headers
     whole = headers.get("Content-Range", "").rpartition("/")[2]
     length = whole if response.status_code == 206 else headers.get("Content-Length", "")

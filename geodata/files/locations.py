@@ -46,14 +46,17 @@ _EXPRESSIONS = {
 
 
 def placeholders(location: str) -> set[str]:
+    """The names in braces, such as "year" and "month"."""
     return {token[1:-1] for token in _TOKEN.findall(location) if token.startswith("{")}
 
 
 def is_pattern(location: str) -> bool:
+    """Whether it has wildcards or placeholders, and is not itself a file's name."""
     return _TOKEN.search(location) is not None and not Path(split_archive(location)[0]).exists()
 
 
 def month_number(written: str) -> int:
+    """1 to 12, from digits or an English name."""
     return int(written) if written.isdigit() else _MONTH_NAMES.index(written[:3].lower()) + 1
 
 
@@ -134,4 +137,5 @@ def file_digest(location: str | Path) -> str:
 
 
 def section_digest(section: TableFiles) -> str:
+    """A fingerprint of the contents of all of a section's files."""
     return "".join(file_digest(file.path) for file in section.files)

@@ -53,6 +53,7 @@ def _signs_requests() -> bool:
 
 
 def gdal_address(address: str) -> str:
+    """The /vsicurl/ or /vsis3/ path by which GDAL opens an address."""
     scheme, _, rest = address.partition("://")
     if address.startswith("/vsi"):
         return address
@@ -85,11 +86,13 @@ def remote_version(address: str) -> str | None:
 
 
 def remote_size(address: str) -> int | None:
+    """In bytes, if the server says."""
     found = remote_file(address)
     return found.size if found else None
 
 
 def serves_parts(address: str) -> bool:
+    """Whether GDAL can read the file by byte ranges, so that it need not be downloaded."""
     found = remote_file(address)
     if found is None:
         return True

@@ -50,6 +50,7 @@ class LayerFile:
 
 @contextmanager
 def naming_layer(name: str) -> Iterator[None]:
+    """Put the layer's name before any `InputError` of the block."""
     try:
         yield
     except InputError as error:

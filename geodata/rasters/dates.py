@@ -59,6 +59,7 @@ def add_months(day: date, months: int) -> date:
 
 
 def span(start: date, step: str) -> Period:
+    """The period of one `step` from `start`. A month's third dekad runs to its end."""
     if step in _MONTHS_IN or (step == "dekad" and start.day > 20):
         following = add_months(start, _MONTHS_IN.get(step, 1))
     else:
@@ -67,6 +68,7 @@ def span(start: date, step: str) -> Period:
 
 
 def steps(start: date, step: str) -> Iterator[Period]:
+    """Consecutive periods from `start`, without end."""
     while True:
         yield (period := span(start, step))
         start = period.end + timedelta(1)

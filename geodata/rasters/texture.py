@@ -24,6 +24,7 @@ _SIMILAR = 0.05  # of the brightness: the difference that makes an edge
 
 
 def reach(scale: int) -> int:
+    """The margin, in pixels, that textures of this scale need around a tile."""
     return scale + 1
 
 

@@ -23,6 +23,7 @@ _WHOLE_NUMBER_GAP = 65535
 
 
 def as_geotiff(request: Request, tile: Item, outline: shapely.Geometry) -> Item:
+    """An item that converts the tile's radiance to a GeoTIFF whose bounds are `outline`'s."""
     variable = request.source.asset[0] if request.source.asset else _RADIANCE
     called, make = (
         file_name(tile.remote.address, ".tif"),

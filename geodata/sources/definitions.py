@@ -18,6 +18,7 @@ from povertymap.inputs.project.validation import validated
 
 @cache
 def built_in() -> dict[str, Source]:
+    """The entries of sources.toml. One whose name starts with _ is only a base for others."""
     text = files("povertymap.geodata.sources").joinpath("sources.toml").read_text("utf-8")
     entries: dict[str, dict[str, Any]] = {}
     for name, entry in tomllib.loads(text).items():
@@ -39,6 +40,7 @@ def known(settings: Sources) -> dict[str, Source]:
 
 
 def named(name: str, settings: Sources) -> Source:
+    """The project's own source of that name, or else the built-in one."""
     return _among(known(settings), name)
 
 

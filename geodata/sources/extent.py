@@ -101,6 +101,7 @@ class Extent:
 
 
 def quadkey_box(quadkey: str) -> Box:
+    """The bounds, in degrees, of a Bing Maps tile."""
     x = y = 0
     for digit in map(int, quadkey):
         x, y = 2 * x + digit % 2, 2 * y + digit // 2

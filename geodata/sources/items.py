@@ -20,6 +20,7 @@ _SIGNATURES = {".h5": b"\x89HDF", ".parquet": b"PAR1"}
 
 
 def digest(*parts: Any) -> str:
+    """A short hash of the parts as JSON, for a key of the cache."""
     return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:20]
 
 

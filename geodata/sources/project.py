@@ -34,6 +34,7 @@ def asking_once() -> Iterator[None]:
 
 
 def cache_folder(project: Project) -> Path:
+    """sources.cache, or else POVERTYMAP_CACHE, or else a folder beside the project file."""
     shared = os.environ.get("POVERTYMAP_CACHE")
     default = Path(shared).expanduser().absolute() if shared else project.folder / CACHE_NAME
     return project.sources.cache or default

@@ -27,6 +27,7 @@ from povertymap.inputs.project.table_sections import TableFile
 
 
 def resolved(project: Project, fetcher: Fetcher, dry: Collection[str]) -> Project:
+    """The project with files for its sources. Boundaries come first, as the rest need them."""
     project = _with_local_layers(project)
     assert project.boundaries is not None  # layers and a raster of people need them
     if project.boundaries.is_unfetched:

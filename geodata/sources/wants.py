@@ -29,10 +29,12 @@ _DEFAULT_LEVEL = 2
 
 
 def label_of(layer_name: str) -> str:
+    """What messages call a layer's request, which is also its key."""
     return f"layer {layer_name!r}"
 
 
 def client_for(source: Source, settings: Sources) -> Client:
+    """With the project's mirrors, and the source's token from the environment."""
     variable = next((it for it in source.token if os.environ.get(it, "").strip()), None)
     token = os.environ[variable].strip() if variable else None
     if token and not re.fullmatch(r"[!-~]+", token):
@@ -94,6 +96,7 @@ class Wants:
 
 
 def boundary_request(settings: Sources, boundaries: Boundaries) -> Request:
+    """The request for the map itself, which depends only on the country and the levels."""
     source = named(boundaries.source or "", settings)
     if source.route not in ("geoboundaries", "files") or source.tiles or source.windows:
         raise InputError(
@@ -110,6 +113,7 @@ def boundary_request(settings: Sources, boundaries: Boundaries) -> Request:
 
 
 def levels_of(boundaries: Boundaries) -> tuple[int | None, int, int | None]:
+    """The ADM levels of regions, areas and sub-areas."""
     level = _DEFAULT_LEVEL if boundaries.level is None else boundaries.level
     levels = boundaries.region_level, level, boundaries.subarea_level
     given = [it for it in levels if it is not None]

@@ -59,6 +59,7 @@ class Partition:
 
 
 def partitions(location: str, layer: Layer) -> Iterator[Partition]:
+    """Unparsed pieces of a file of buildings, each small enough to hand to a worker."""
     is_zip = archives.suffix(location) == ".zip"
     if is_address(location):
         yield from _vector_partitions(location, layer)
@@ -134,6 +135,7 @@ def _vector_partitions(location: str, layer: Layer) -> Iterator[Partition]:
 
 
 def parse(partition: Partition, plane: str, min_confidence: float | None) -> Buildings:
+    """Each building's centre and m² on the equal-area `plane`, and counts of those dropped."""
     confidence = partition.confidence
     if partition.form == "csv":
         (x, y, m2), confidence = _parse_csv(partition, plane)

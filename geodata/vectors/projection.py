@@ -46,6 +46,7 @@ def is_geographic(crs: str) -> bool:
 
 @lru_cache(maxsize=256)
 def same_crs(first: str, second: str) -> bool:
+    """Whatever their spelling and order of axes."""
     return first == second or _parse(first).equals(_parse(second), ignore_axis_order=True)
 
 
@@ -70,6 +71,7 @@ def move_points(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats,
 
 
 def move(shapes: Shapes, source: str, target: str) -> Shapes:
+    """Reproject from the CRS `source` to `target`."""
     if same_crs(source, target):
         return shapes
     return shapely.transform(
@@ -84,6 +86,7 @@ def near(longitude: Floats, centre: float) -> Floats:
 
 
 def unwrap(shapes: Shapes, centre: float) -> Shapes:
+    """With each longitude shifted by whole turns to within 180 degrees of `centre`."""
     return shapely.transform(shapes, lambda xy: np.column_stack([near(xy[:, 0], centre), xy[:, 1]]))
 
 

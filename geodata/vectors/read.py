@@ -201,6 +201,7 @@ def from_wkb(stored: pa.Array | np.ndarray) -> Shapes:
 def read_whole(
     source: VectorLayer, fields: Sequence[str], encoding: str | None = None
 ) -> tuple[Shapes, dict[str, list[Any]]]:
+    """Every feature's shape, and the values of `fields`, with long ids kept exact."""
     fields = list(dict.fromkeys(fields))
     if not source.geometry:
         with ogr(source.location):

@@ -46,6 +46,7 @@ class Workshop:
 
 
 def grouped(items: Iterable[Any], size: int = _TILES_IN_A_JOB) -> Iterator[list[Any]]:
+    """Consecutive lists of at most `size` items."""
     items = iter(items)
     while group := list(islice(items, size)):
         yield group

@@ -89,6 +89,7 @@ def sweep(
 
 
 def misses(raster: Raster, zones: Zones, overlaps: bool) -> str:
+    """The message for a raster that gives no zone a value."""
     if overlaps:
         return f"{raster.label} has only gaps over the boundaries. Check the file and its `nodata`."
     grid = raster.grid

@@ -24,6 +24,7 @@ Distribution = tuple[Ints, Floats, Floats]
 
 
 def quantile_level(stat: str) -> float | None:
+    """0.9 for "p90", 0.5 for "median", and None for a statistic that is no quantile."""
     found = _PERCENTILE.fullmatch("p50" if stat == "median" else stat)
     return int(found[1]) / 100 if found else None
 
@@ -176,10 +177,12 @@ class Summary:
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    """top / bottom, and `otherwise` where bottom is not positive."""
     return np.divide(top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0)
 
 
 def distinct(zone: Ints, value: Floats, weight: Floats) -> Distribution:
+    """Each pair of zone and value once, in order, with its total weight."""
     order = np.lexsort((value, zone))
     zone, value = zone[order], value[order]
     opens = np.flatnonzero((np.diff(zone, prepend=-1) != 0) | (np.diff(value, prepend=np.nan) != 0))

@@ -23,6 +23,7 @@ _COMMA_OUTSIDE_A_LIST = re.compile(r",(?![^\[]*\])")
 def read_method_specs(
     project: Project, overrides: Sequence[str], written: Sequence[str]
 ) -> dict[str, ModelSettings]:
+    """The `[model]` settings of each method as `written` on the command line, by that text."""
     return {text: _method_settings(project, overrides, text) for text in written}
 
 

@@ -38,6 +38,7 @@ def _address(given: str) -> str:
 
 
 def country_code(given: str) -> str:
+    """An ISO3 code in capitals. Only its form is checked."""
     if not re.fullmatch(r"[A-Za-z]{3}", given):
         raise ValueError(f'{given!r} is not a three-letter ISO code, such as "MWI" for Malawi.')
     return given.upper()

@@ -17,6 +17,7 @@ _ESCAPE = re.compile(r'\\(?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 
 
 def read_settings(path: Path, overrides: Sequence[str], notes: list[Note]) -> dict[str, Any]:
+    """The project file's TOML with the KEY=VALUE `overrides` applied, not yet validated."""
     text = _text(path, notes)
     try:
         settings = tomllib.loads(_TOKEN.sub(_keep_backslashes, text))

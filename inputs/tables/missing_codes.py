@@ -51,6 +51,7 @@ def _is_numeral(text: str) -> bool:
 def column_notes(
     where: str, values: pl.Series, column: Column, labels: Mapping[str, str] | None
 ) -> list[Note]:
+    """Warn of numbers that look like codes for no answer, and of amounts read as categories."""
     if values.dtype.is_float():
         return _code_notes(where, values, column, labels or {})
     if column.kind == "variable" and column.key:

@@ -66,6 +66,7 @@ def tidy(cells: pl.Series) -> pl.Series:
 
 
 def is_number(tidied: pl.Series) -> pl.Series:
+    """By cell, whether it is a number with either decimal mark."""
     return tidied.str.contains(_GRAMMARS["."]) | tidied.str.contains(_GRAMMARS[","])
 
 

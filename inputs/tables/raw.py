@@ -59,4 +59,5 @@ def frame_table(name: str, frame: pl.DataFrame, rows: pl.Series | None = None) -
 
 
 def batch_rows(positions: Sequence[int]) -> int:
+    """How many rows of the columns at `positions` to read at once."""
     return max(BATCH_CELLS // max(len(positions), 8), 1)

@@ -191,6 +191,7 @@ def _positions(
 
 
 def no_such_column(table: str, headers: Sequence[str], name: str, key: str | None) -> str:
+    """The error's text, with a near name or the table's columns, but never a record."""
     named = [header.strip() for header in headers if header.strip()]
     # Without a header row, the first row would be a household's record.
     is_record = sum(header.lstrip("-")[:1].isdigit() for header in named) > len(named) / 3
@@ -244,6 +245,7 @@ def _joined_labels(ids: pl.Series, parts: list[Mapping[str, str]]) -> dict[str, 
 
 
 def joined_ids(parts: list[pl.Series]) -> pl.Series:
+    """One id from several columns. It is null where any part is."""
     if len(parts) == 1:
         return parts[0]
     frame = pl.DataFrame([part.alias(str(at)) for at, part in enumerate(parts)])

@@ -22,6 +22,7 @@ class Headline:
 
 
 def write_page(path: Path, rounds: Sequence[RoundHistory]) -> None:
+    """The HTML index of every round's releases."""
     manifests = [entry.release.manifest for it in rounds for entry in it.entries]
     newest = max(manifests, key=lambda it: it.created, default=None)
     templates = Environment(

@@ -40,6 +40,7 @@ def update_history(out: Path) -> None:
 
 
 def is_our_page(path: Path) -> bool:
+    """Whether povertymap wrote the file, and so may replace it."""
     with suppress(OSError), path.open("rb") as file:
         return _MARK in file.read(1024)
     return False

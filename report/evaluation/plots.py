@@ -59,6 +59,7 @@ def _own(areas: pl.DataFrame, row: Row) -> pl.DataFrame:
 
 
 def draw_coverage(scores: pl.DataFrame, path: Path) -> None:
+    """Bars of the intervals' coverage in each group of areas, against 95%."""
     with _panels(scores, "How often the 95% intervals hold the truth", path) as panels:
         for axes, row in panels:
             shares = [row[key] for key in GROUPS]
@@ -74,6 +75,7 @@ def draw_coverage(scores: pl.DataFrame, path: Path) -> None:
 
 
 def draw_accuracy(areas: pl.DataFrame, scores: pl.DataFrame, path: Path) -> None:
+    """Each area's mean estimate over the surveys against its true value."""
     with _panels(scores, "Each area's mean estimate against its truth", path) as panels:
         for axes, row in panels:
             own = _own(areas, row).drop_nulls(["truth", "mean_estimate"])
@@ -88,6 +90,7 @@ def draw_accuracy(areas: pl.DataFrame, scores: pl.DataFrame, path: Path) -> None
 
 
 def draw_held_out(areas: pl.DataFrame, scores: pl.DataFrame, path: Path) -> None:
+    """Each held-out area's standardised residual against its estimate."""
     with _panels(scores, "Held-out areas: about 95% should lie between the lines", path) as panels:
         for axes, row in panels:
             own = _own(areas, row).drop_nulls("standardised_miss")

@@ -57,6 +57,7 @@ def shown_score(criterion: str, value: float | None) -> str:
 def against_census(
     trials: Mapping[Key, Trials], areas: Places, how: Mapping[str, Any], notes: Sequence[Note]
 ) -> Evaluation:
+    """Scores, overall and by area, of repeated surveys from a census whose truth is known."""
     scores = _scores({key: score(each) for key, each in trials.items()})
     columns = {key: _over_surveys(each) for key, each in trials.items()}
     return Evaluation(scores, _by_area(columns, areas), how, notes)

@@ -40,6 +40,7 @@ OFFICIAL_OPENINGS = {
 
 
 def adjustments(publication: Publication, indicator: Indicator) -> Exhibit | None:
+    """How far benchmarking moved each region or, without it, the model's gap to the survey."""
     values = publication.shown.indicators[indicator.key].levels["region"]
     if official := publication.shown.indicators[indicator.key].official:
         return _official(publication, indicator, official)

@@ -16,6 +16,7 @@ NOMINAL, SIGNIFICANT = 0.95, 0.01
 def agreement(
     publication: Publication, indicator: Indicator, compared: list[Method]
 ) -> Exhibit | None:
+    """The correlation and mean difference of each other method with the first, over areas."""
     published, rows = compared[0], list[list[Cell]]()
     for other in compared[1:]:
         both = np.isfinite(published.estimate + other.estimate)

@@ -76,6 +76,7 @@ def column_meanings() -> Exhibit:
 
 
 def definitions(publication: Publication) -> Exhibit:
+    """The glossary: method, indicators, intervals and grades."""
     method = " ".join(map(_, METHODS.get(publication.method, [OF_HOUSEHOLDS])))
     rows = [[method_label(publication.method), method]]
     rows += [

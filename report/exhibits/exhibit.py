@@ -44,6 +44,7 @@ class Number:
 
 
 def with_unit(digits: str, unit: str) -> str:
+    """A formatted number with "%" or " pp", spaced as the report's language has it."""
     if unit == "%":
         return wording().language.percent.format(digits)
     return digits + (NO_BREAK + _("pp") if unit == " pp" else unit)

@@ -30,6 +30,7 @@ SHAPLEY_ROWS = {
 
 
 def findings(publication: Publication) -> list[Exhibit]:
+    """The model's diagnostics: R², normality, residuals, influence, Moran's I, extrapolation."""
     model, found = publication.result.model, publication.diagnostics
     if model is None:
         return []
@@ -47,6 +48,7 @@ def findings(publication: Publication) -> list[Exhibit]:
 
 
 def error_names(found: Diagnostics) -> dict[str, str]:
+    """The reader's name for each error term of the model."""
     residual = _("Household errors") if found.of_households else _("Sampling errors")
     return {"area": _("{Area} effects"), "subarea": _("{Subarea} effects"), "residual": residual}
 

@@ -27,6 +27,7 @@ LEVEL_NAMES = {
 
 
 def model_exhibits(publication: Publication) -> list[Exhibit]:
+    """Coefficients, variances, other parameters, dropped covariates, loadings and settings."""
     model, exhibits = publication.result.model, []
     if model is not None:
         exhibits += [_coefficients(publication, model), _variances(model)]
@@ -84,6 +85,7 @@ def setting_text(value: Any) -> str:
 
 
 def p_value(p: float) -> Cell:
+    """To three decimals, or "<0.001"."""
     return f"<{Number(0.001, 3)}" if p < 0.001 else Number(p, 3)
 
 

@@ -94,6 +94,7 @@ def methods(publication: Publication, indicator: str) -> list[Method]:
 
 
 def method_label(method: str) -> str:
+    """The reader's name for a value of model.method."""
     return _(METHODS[method]) if method in METHODS else method
 
 
@@ -120,6 +121,7 @@ def gain(survey: Floats, model: Floats) -> Gain | None:
 
 
 def gain_of(publication: Publication, indicator: str) -> Gain | None:
+    """The areas' precision against the direct estimates'. None for those, or a projection."""
     if publication.method == "direct" or publication.result.projected:
         return None
     rmse = publication.shown.indicators[indicator].levels["area"].rmse

@@ -16,6 +16,7 @@ LISTED = 10
 
 
 def notes(publication: Publication) -> Exhibit:
+    """The data notes, with what was withheld. Warnings are flagged."""
     found = publication.all_notes
     rows = [
         [
@@ -50,6 +51,7 @@ def notes(publication: Publication) -> Exhibit:
 
 
 def checks(publication: Publication) -> Exhibit | None:
+    """The outcome of each release check."""
     if not publication.checks:
         return None
     rows = [
@@ -71,6 +73,7 @@ def checks(publication: Publication) -> Exhibit | None:
 
 
 def sources(publication: Publication) -> Exhibit | None:
+    """The licence and citation of each named source that was used."""
     uses: dict[tuple[str, str, str], list[str]] = {}
     for it in publication.credits:
         uses.setdefault((it.title, it.citation, label(it.licence)), []).append(label(it.used_for))
@@ -84,6 +87,7 @@ def sources(publication: Publication) -> Exhibit | None:
 
 
 def provenance(publication: Publication) -> Exhibit:
+    """What identifies the release and its inputs."""
     rows = [[_("Project"), publication.name], [_("Round"), publication.round]]
     rows.append([_("Release"), publication.release])
     if publication.poverty_line:
@@ -98,6 +102,7 @@ def provenance(publication: Publication) -> Exhibit:
 
 
 def changes(publication: Publication, indicator: Indicator) -> Exhibit:
+    """Revisions since the same round's last release, which are not change between rounds."""
     title = _("Change since the last release")
     if publication.previous is None:
         return Exhibit("changes", title, _("This is the first release of this round."))

@@ -21,10 +21,12 @@ NATIONAL = {
 
 
 def headline(publication: Publication, indicator: Indicator) -> str:
+    """The report's opening sentences, on the national figure."""
     return f"{_nation(publication, indicator)} {_survey_alone(publication, indicator)}".strip()
 
 
 def precision_summary(publication: Publication, indicator: Indicator) -> list[str]:
+    """Sentences on the typical margin, the gain over the survey, and the intervals' coverage."""
     sentences = (
         _typical_margin(publication, indicator),
         _gain(publication, indicator),
@@ -34,6 +36,7 @@ def precision_summary(publication: Publication, indicator: Indicator) -> list[st
 
 
 def ranking_summary(publication: Publication, indicator: Indicator) -> str:
+    """A sentence on the share of pairs of areas that differ significantly."""
     share = share_told_apart(publication.shown.indicators[indicator.key].levels["area"])
     if share is None:
         return _("Without intervals, the order of the {areas} says little about real differences.")

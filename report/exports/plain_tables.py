@@ -16,6 +16,7 @@ def as_csv_text(text: pl.Expr) -> pl.Expr:
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """With text and headers guarded, so that a spreadsheet takes none for a formula."""
     headers = pl.DataFrame({"name": table.columns}).select(as_csv_text(pl.col("name"))).to_series()
     safe = table.select(
         (as_csv_text(pl.nth(i)) if kind == pl.String else pl.nth(i)).alias(headers[i])

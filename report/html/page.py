@@ -45,6 +45,7 @@ SCRIPTS = (
 
 
 def write_page(publication: Publication, borders: Outlines | None, path: Path) -> None:
+    """The report as one self-contained HTML file, in the publication's language."""
     with publication.wording.in_force():
         path.write_text(_page(publication, borders), encoding="utf-8", newline="\n")
 

@@ -23,6 +23,7 @@ GRID = 50_000  # steps along the map's longer side
 
 
 def page_data(publication: Publication, borders: Outlines | None) -> dict[str, Any]:
+    """What the report's scripts draw from, ready for JSON."""
     geography, sizes = publication.geography, publication.result.sizes["area"]
     return {
         "grades": dict(zip(GRADES, grade_names(), strict=True)),

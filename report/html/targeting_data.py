@@ -13,6 +13,7 @@ from povertymap.report.wording.messages import _, wording
 
 
 def targeting_data(publication: Publication, indicator: Indicator) -> dict[str, Any]:
+    """The areas' order, rank intervals and probabilities, ready for JSON."""
     rows, order = targeting_rows(publication, indicator), priority(publication, indicator).order
     if rows is None:
         return {"order": order.tolist(), "ranks": None, "chances": []}

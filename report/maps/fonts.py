@@ -14,6 +14,7 @@ def families_for(text: str) -> tuple[str, ...]:
 
 
 def can_draw(text: str) -> bool:
+    """Whether the installed fonts have every character."""
     return not _search(text)[1]
 
 

@@ -53,6 +53,7 @@ def estimate_scale(values: Floats, indicator: Indicator) -> Scale:
 
 
 def margin_scale(values: Floats, indicator: Indicator) -> Scale:
+    """Classes and colours for (A,) margins of error."""
     return _scale(values, COOL, indicator.percent, " pp" if indicator.percent else "")
 
 
@@ -86,6 +87,7 @@ def change_view(change: Floats, is_clear: Flags, indicator: Indicator) -> dict[s
 
 
 def is_dark(colour: str) -> bool:
+    """Whether text on this "#rrggbb" should be white."""
     red, green, blue = bytes.fromhex(colour[1:])
     return 0.299 * red + 0.587 * green + 0.114 * blue < 140
 

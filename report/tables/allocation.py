@@ -13,6 +13,7 @@ from povertymap.report.table import NATION_ID, with_caveat
 
 
 def gap_of(headcount: str) -> str:
+    """The name of the poverty gap at the same line as this headcount."""
     return "gap" + headcount.removeprefix("headcount")
 
 
@@ -69,6 +70,7 @@ def allocation_table(
 
 
 def performance_table(performance: Mapping[str, Floats], caveat: str | None) -> pl.DataFrame:
+    """A row for each measure, from its (3,) expected value and 95% limits."""
     rows = [(name, *values) for name, values in performance.items()]
     table = pl.DataFrame(rows, ["measure", "estimate", "lower", "upper"], orient="row")
     return with_caveat(table.fill_nan(None), caveat)

@@ -25,6 +25,7 @@ NOUNS = TERMS - {"poor", "poorest"} - {term for term in TERMS if term[0].isupper
 
 
 def wording_of(settings: ReportSettings, counts_people: bool = True) -> Wording:
+    """The language and the user's own names that `[report]` asks for."""
     language = load_language(settings.language, settings.catalogue)
     return Wording(language, terms_of(language, settings.names, counts_people), settings.names)
 
@@ -69,11 +70,13 @@ def locale_of(code: str) -> Locale:
 
 @cache
 def shipped(language: str) -> tuple[Catalog, ...]:
+    """Our catalogue for the language, or nothing if we have none."""
     path = SHIPPED / f"{language}.po"
     return (read_catalogue(path),) if path.is_file() else ()
 
 
 def read_catalogue(path: Path) -> Catalog:
+    """A .po file. Translations that drop or invent a placeholder are an `InputError`."""
     try:
         with path.open("rb") as file:
             catalog = read_po(file, abort_invalid=True)
@@ -99,6 +102,7 @@ def forms(text: str | tuple[str, ...] | list[str] | None) -> tuple[str, ...]:
 
 
 def is_translated(message: Message) -> bool:
+    """Whether every plural form is filled in, and none is marked fuzzy."""
     return bool(message.id) and all(forms(message.string)) and not message.fuzzy
 
 

@@ -29,10 +29,12 @@ def guess_plural(name: str, language: str) -> str:
 
 
 def guess_feminine(name: str, language: str) -> bool:
+    """From the ending of the name's first word."""
     return language in FEMININE and bool(re.fullmatch(FEMININE[language], name.lower().split()[0]))
 
 
 def english_article(name: str) -> str:
+    """The name with "a" or "an" before it."""
     return f"an {name}" if re.match(r"(?!uni|eu)[aeiou]", name, re.IGNORECASE) else f"a {name}"
 
 

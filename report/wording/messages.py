@@ -60,6 +60,7 @@ _IN_FORCE: ContextVar[Wording] = ContextVar("wording", default=_PLAIN)
 
 
 def wording() -> Wording:
+    """The language and names in force, which `Wording.in_force` sets."""
     return _IN_FORCE.get()
 
 
@@ -80,6 +81,7 @@ def script_messages(script: str) -> tuple[str, ...]:
 
 
 def listed(items: Sequence[str]) -> str:
+    """One or more items as "a, b and c", in the report's language."""
     if len(items) == 1:
         return items[0]
     return _("{others} and {last}", others=", ".join(items[:-1]), last=items[-1])

@@ -21,6 +21,7 @@ class English(str):
 
 
 def relayed(text: str) -> str:
+    """The pipeline's English `text` in the report's language, if every sentence is known."""
     if not text or wording() == Wording():
         return text
     if re.fullmatch(NUMBER, text):

@@ -57,6 +57,7 @@ def up_to_date(code: str, path: Path) -> Catalog:
 
 
 def untranslated(catalog: Catalog) -> list[str]:
+    """The English of each message that still needs a translation."""
     return [forms(it.id)[0] for it in catalog if it.id and not is_translated(it)]
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def announce(release: Release, what: Literal["published", "held"]) -> None:
+    """Emit the Prefect event povertymap.release.published or .held, for automations."""
     manifest = release.manifest
     subject = f"{slug(manifest.project)}.{distinct_slug(manifest.round)}"
     emit_event(
@@ -78,6 +79,7 @@ def attach_scores(evaluation: "Evaluation") -> None:
 
 
 def show_progress(name: str, percent: float, artifact: UUID | None) -> UUID:
+    """Update a progress bar in the UI, or create one if `artifact` is None. Gives its id."""
     description = as_markdown_text(name)
     if artifact is None:
         return cast(UUID, artifacts.create_progress_artifact(percent, description=description))

@@ -75,6 +75,7 @@ class Covariance:
 
 
 def by_row(factors: Floats, values: Floats) -> Floats:
+    """diag(factors) @ values, for (n,) or (n, k) values."""
     return factors[:, None] * values if values.ndim > 1 else factors * values
 
 

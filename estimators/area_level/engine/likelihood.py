@@ -15,6 +15,7 @@ LONGEST_STEP = 0.25  # of a correlation, about which the data may say next to no
 
 
 def starting_values(problem: Problem) -> Floats:
+    """The effects share the median sampling variance. Each rho's own start follows."""
     covariance = problem.covariance
     variance = np.median(problem.sampling_variance) / len(covariance.effects)
     correlations = [precision.start for precision in covariance.correlated.values()]

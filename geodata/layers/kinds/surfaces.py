@@ -36,6 +36,7 @@ def surface_kind(
 
 
 def opened(job: Job, locations: Sequence[str], layer: Layer | None = None) -> Raster:
+    """The files as one mosaic, with the nodata and scale of `layer`, or else the job's."""
     return open_raster(locations, layer or job.layer, job.workshop.scratch, job.name)
 
 
@@ -51,6 +52,7 @@ def rasters(job: Job) -> Iterator[tuple[Raster, tuple[int, ...]]]:
 
 
 def only_band(raster: Raster, bands: Sequence[int]) -> int:
+    """The band's number. Raises if there are several."""
     if len(bands) > 1:
         raise InputError(f"{raster.label} has {len(bands)} bands. Choose one, as in bands = 1.")
     return bands[0]

@@ -25,6 +25,7 @@ _MOST_UNASKED_LEVELS = 20
 
 
 def table_source(layer: Layer, location: str) -> TableSource:
+    """One of a layer's files, with the layer's keys for reading a table."""
     form = {key: getattr(layer, key) for key in TableFormat.model_fields}
     # A layer's `columns` chooses covariates. Only if it lists the places too can it be a header.
     places = layer.subarea or layer.area or (layer.longitude or "longitude",)
@@ -42,6 +43,7 @@ def _source(layer: Layer, location: str, keys: tuple[str, ...]) -> Source:
 
 
 def is_vector(location: str) -> bool:
+    """By its suffix or, for a zip, those of its members."""
     if archives.suffix(location) != ".zip":
         return archives.suffix(location) in vectors.SUFFIXES
     try:
@@ -170,6 +172,7 @@ def _indicators(table: Table, name: str, values: pl.Series) -> dict[str, Floats]
 
 
 def tidy_name(name: str) -> str:
+    """Folded as ids are, with underscores for spaces."""
     return re.sub(r"\s+", "_", fold(name))
 
 

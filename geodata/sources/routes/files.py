@@ -22,6 +22,7 @@ Tiles = dict[str, Any]  # each name with its outline
 
 
 def items(request: Request) -> list[Item]:
+    """The files that the address template gives for the request's dates and tiles."""
     source = request.source
     tiles = request.extent().tiles(source.tiles) if source.tiles else {"": None}
     listed = cache(lambda: _listed_tiles(request, tiles))

@@ -34,6 +34,7 @@ _NEIGHBOURS_DEGREES = 0.01  # buildings just over the border are still neighbour
 
 
 def items(request: Request) -> list[Item]:
+    """The files that the source's index lists over the map, for the request's years."""
     index, years = request.address(), defaultdict(list)
     for year, (address, outline) in _rows(request, index):
         if request.extent().touches(outline):

@@ -37,6 +37,7 @@ _SEASON_SLACK = timedelta(20)
 
 
 def items(request: Request) -> list[Item]:
+    """A composite of the catalogue's scenes for each period that the request needs."""
     source = request.source
     signs = urlsplit(source.catalog or "").hostname == _PLANETARY_COMPUTER
     if signs if source.sign is None else source.sign:

@@ -51,6 +51,7 @@ def open_attributes(content: Content, form: TableFormat, expected: Collection[st
 
 
 def attribute_frame(columns: dict[str, list[Any]]) -> pl.DataFrame:
+    """A map's attributes as a frame, with null for NaN."""
     return pl.DataFrame(columns, strict=False).with_columns(pl.col(pl.Float64).fill_nan(None))
 
 

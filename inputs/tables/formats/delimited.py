@@ -43,6 +43,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?\1*\n', re.IGNORECASE)
 
 
 def open_delimited(content: Content, form: TableFormat, expected: Collection[str]) -> RawTable:
+    """Detect encoding, delimiter and header, with the help of the `expected` column names."""
     name, notes = content.name, list[Note]()
     stated = marked_encoding(content.head(4096)) or form.encoding
     encoding = stated or _unmarked_encoding(content)

@@ -16,6 +16,7 @@ _BLANK_FORMULA = re.compile(_CELL + rb"<f\b[^<]*(?:</f>)?(?:<v>0?</v>|<v ?/>)?</
 
 
 def limit_size(name: str, archive: zipfile.ZipFile) -> None:
+    """Raise if the workbook or a sheet's extent is too large to load."""
     parts = archive.infolist()
     unpacked = sum(part.file_size for part in parts)
     limit_unpacking(name, sum(part.compress_size for part in parts), unpacked)

@@ -28,6 +28,7 @@ _UNCALCULATED = "=uncalculated"
 def open_workbook(
     name: str, file: IO[bytes], form: TableFormat, expected: Collection[str]
 ) -> RawTable:
+    """The stated sheet or the one with the `expected` columns, with merged cells filled."""
     archive = zipfile.ZipFile(file) if zipfile.is_zipfile(file) else None
     if archive:
         limit_size(name, archive)
