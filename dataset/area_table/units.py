@@ -112,26 +112,46 @@ def _is_in_percent(table: Table, direct: Floats, indicator: str) -> bool:
 def _rate_doubts(table: Table, key: str, found: Figures) -> list[Note]:
     """A rate and its error imply an effective sample size, p(1 - p) / se^2."""
     used = (found.direct > 0) & (found.direct < 1) & (found.se > 0)
+    if has_sizes := "sample_households" in table:
+        used &= table.frame["sample_households"].to_numpy() > 0
     if not used.any():
         return []
     sizes = (found.direct * (1 - found.direct))[used] / found.se[used] ** 2
-    size = float(np.median(sizes))
+    size, is_headcount = float(np.median(sizes)), found.indicator.startswith("headcount")
     said = f"{table.where(key)} implies samples of about {size:,.{1 if size < 10 else 0}f} an area"
-    is_low, is_high = size < 2, size > 100_000
-    doubts_low, doubts_high = size < 4, size > 2_000 and found.indicator == "headcount"
-    if "sample_households" in table:
-        households = table.frame["sample_households"].to_numpy()[used]
-        ratio = float(np.median((sizes / households)[households > 0])) if any(households > 0) else 1
+    if has_sizes:
+        sizes = sizes / table.frame["sample_households"].to_numpy()[used]
+        ratio = float(np.median(sizes))
         said += f", {ratio:.2g} times their stated size"
-        is_low, is_high = size < 0.5 or (size < 6 and ratio < 0.05), ratio > 100
-        is_high |= ratio > 10 and found.indicator == "headcount"
-        doubts_low = doubts_high = False
+        is_low = doubts_low = size < 0.5 or (size < 6 and ratio < 0.05)
+        is_high = doubts_high = ratio > (10 if is_headcount else 100)
+    else:
+        is_low, doubts_low = size < 2, size < 4
+        is_high = size > (5_000 if is_headcount and key == "direct_se" else 100_000)
+        doubts_high = is_high or (size > 1_500 and is_headcount)
     small = "Are the rates in percent and their errors fractions, or are these variances?"
     large = "Are the errors in percent and the rates fractions, or are these not standard errors?"
-    message = f"{said}. {small if is_high or doubts_high else large} {_OTHER_KEYS}"
+    message = f"{said}. {small if doubts_high else large} {_OTHER_KEYS}"
     if is_low or is_high:
-        raise InputError(f"{message} `derive` can change a unit.")
+        way_out = " If the samples are so large, give `sample_households`." * (is_high > has_sizes)
+        raise InputError(f"{message} `derive` can change a unit.{way_out}")
+    if key == "direct_se" and _grow_as_squares(sizes, found.direct[used]):
+        message = (
+            f"{table.where(key)} is largest where rates are lowest, as a coefficient of variation "
+            "is and a standard error is not. If it is one, give it as `direct_cv`."
+        )
+        if np.median(found.se[used] / found.direct[used]) > 0.5:
+            raise InputError(message)
+        return [Note("table", message)]
     return [Note("table", message)] if doubts_low or doubts_high else _too_large(table, key, found)
+
+
+def _grow_as_squares(sizes: Floats, rates: Floats) -> bool:
+    """A CV that is taken for an error multiplies the implied size by the square of the rate."""
+    if len(rates) < 10 or np.ptp(rates) == 0:
+        return False
+    line = stats.linregress(np.log(rates), np.log(sizes))
+    return bool(line.slope - 2 * line.stderr > 1)
 
 
 def _other_doubts(table: Table, key: str, found: Figures, is_guessed: bool) -> list[Note]:
