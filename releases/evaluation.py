@@ -63,9 +63,18 @@ class Study:
         if round_name is None and len(project.rounds) > 1:
             raise InputError(f"Choose a round with --round: {examples(project.rounds)}.")
         round_name = round_name or next(iter(project.rounds), "")
-        project.round(round_name)
-        written = methods or ("project", "masaki2020", *(["direct"] if census else []))
-        models = read_method_specs(project, overrides, written)
+        if (is_table := bool(project.round(round_name).direct)) and census:
+            raise InputError(
+                f"Round {round_name} is a table of direct estimates, so it has no design by which "
+                "to draw surveys. Leave out --census to score it on held-out areas."
+            )
+        usual = ("project",) if is_table else ("project", "masaki2020", *["direct"] * bool(census))
+        models = read_method_specs(project, overrides, methods or usual)
+        if any(it.is_over_time for it in models.values()):
+            raise InputError(
+                "`evaluate` takes one round at a time, so it cannot score the space-time model. "
+                "Score the model of one round with --method default."
+            )
         return cls(project, round_name, out, models, census and project.folder / census)
 
     def run(self, sampling: Sampling, progress: Progress) -> tuple[Evaluation, Path]:
@@ -106,6 +115,9 @@ class Study:
         areas, area = dataset.population.geography.areas, dataset.survey.area
         households = np.bincount(area[area != UNKNOWN], minlength=len(areas))
         withheld = households < self.project.report.min_households
+        if table := dataset.survey.table:
+            sizes = np.full(len(areas), np.inf) if table.households is None else table.households
+            withheld = sizes < self.project.report.min_households
         return against_held_out(held, areas, self._described(folds=folds), withheld)
 
     def new_folder(self) -> Path:

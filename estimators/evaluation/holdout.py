@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from povertymap.estimators.data import Flags, Floats, Population, Survey
+from povertymap.estimators.direct.table import table_variances
 from povertymap.estimators.engine import build_inputs, estimate
 from povertymap.estimators.evaluation.repeated import stack
 from povertymap.estimators.mse.intervals import Z95
@@ -95,11 +96,15 @@ def cross_validate(
             each = stack([result.indicators[name].levels["area"] for result in refits])
             own = (fold, np.arange(axis.areas))
             areas = indicator.levels["area"]
+            noise = smoothed_variance(areas, clusters.astype(float), indicator.is_rate)
+            if survey.table:
+                given, noise = table_variances(survey, axis), np.full(axis.areas, np.nan)
+                noise[survey.area] = given.smoothed * given.typical_unit
             found[method, name] = HeldOut(
                 areas,
                 np.where(fold >= 0, each.estimate[own], np.nan),
                 np.where(fold >= 0, each.rmse[own], np.nan),
-                smoothed_variance(areas, clusters.astype(float), indicator.is_rate),
+                noise,
             )
     return found
 
