@@ -180,9 +180,12 @@ def _without_layers(project: Project) -> ModelSettings:
 def _summary(dataset: Dataset) -> str:
     survey, areas = dataset.survey, len(dataset.population.geography.areas)
     sampled = len(np.unique(survey.area[survey.area != UNKNOWN]))
+    people = f"; population {dataset.population.people.sum():,.0f}"
+    if survey.table:
+        summary = f"a table of direct estimates; {sampled:,} of {count(areas, 'area')} sampled"
+        return summary + people * survey.table.counts_people
     return (
         f"{count(len(survey.welfare), 'household')} in "
         f"{count(survey.cluster.max() + 1, 'cluster')}, "
-        f"{dataset.linked_share:.1%} linked; {sampled:,} of {count(areas, 'area')} sampled; "
-        f"population {dataset.population.people.sum():,.0f}"
+        f"{dataset.linked_share:.1%} linked; {sampled:,} of {count(areas, 'area')} sampled{people}"
     )

@@ -150,8 +150,8 @@ def _grow_as_squares(sizes: Floats, rates: Floats) -> bool:
     """A CV that is taken for an error multiplies the implied size by the square of the rate."""
     if len(rates) < 10 or np.ptp(rates) == 0:
         return False
-    line = stats.linregress(np.log(rates), np.log(sizes))
-    return bool(line.slope - 2 * line.stderr > 1)
+    line, covariance = np.polyfit(np.log(rates), np.log(sizes), 1, cov=True)
+    return bool(line[0] - 2 * covariance[0, 0] ** 0.5 > 1)
 
 
 def _other_doubts(table: Table, key: str, found: Figures, is_guessed: bool) -> list[Note]:

@@ -18,7 +18,7 @@ from povertymap.estimators.data import Floats
 
 MOST_ROUNDS = 200
 # Root mean square change of the posterior, in its standard deviations, at which to stop.
-SETTLED, SETTLED_IN_A_REFIT = 1e-6, 2e-2
+SETTLED, SETTLED_IN_A_REFIT, SETTLED_MEANS = 1e-6, 2e-2, 0.1
 # Keeps the variance of a site finite, and its cavity proper.
 LEAST_WEIGHT, MOST_WEIGHT = 1e-6, 1e6
 
@@ -30,6 +30,11 @@ Solution = TypeVar("Solution", model.Solution, engine.Solution)
 class Sites:
     value: Floats
     precision: Floats
+
+    def taken_from(self, mean: Floats, variance: Floats) -> Moments:
+        """The cavity: each posterior without its own site."""
+        kept = np.maximum(1 - self.precision * variance, 1 / MOST_WEIGHT)
+        return mean + self.precision * variance * (mean - self.value) / kept, variance / kept
 
     def towards(self, other: "Sites", step: float) -> "Sites":
         mine, theirs = (1 - step) * self.precision, step * other.precision
@@ -59,9 +64,7 @@ def propagate(
     for turn in range(MOST_ROUNDS):
         solution, (mean, variance) = fit_to(sites, near, max(change, settled) ** 2)
         near = solution.fit
-        kept = np.maximum(1 - sites.precision * variance, 1 / MOST_WEIGHT)
-        pull = sites.precision * variance * (mean - sites.value)
-        cavity = (mean + pull / kept, variance / kept)
+        cavity = sites.taken_from(mean, variance)
         new_mean, new_variance = tilted = tilt(*cavity)
         squares = (new_mean - mean) ** 2 / variance + np.log(new_variance / variance) ** 2 / 4
         before, change = change, float(np.sqrt(squares.mean()))
@@ -72,3 +75,18 @@ def propagate(
         sites = sites.towards(matching(cavity, tilted), step)
     converged = solution.fit.converged and change < SETTLED_IN_A_REFIT / 10
     return replace(solution, fit=replace(solution.fit, converged=converged))
+
+
+def propagate_means(
+    solution: engine.Solution, tilt: Callable[[Floats, Floats], Moments]
+) -> engine.Solution:
+    """Match the means alone, so that the sites' precisions and the factorisation stand."""
+    precision = 1 / solution.problem.sampling_variance
+    for _ in range(MOST_ROUNDS):
+        posterior = solution.of_seen()
+        cavity = Sites(solution.problem.y, precision).taken_from(posterior.mean, posterior.variance)
+        mean = tilt(*cavity)[0]
+        solution = solution.for_data(mean + (mean - cavity[0]) / (precision * cavity[1]))
+        if np.mean((mean - posterior.mean) ** 2 / posterior.variance) < SETTLED_MEANS**2:
+            return solution
+    return solution.marked(False)

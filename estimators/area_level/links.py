@@ -5,6 +5,7 @@ is the arcsine's. On the plain scale it is that of the direct estimate.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,12 @@ from scipy.special import expit, log_expit, log_ndtr, logit, ndtr, softmax, wofz
 
 from povertymap.estimators.area_level.engine.fitting import solve
 from povertymap.estimators.area_level.engine.solution import Fit, Problem, Solution
-from povertymap.estimators.area_level.expectation_propagation import Moments, Sites, propagate
+from povertymap.estimators.area_level.expectation_propagation import (
+    Moments,
+    Sites,
+    propagate,
+    propagate_means,
+)
 from povertymap.estimators.area_level.model import PseudoObservations
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.mills import log_cdf_derivatives
@@ -51,6 +57,10 @@ class Link(ABC):
     @abstractmethod
     def fit(self, direct: Problem, near: Fit | None = None) -> Solution: ...
 
+    @abstractmethod
+    def predict(self, direct: Problem, fitted: Solution) -> Solution:
+        """As `fit`, but keeping the variances that `fitted` has for the same cells."""
+
 
 class Plain(Link):
     def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
@@ -72,6 +82,9 @@ class Plain(Link):
 
     def fit(self, direct: Problem, near: Fit | None = None) -> Solution:
         return solve(direct, near, 1e-14 if near is None else REFIT_TOLERANCE)
+
+    def predict(self, direct: Problem, fitted: Solution) -> Solution:
+        return fitted.for_data(direct.y)
 
 
 class OfRates(Link):
@@ -108,8 +121,15 @@ class OfRates(Link):
             posterior = solution.of_seen()
             return solution, (posterior.mean, posterior.variance)
 
-        tilt = partial(self.tilted, np.clip(direct.y, 0, 1), 1 / (4 * direct.sampling_variance))
-        return propagate(self.sites(direct.y, direct.sampling_variance), fit_to, tilt, near)
+        sites = self.sites(direct.y, direct.sampling_variance)
+        return propagate(sites, fit_to, self._tilt(direct), near)
+
+    def predict(self, direct: Problem, fitted: Solution) -> Solution:
+        start = fitted.for_data(self.sites(direct.y, direct.sampling_variance).value)
+        return propagate_means(start, self._tilt(direct))
+
+    def _tilt(self, direct: Problem) -> Callable[[Floats, Floats], Moments]:
+        return partial(self.tilted, np.clip(direct.y, 0, 1), 1 / (4 * direct.sampling_variance))
 
 
 class Arcsine(OfRates):

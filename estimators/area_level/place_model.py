@@ -17,6 +17,10 @@ from povertymap.estimators.method_interface import EstimationInputs, Replicate
 from povertymap.estimators.results import FittedSample, ModelSummary
 from povertymap.inputs.errors import InputError, examples
 
+# Estimating the variances and correlations adds about 10 / areas to the MSE. From this many direct
+# estimates on, replicates keep them, and so need not factorise a large matrix again.
+MANY = 1500
+
 
 class PlaceModel:
     def __init__(self, inputs: EstimationInputs, i: int, cells: Cells) -> None:
@@ -69,7 +73,8 @@ class PlaceModel:
         problem = replace(
             self._problem, sampling_variance=self.observed.smoothed, known=self._finite
         )
-        return adjusted(self.solution if self._is_smoothed else self.link.fit(problem))
+        near = self.solution
+        return adjusted(near if self._is_smoothed else self.link.fit(problem, near.fit))
 
     def by_place(self, solution: Solution, x: Floats) -> Floats:
         """(M,) from the (C, p) covariates of one epoch."""
@@ -113,7 +118,11 @@ class PlaceModel:
         direct = self.link.observe(linear[0, seen], noise, rng)
         if self.design.variances is not None:
             x = x + np.sqrt(self.design.variances) * rng.standard_normal(x.shape[1:])
-        refit = self.link.fit(replace(problem, x=x[0, seen], y=direct), source.fit)
+        again = replace(problem, x=x[0, seen], y=direct)
+        if problem.covariance.correlated and len(seen) >= MANY and self.design.variances is None:
+            refit = self.link.predict(again, self.solution)
+        else:
+            refit = self.link.fit(again, source.fit)
         wider = self._wider + self.wider_se * rng.standard_normal(len(self._wider))
         return Replicate(
             self._predict(refit, x, wider),

@@ -86,7 +86,10 @@ def test_a_region_with_too_few_figures_is_not_benchmarked():
 def test_a_series_with_gaps_borrows_from_its_other_rounds(effects):
     """The last round lacks a row of areas, and no survey ran in 2012 or 2013."""
     rounds = {2010: table(1, 0.4), 2011: table(2, 0.3), 2014: TABLE}
-    rounds[2014], gap = TABLE.with_columns(rate=pl.when(pl.Series(ROW != 2)).then("rate")), slice(16, 24)
+    rounds[2014], gap = (
+        TABLE.with_columns(rate=pl.when(pl.Series(ROW != 2)).then("rate")),
+        slice(16, 24),
+    )
     series = pl.concat(it.with_columns(year=year) for year, it in rounds.items())
     keys = {"sample_households": "n"}
 

@@ -81,9 +81,12 @@ class Factor:
         """Turn (n,) standard normals into a vector that has this matrix as its precision."""
         found, later = np.empty_like(normal), np.empty(0)
         for k, block in reversed(list(enumerate(self.pattern.blocks))):
-            root = np.linalg.cholesky(self._inverses[k])
-            found[block] = later = root @ normal[block] - self._multipliers[k].T @ later
+            found[block] = later = self._roots[k] @ normal[block] - self._multipliers[k].T @ later
         return found[self.pattern.rank]
+
+    @cached_property
+    def _roots(self) -> list[Floats]:
+        return [np.linalg.cholesky(inverse) for inverse in self._inverses]
 
     @cached_property
     def inverse_entries(self) -> Floats:

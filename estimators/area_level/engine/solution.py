@@ -65,8 +65,14 @@ class Solution:
             ) from None
         whitening = linalg.lapack.dtrtri(factor, lower=1)[0].T
         if coefficients is None:
-            coefficients = whitening @ ((problem.y @ solved_x + extra.target @ extra.x) @ whitening)
+            coefficients = _least_squares(problem, solved_x, whitening)
         return cls(problem, Fit(parameters, coefficients), marginal, solved_x, factor, whitening)
+
+    def for_data(self, y: Floats) -> "Solution":
+        """The BLUP from other direct estimates, at the same parameters. Nothing is factorised."""
+        problem = replace(self.problem, y=y)
+        fit = Fit(self.fit.parameters, _least_squares(problem, self.solved_x, self.whitening))
+        return replace(self, problem=problem, fit=fit)
 
     def marked(self, converged: bool) -> "Solution":
         return self if converged else replace(self, fit=replace(self.fit, converged=False))
@@ -112,3 +118,8 @@ class Solution:
         own = self.marginal.posterior_variance[problem.covariance.seen]
         gradient = noise[:, None] * self.solved_x @ self.whitening
         return Posterior(problem.y - noise * self.solved, own, gradient)
+
+
+def _least_squares(problem: Problem, solved_x: Floats, whitening: Floats) -> Floats:
+    extra = problem.extra
+    return whitening @ ((problem.y @ solved_x + extra.target @ extra.x) @ whitening)

@@ -1,18 +1,21 @@
 """The sparse engine, against dense algebra and repeated samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
+from povertymap.estimators.area_level.engine import mse
 from povertymap.estimators.area_level.engine.covariance import Covariance
 from povertymap.estimators.area_level.engine.effects import Autoregressive, Effect, Spatial
 from povertymap.estimators.area_level.engine.fitting import adjusted, solve
 from povertymap.estimators.area_level.engine.mse import mean_squared_errors, parameter_covariance
 from povertymap.estimators.area_level.engine.solution import Problem, Solution
 from povertymap.estimators.area_level.errors import root_mean_squares
-from povertymap.estimators.area_level.links import Plain
+from povertymap.estimators.area_level.links import RATE_LINKS, Plain
 from povertymap.estimators.places import PlaceAxis
 from tests.estimators.area_level.problems import independent
 
@@ -111,6 +114,37 @@ def test_drawn_effects_have_the_models_covariance(kind):
     squares = (draws @ vectors) ** 2 / values
     for half in np.array_split(squares, 2, axis=1):
         assert half.mean() == pytest.approx(1, abs=4 * np.sqrt(2 / half.size))
+
+
+def test_the_traces_that_a_large_map_estimates_hardly_move_the_mse(monkeypatch):
+    problem, x, *_ = sampled("space_time", 3)
+    solution = solve(problem)
+    exact = mean_squared_errors(solution, x, parameter_covariance(solution))
+
+    monkeypatch.setattr(mse, "MOST_EXACT", 0)
+    found = mean_squared_errors(solution, x, parameter_covariance(solution))
+
+    np.testing.assert_allclose(found, exact, rtol=0.005)
+    assert not np.array_equal(found, exact)
+
+
+@pytest.mark.parametrize("link", RATE_LINKS.values(), ids=RATE_LINKS)
+def test_a_replicate_that_keeps_the_variances_is_near_the_one_that_refits_them(link):
+    problem, *_ = sampled("space_time", 4)
+    rates, rng = 1 / (1 + np.exp(1.5 - 0.3 * problem.y)), np.random.default_rng(0)
+    noise = np.full(len(rates), 1 / 120)
+    first, second = (
+        replace(problem, y=it, sampling_variance=noise, known=0 * problem.known)
+        for it in rng.binomial(30, rates, (2, len(rates))) / 30
+    )
+    fitted = link.fit(first)
+
+    kept, full = link.predict(second, fitted).of_seen(), link.fit(second).of_seen()
+
+    def distance(other):
+        return np.mean((other.mean - full.mean) ** 2 / full.variance)
+
+    assert distance(kept) < 0.25 < distance(fitted.of_seen())
 
 
 def test_analytic_errors_match_repeated_samples_at_every_level():
