@@ -58,10 +58,11 @@ async def _serve(
 
     from povertymap.deployments.current_ui import opening_current_ui
 
-    app = opening_current_ui(create_app(ephemeral=temporary, final=True))
+    app = opening_current_ui(create_app(ephemeral=temporary))
     config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
     server = uvicorn.Server(config)
     gc.freeze()
+    gc.set_threshold(20_000)
     gc.enable()
     running = asyncio.create_task(server.serve([listener]))
     while not running.done():
