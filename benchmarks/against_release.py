@@ -3,24 +3,31 @@
     python -m benchmarks.against_release OLDER_PYTHON [--rows footprints check] [--share 0.1]
 
 OLDER_PYTHON is the interpreter of an environment that has the older release installed. Both get
-the same simulated files, and a command's time includes its imports. The last column is the largest
-difference between their results, as a share of the largest value in its column.
+the same files, which are simulated but for Sri Lanka's, in ../shared/sri_lanka. A command's time
+includes its imports and its child processes. The last column is the largest difference between the
+results, as a share of the largest value in its column.
 """
 
 import argparse
+import json
+import os
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
+import geopandas as gpd
 import numpy as np
 import polars as pl
 
-from benchmarks import census_loading, geodata_scale
+from benchmarks import census_loading, geodata_scale, large_country
 from benchmarks.measuring import Usage, alone, print_row, usage
 
 POLYGONS = 2_500
+SRI_LANKA = Path(__file__).parents[2] / "shared" / "sri_lanka"
 
 
 class Outcome(NamedTuple):
@@ -74,11 +81,84 @@ def _covariates(folder: Path, layer: str) -> Measure:
     return measure
 
 
+def run(folder: Path, share: float) -> Measure:
+    """A first `run` of Sri Lanka, round `small`"""
+    return lambda python: _two_runs(python)[0]
+
+
+def rerun(folder: Path, share: float) -> Measure:
+    """The same again with another seed"""
+    return lambda python: _two_runs(python)[1]
+
+
+@cache
+def _two_runs(python: str) -> list[Outcome]:
+    """The first also has Prefect's database to create."""
+    with tempfile.TemporaryDirectory() as out, patch.dict(os.environ, PREFECT_HOME=f"{out}/home"):
+        os.environ.pop("PREFECT_API_URL", None)
+        command = "run", SRI_LANKA, "--round", "small", "--out", f"{out}/out", "--set"
+        return [Outcome(*povertymap(python, *command, f"model.seed={n}")[:2]) for n in (1, 2)]
+
+
+def gini(folder: Path, share: float) -> Measure:
+    """A Gini replicate at Tanzania's size"""
+    data = large_country.country(8_900_000, 19, census=False)
+    survey, population = data.survey, data.population
+    places, covariates = population.geography, population.covariates
+    households = {key: getattr(survey, key) for key in ("welfare", "weight", "cluster", "subarea")}
+    pl.DataFrame(households).write_parquet(folder / "survey.parquet")
+    pl.DataFrame(covariates.values, list(covariates.names)).with_row_index("subarea").with_columns(
+        area=places.subarea_area, region=places.subarea_region, people=population.people
+    ).write_parquet(folder / "population.parquet")
+    columns = {key: key for key in (*households, "area", "region", "people")}
+    model = {"indicators": ["gini"], "bootstrap": 25, "draws": 50}
+    return _estimate(folder, "replicate", **columns, covariates=covariates.names, **model)
+
+
+def point(folder: Path, share: float) -> Measure:
+    """The point estimate alone, Sri Lanka, area effects"""
+    alone(_write_sri_lanka, folder)
+    return _estimate(folder, "statistics", **_SMALL_ROUND, effects="area", bootstrap=0)
+
+
+_SMALL_ROUND = {
+    "welfare": "asset_index",
+    "poverty_line": -1.2445,
+    "household_size": "hh_size",
+    "subarea": "gnd_id",
+    "area": "dsd_id",
+    "region": "dist_id",
+} | {key: key for key in ("weight", "cluster", "stratum", "people", "households")}
+
+
+def _write_sri_lanka(folder: Path) -> None:
+    for name, file in ("survey", "survey_small"), ("population", "village_population"):
+        pl.read_csv(SRI_LANKA / f"{file}.csv").write_parquet(folder / f"{name}.parquet")
+    gpd.read_file(SRI_LANKA / "villages.zip").to_parquet(folder / "boundaries.parquet")
+    where = "--to", folder / "layers.parquet", "--out", folder / "out"
+    povertymap(sys.executable, "covariates", SRI_LANKA, "--round", "small", *where)
+
+
+def _estimate(folder: Path, part: str, **arguments: object) -> Measure:
+    (folder / "arguments.json").write_text(json.dumps(arguments))
+
+    def measure(python: str) -> Outcome:
+        used = usage(python, "-P", Path(__file__).with_name("timed_estimate.py"), folder)
+        seconds = json.loads(used.output.splitlines()[-1])[part]
+        return Outcome(seconds, used.peak, pl.read_parquet(folder / "estimates.parquet"))
+
+    return measure
+
+
 # Each with the ratio that it is meant to reach against 0.1.0. Its docstring is its title.
 ROWS: dict[str, tuple[Row, float]] = {
+    "run": (run, 1.5),
+    "rerun": (rerun, 2),
     "check": (check, 3),
     "footprints": (footprints, 4),
     "texture": (texture, 5),
+    "gini": (gini, 3),
+    "point": (point, 3),
 }
 
 

@@ -3,7 +3,7 @@
     python -P benchmarks/timed_estimate.py FOLDER
 
 FOLDER has `arguments.json`, and a Parquet file for each frame. This prints the CPU seconds of the
-whole call, of its statistics alone and of one replicate, and writes `estimates.parquet` there.
+statistics, without joining the frames, and of one replicate. It writes `estimates.parquet` there.
 """
 
 import json
@@ -19,7 +19,7 @@ import polars as pl
 import povertymap
 from povertymap.estimators import engine
 
-REPEATS = 3  # of an estimate without replicates; the least time counts
+REPEATS = 2  # of an estimate without replicates; the least time counts
 
 
 def timed(arguments: dict) -> tuple[dict[str, float], pl.DataFrame]:
@@ -36,9 +36,7 @@ def timed(arguments: dict) -> tuple[dict[str, float], pl.DataFrame]:
         return result
 
     with patch.object(engine, "estimate", statistics):
-        start = time.process_time()
         table = povertymap.estimate(**arguments).table
-        seconds["call"] = time.process_time() - start
     seconds["replicate"] = (clock[-1] - clock[0]) / arguments["bootstrap"] if clock else 0
     return seconds, table
 
