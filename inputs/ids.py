@@ -137,6 +137,9 @@ def fitting(
     steps += [(name_key, False), *[(name_key, True)] * by_ending] * loosely
     fits: Fits = [()] * len(values)
     pending = {at: value for at, value in enumerate(values) if value is not None}
+    if len(exact := dict(zip(known, range(len(known)), strict=True))) == len(known):
+        fits = [[exact[it]] if it is not None and it in exact else () for it in values]
+        pending, steps = {at: it for at, it in pending.items() if it not in exact}, steps[1:]
     for key_of, is_ending in steps:
         if not pending:
             break

@@ -29,6 +29,11 @@ def from_boundaries(subareas: SubAreas) -> Geography:
     return _nested(pl.DataFrame(text | numbers))
 
 
+_MARKUP = re.compile(r"</?\w+>|&\w+;|\x1b\[[0-9;]*m")
+# Between digits, punctuation tells 1-11 from 11-1.
+_MARKS = re.compile(r"[\u0300-\u036f]|[ -/:-@_](?:(?<!\d.)|(?!\d))")
+
+
 def from_table(table: Table, notes: list[Note]) -> Geography:
     if "area" not in table:
         raise InputError(f"{table.name} needs an `area` column, since there are no [boundaries].")
@@ -89,8 +94,9 @@ def _one_spelling(
     """Merge "Linz" with "LINZ". Codes such as 01 and 1 stay apart, since both may be meant."""
     distinct = ids.unique().sort().to_list()
     commonest_last = sorted(distinct, key=lambda text: (uses[text], text))
-    first = {fold(text): unicodedata.normalize("NFC", text) for text in commonest_last}
-    spelling = {text: first[fold(text)] for text in distinct}
+    folded = dict(zip(distinct, map(fold, distinct), strict=True))
+    first = {folded[text]: unicodedata.normalize("NFC", text) for text in commonest_last}
+    spelling = {text: first[folded[text]] for text in distinct}
     where = table.where(ids.name)
     if merged := [
         text for text in distinct if spelling[text] != unicodedata.normalize("NFC", text)
@@ -110,9 +116,8 @@ def _outline(text: str) -> str:
     """An id without the accents, markup and punctuation in which slips of typing differ."""
     if text.isascii() and text.isdigit():
         return id_key(text)
-    bare = unicodedata.normalize("NFD", re.sub(r"</?\w+>|&\w+;|\x1b\[[0-9;]*m", "", id_key(text)))
-    # Between digits, punctuation tells 1-11 from 11-1.
-    return re.sub(r"[\u0300-\u036f]|(?<!\d)[ -/:-@_]|[ -/:-@_](?!\d)", "", bare)
+    bare = unicodedata.normalize("NFD", _MARKUP.sub("", id_key(text)))
+    return _MARKS.sub("", bare)
 
 
 def _keep_repeats_apart(

@@ -67,10 +67,16 @@ def with_priors(candidates: Design, selected: Selected) -> Design:
     usable |= np.isin(block, (REGION, SPATIAL))
     design, block = candidates.only(np.flatnonzero(usable)), np.insert(block[usable], 0, FREE)
     # A column that is quiet in the sample but not elsewhere must not get a huge coefficient.
-    local = np.maximum(design.by_group.std(axis=0), design.by_subarea[0].std(axis=0))
+    local = np.maximum(design.by_group.std(axis=0), _spreads(design.by_subarea[0]))
     spread = np.concatenate([local, design.by_household.std(axis=0)])
     unit = np.where(np.isin(block, (SELECTED, UNSELECTED)), spread, 1)
     return replace(design, priors=Priors(block, unit))
+
+
+def _spreads(columns: Floats) -> Floats:
+    """Standard deviations of columns that are roughly centred, without a copy of them."""
+    squares = np.einsum("ij,ij->j", columns, columns) / len(columns)
+    return np.sqrt(np.maximum(squares - columns.mean(axis=0) ** 2, 0))
 
 
 def _block_of(column: Column, chosen: bool) -> int:
@@ -152,9 +158,8 @@ def _update(
     counts = np.bincount(priors.block, minlength=len(BLOCKS))
     for _ in range(5):
         penalty = _penalty(priors, variances)
-        factor = linalg.cholesky(equations.xx + np.diag(penalty), lower=True, check_finite=False)
-        root = linalg.lapack.dtrtri(factor, lower=True)[0]
-        beta, posterior_variance = root.T @ (root @ xy), (root**2).sum(axis=0)
+        root = linalg.lapack.dtrtri(equations.factor_at(penalty), lower=True, overwrite_c=True)[0]
+        beta, posterior_variance = root.T @ (root @ xy), np.einsum("ij,ij->j", root, root)
         degrees = np.bincount(priors.block, 1 - penalty * posterior_variance, len(BLOCKS))
         sums = np.bincount(priors.block, (beta * priors.unit) ** 2, len(BLOCKS))
         squares = sums / fit.residual_variance + variances * (counts >= SMALLEST_BLOCK)
@@ -172,9 +177,8 @@ def pooled_terms(
     coefficient 1.
     """
     terms = design.terms(fit.coefficients, fit.covariance)
-    matrix = design.matrix() + design.centre
     if design.priors is None:
-        return terms, matrix, ()
+        return terms, design.matrix() + design.centre, ()
     pools: dict[tuple[str, TermLevel], list[int]] = {}
     for j, (term, block) in enumerate(zip(terms, design.priors.block, strict=True)):
         if block in (UNSELECTED, SPATIAL):
@@ -182,10 +186,12 @@ def pooled_terms(
             pools.setdefault((name, term.level), []).append(j)
     pooled = [j for members in pools.values() for j in members]
     own = np.setdiff1d(np.arange(len(terms)), pooled)
-    sums = [matrix[:, members] @ fit.coefficients[members] for members in pools.values()]
+    parts = (fit.coefficients * np.isin(np.arange(len(terms)), it) for it in pools.values())
+    sums = [design.fitted(beta) + design.centre @ beta for beta in parts]
+    matrix = design.only(own[1:] - 1).matrix() + design.centre[own]
     totals = [
         Term(f"{name} ({len(js)}, shrunk)", level, 1.0, np.nan)
         for (name, level), js in pools.items()
     ]
     shown = (*(terms[j] for j in own), *totals)
-    return shown, np.column_stack([matrix[:, own], *sums]), tuple(terms[j] for j in pooled)
+    return shown, np.column_stack([matrix, *sums]), tuple(terms[j] for j in pooled)

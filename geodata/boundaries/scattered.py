@@ -112,9 +112,11 @@ def _namesakes(
 
 def _pieces(parts: Shapes) -> list[shapely.Geometry]:
     """The groups of parts that lie together, largest first."""
-    boxes = shapely.envelope(parts)
-    first, second = shapely.STRtree(boxes).query(boxes, predicate="dwithin", distance=_NEAR)
-    links = coo_array((np.ones(len(first)), (first, second)), shape=(len(parts),) * 2)
+    low, high = np.hsplit(shapely.bounds(parts), 2)
+    first, second = shapely.STRtree(parts).query(shapely.box(*(low - _NEAR).T, *(high + _NEAR).T))
+    gaps = np.maximum(low[first] - high[second], low[second] - high[first]).clip(0)
+    near = np.hypot(*gaps.T) <= _NEAR
+    links = coo_array((np.ones(near.sum()), (first[near], second[near])), shape=(len(parts),) * 2)
     group = connected_components(links, directed=False)[1]
     largest = np.argsort(-np.bincount(group, shapely.area(parts)), kind="stable")[:_MOST_PIECES]
     return [shapely.multipolygons(parts[group == it]) for it in largest]
