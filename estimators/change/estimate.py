@@ -83,14 +83,16 @@ def _joint(
 ) -> dict[str, JointReplicates]:
     rounds, areas = (earlier.inputs, later.inputs), slice(later.inputs.axis.areas)
     columns, joint = Columns.of_subareas(*rounds, held), {}
-    has_welfare = all(has_households(it) and not it.survey.binary for it in rounds)
-    averages = [name for name in direct if has_welfare and _adds_up(later, name)]
+    modelled = {k: np.array([it.column(k)[areas] for it in (earlier, later)]) for k in direct}
+    alike = all(map(has_households, rounds)) and rounds[0].survey.binary == rounds[1].survey.binary
+    averages = [name for name in direct if alike and _adds_up(later, name)]
     if averages:
-        found = household_replicates(rounds, averages, columns, panel, also_alone=also_alone)
+        found = household_replicates(
+            rounds, averages, modelled[averages[0]], columns, panel, also_alone=also_alone
+        )
         joint = dict.fromkeys(averages, found)
     for name in (it for it in direct if it not in averages):
-        modelled = np.array([it.column(name)[areas] for it in (earlier, later)])
-        given = (rounds, name, modelled, columns.by_area(), direct[name][2][areas])
+        given = (rounds, name, modelled[name], columns.by_area(), direct[name][2][areas])
         if own := area_replicates(*given, also_alone=also_alone and _adds_up(later, name)):
             joint[name] = own
     return joint

@@ -1,6 +1,6 @@
 """The joint model of areas' direct estimates, for what households' welfare cannot give.
 
-That is a measure of inequality, a quantile, an outcome of 0 or 1, or a round without households.
+That is a measure of inequality, a quantile, or a round without households.
 """
 
 from dataclasses import replace
@@ -11,13 +11,13 @@ from povertymap.estimators.benchmarking.blend import smoothed_variances
 from povertymap.estimators.change.columns import Columns
 from povertymap.estimators.change.joint_model import Draw, Units
 from povertymap.estimators.change.replicates import JointReplicates, joint_replicates
+from povertymap.estimators.change.scores import EDGE
 from povertymap.estimators.data import Floats
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.estimators.mse.intervals import IntervalScale, choose_scale
 
 FEWEST_AREAS = 5  # with a direct estimate and its error, in each round
-EDGE = 0.01  # rates nearer to 0 or 1 than this have no steady slope on the arcsine scale
 
 
 def has_households(inputs: EstimationInputs) -> bool:
@@ -65,6 +65,7 @@ def area_replicates(
         replace(targets, level=targets.level[area], change=targets.change[area], area=area),
         area,
         has_effects=False,
+        is_coarse=True,
     )
 
     def indicators_of(draws: list[Draw]) -> dict[str, Floats]:

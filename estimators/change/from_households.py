@@ -1,4 +1,4 @@
-"""The joint model of households' welfare, for indicators that are averages over people."""
+"""The joint model of households, for indicators that are averages over people."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +10,12 @@ from povertymap.estimators.change.columns import Columns
 from povertymap.estimators.change.joint_model import Design, Draw, Units
 from povertymap.estimators.change.panel import Panel
 from povertymap.estimators.change.replicates import CHANGE_STREAM, JointReplicates, joint_replicates
+from povertymap.estimators.change.scores import ArcsineScores, NormalScores, Scores
 from povertymap.estimators.data import UNKNOWN, Floats, Ints, Population, Survey
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
-from povertymap.estimators.prediction.expected_indicators import expected_indicator
 from povertymap.estimators.prediction.rows import Rows
-from povertymap.estimators.transforms.ordered_quantile import OrderedQuantile
 
 HOUSEHOLD_PERSISTENCE = 0.5  # of a household's own part, unless a panel of households shows it
 FEWEST_DEGREES = 20
@@ -24,11 +23,10 @@ FEWEST_DEGREES = 20
 
 @dataclass(frozen=True)
 class _Round:
-    """One survey's normal scores, summarised by unit. Arrays of n leave out the unplaced."""
+    """One survey's scores, summarised by unit. Arrays of n leave out the unplaced."""
 
     survey: Survey
-    transform: OrderedQuantile
-    scores: Floats  # (n,)
+    scores: Scores
     unit: Ints  # (n,)
     count: Floats  # (U,)
     mean: Floats  # (U,) as if the sampled households were typical of their sub-area
@@ -42,21 +40,22 @@ class _Round:
 def household_replicates(
     rounds: tuple[EstimationInputs, EstimationInputs],
     names: Sequence[str],
+    modelled: Floats,
     columns: Columns,
     panel: Panel | None,
     *,
     also_alone: bool,
 ) -> JointReplicates:
-    """Each round's welfare is put on its own normal scores, so prices need not be the same."""
+    """`modelled` (2, A) are the rounds' own estimates of the first of `names`."""
     geography = rounds[1].population.geography
     surveys = panel.surveys if panel else _apart(rounds[0].survey, rounds[1].survey)
     placed = [it.take(np.flatnonzero(it.area != UNKNOWN)) for it in surveys]
     keys = np.hstack([_unit_keys(it, geography.has_subareas) for it in placed])
     (area, subarea, _), unit = np.unique(keys, axis=1, return_inverse=True)
     each = [
-        _summarise(survey, own, len(area), inputs.population)
-        for survey, own, inputs in zip(
-            placed, np.split(unit.ravel(), [len(placed[0].area)]), rounds, strict=True
+        _summarise(survey, rate, own, len(area), inputs.population)
+        for survey, rate, own, inputs in zip(
+            placed, modelled, np.split(unit.ravel(), [len(placed[0].area)]), rounds, strict=True
         )
     ]
     pairs = _paired(panel, each)
@@ -81,6 +80,7 @@ def household_replicates(
         _rows_of(targets, columns.people, area, np.where(known, subarea, UNKNOWN)),
         subarea if geography.has_subareas else np.full_like(area, UNKNOWN),
         has_effects=True,
+        is_coarse=surveys[1].binary,
     )
     clustered = not (units.target != UNKNOWN).any()
 
@@ -110,9 +110,11 @@ def _rows_of(targets: Design, people: Floats, area: Ints, subarea: Ints) -> Desi
     return replace(targets, level=level, change=change, area=area)
 
 
-def _summarise(survey: Survey, unit: Ints, units: int, population: Population) -> _Round:
-    transform = OrderedQuantile(survey.welfare, survey.weight * survey.size)
-    scores, by_unit = transform.forward(survey.welfare), Groups(unit, np.ones(len(unit)), units)
+def _summarise(
+    survey: Survey, rate: Floats, unit: Ints, units: int, population: Population
+) -> _Round:
+    scored = ArcsineScores(survey, rate) if survey.binary else NormalScores(survey)
+    scores, by_unit = scored.values, Groups(unit, np.ones(len(unit)), units)
     departures, census = _departures(survey, population)
     keys, cluster = np.unique([unit, survey.cluster], axis=1, return_inverse=True)
     by_cluster = Groups(cluster.ravel(), by_unit.people, keys.shape[1])
@@ -121,7 +123,7 @@ def _summarise(survey: Survey, unit: Ints, units: int, population: Population) -
         by_area = Groups(survey.area, by_unit.people, len(population.geography.areas))
         half = max(float(np.var(scores - by_area.means(scores)[survey.area])) / 2, 0.05)
         summary = (by_unit.total, by_unit.means(scores), 0 * scores, np.zeros(len(census)))
-        return _Round(survey, transform, scores, unit, *summary, half, half, 0.0)
+        return _Round(survey, scored, unit, *summary, half, half, 0.0)
 
     stacked = np.vstack([scores, departures])
     within = stacked - by_cluster.means(stacked)[:, by_cluster.of]
@@ -136,7 +138,7 @@ def _summarise(survey: Survey, unit: Ints, units: int, population: Population) -
     variance = max((between - extra * household) / size, 0) if extra >= FEWEST_DEGREES else 0.0
     spread = max(within[0] @ within[0] / (len(unit) - by_cluster.count), household) + variance
     summary = (by_unit.total, mean, adjusted - mean[unit], census @ slopes[1:])
-    return _Round(survey, transform, scores, unit, *summary, spread, household, variance)
+    return _Round(survey, scored, unit, *summary, spread, household, variance)
 
 
 def _departures(survey: Survey, population: Population) -> tuple[Floats, Floats]:
@@ -208,15 +210,13 @@ def _levels(
         assert isinstance(indicator, Average)
         population = replace(inputs.population, census=None)
         rows = Rows.of(population, replace(own.survey, census_row=None))
-        expected = expected_indicator(indicator, own.transform, rows.area, own.scores)
         parts = [
             Component(it.means[t], np.sqrt(own.spread + clustered * it.variances.sd[1] ** 2))
             for it in draws
         ]
-        levels.append([rows.area_means(expected.mean(it)) for it in parts])
-        some = parts[:: len(parts) // 10]
-        variance = np.mean([expected.variance(it, expected.mean(it)) for it in some], axis=0)
-        sd.append(np.sqrt(rows.area_sums(variance * rows.share**2 / rows.households)))
+        expected, spread = own.scores.levels(indicator, rows, parts)
+        levels.append(expected)
+        sd.append(spread)
     r = 2 / np.pi * np.arcsin(persistence) if indicator.is_rate else persistence
     normal = rounds[1].random(CHANGE_STREAM, 2).standard_normal((len(draws) // 2, 2, len(sd[0])))
     normal = np.linalg.cholesky([[1, r], [r, 1]]) @ normal
