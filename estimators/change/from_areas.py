@@ -65,7 +65,6 @@ def area_replicates(
         replace(targets, level=targets.level[area], change=targets.change[area], area=area),
         area,
         has_effects=False,
-        is_coarse=True,
     )
 
     def indicators_of(draws: list[Draw]) -> dict[str, Floats]:

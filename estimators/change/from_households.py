@@ -80,7 +80,6 @@ def household_replicates(
         _rows_of(targets, columns.people, area, np.where(known, subarea, UNKNOWN)),
         subarea if geography.has_subareas else np.full_like(area, UNKNOWN),
         has_effects=True,
-        is_coarse=surveys[1].binary,
     )
     clustered = not (units.target != UNKNOWN).any()
 

@@ -27,10 +27,9 @@ TO_ROUNDS = np.array([[1, -0.5], [1, 0.5]])  # from (level, change)
 # Half-normal priors of the standard deviations of area and unit effects, then of each shrunk group.
 PRIOR_SD = np.array([0.5, 0.5, 0.2, 0.1, 0.1])
 MOST_TURNOVER = 1.15  # sqrt(1 - r) reaches this, so that r = 0 is no boundary
-# Each prior is multiplied by x ** (power - 1), so below 1 it favours no change in the pattern.
-PRIOR_POWER = np.array([1, 1, 0.5, 0.5, 0.5, 0.8, 0.8])
-# Data that can hardly tell change from noise are kept off r = 1, or intervals are too short.
-COARSE_POWER = np.array([1, 1, 0.5, 0.5, 0.5, 1.5, 1])
+# Each prior is multiplied by x ** (power - 1). The shrunk groups may well explain nothing, but
+# areas are kept off r = 1, where intervals would be too short.
+PRIOR_POWER = np.array([1, 1, 0.5, 0.5, 0.5, 1.5, 1])
 PROPOSALS = 160
 STEPS = 0.025 * 2.0 ** np.arange(10)  # from the mode
 NEGLIGIBLE = 8  # a fall in the log posterior
@@ -58,7 +57,6 @@ class Units:
     design: Design  # a row for each unit
     target: Ints  # (U,) the target that the unit is, or UNKNOWN
     has_effects: bool
-    is_coarse: bool = False  # areas' direct estimates, or an outcome of 0 or 1
 
     def later_only(self) -> "Units":
         return replace(self, observed=self.observed & [False, True])
@@ -84,10 +82,11 @@ class Variances:
         r = self.persistence[which]
         return self.sd[which] ** 2 * np.array([(1 + r) / 2, 2 * (1 - r)]) + 1e-12
 
-    def log_prior(self, power: Floats) -> float:
+    @property
+    def log_prior(self) -> float:
         logs = np.concatenate([self.point[:5], log_expit(self.point[5:])])
         tails = log_expit(-self.point[5:]).sum() - ((self.sd / PRIOR_SD) ** 2).sum() / 2
-        return float(power @ logs + tails)
+        return float(PRIOR_POWER @ logs + tails)
 
 
 @dataclass(frozen=True)
@@ -118,8 +117,7 @@ class JointModel:
 
     def log_posterior(self, point: Floats) -> float:
         variances = Variances(point)
-        power = COARSE_POWER if self.units.is_coarse else PRIOR_POWER
-        return Conditional(self, variances).log_likelihood + variances.log_prior(power)
+        return Conditional(self, variances).log_likelihood + variances.log_prior
 
     def variance_draws(self, count: int, rng: np.random.Generator) -> list[tuple[Variances, int]]:
         """Points with how often each is drawn: importance resampling about the mode."""
