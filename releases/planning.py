@@ -139,6 +139,7 @@ def _plan(
         [it.path.name for it in survey.side_tables.values()],
         [layer.fingerprint for layer in imagery.layers.values()],
         *((key, read[key].fingerprints["estimate"].fit if key in read else None) for key in others),
+        *([project.projection.hold] if others else []),  # the joint model reads it too
     )
     made: dict[Kind, str] = {"estimate": fit}
     if imagery.later:
