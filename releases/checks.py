@@ -20,9 +20,10 @@ LEAST_RELATIVE_ERROR = 0.05
 UNKNOWN_ERROR = 2.5
 
 
-def linked(share: float, limits: Checks) -> CheckRecord:
+def linked(share: float, limits: Checks, is_table: bool = False) -> CheckRecord:
+    rows = "the table's figures" if is_table else "households"
     detail = (
-        f"{share:.1%} of households are linked to the map; the least allowed is "
+        f"{share:.1%} of {rows} are linked to the map; the least allowed is "
         f"{limits.min_linked_share:.1%} (checks.min_linked_share)."
     )
     return CheckRecord(name="linked", passed=share >= limits.min_linked_share, detail=detail)

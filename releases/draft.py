@@ -71,7 +71,7 @@ def run_checks(project: Project, draft: DraftRelease, before: Release | None) ->
         )
         jump = checks.jump(estimates_of(before), table, result, limits)
     return [
-        checks.linked(draft.dataset.linked_share, limits),
+        checks.linked(draft.dataset.linked_share, limits, bool(draft.dataset.survey.table)),
         checks.coverage(fitted | draft.later_layers, limits),
         drift,
         checks.convergence(result, limits),

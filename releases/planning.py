@@ -84,7 +84,9 @@ def _by_period(project: Project) -> list[str]:
 
 
 def _rounds_drawn_on(project: Project, name: str) -> list[str]:
-    """The round before, for the change since then."""
+    """The round before, for the change since then. The space-time model takes them all."""
+    if project.model.is_over_time:
+        return [it for it in _by_period(project) if it != name]
     return earlier_rounds(project, name)[-1:]
 
 

@@ -20,6 +20,10 @@ SENTENCES = (
         "(checks.min_linked_share)."
     ),
     N_(
+        "{n} of the table's figures are linked to the map; the least allowed is {limit} "
+        "(checks.min_linked_share)."
+    ),
+    N_(
         "At the thinnest, layer {names} covers {n} of the country; the least allowed is {limit} "
         "(checks.min_coverage)."
     ),

@@ -70,7 +70,7 @@ def test_a_table_takes_imagery_and_neighbours_from_the_map_and_can_be_evaluated(
     assert any("lights" in term["name"] for term in model["terms"])
     assert "spatial_correlation" in model["parameters"]
     assert estimates(country.current("table"))["estimate"].is_between(0, 1).all()
-    refused = povertymap("evaluate", country.project, "--census", "table.csv")
+    refused = povertymap("evaluate", country.project, "--census", country.folder / "table.csv")
     assert refused.exit_code == 2 and "no design" in refused.stderr
 
 
