@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.two_round_worlds import YEARS, Demo, Trial, World, print_scores, read_options
 from povertymap.estimators import engine
 from povertymap.estimators.change.estimate import EstimatedRound, estimate_change
-from povertymap.estimators.change.projection import holding, project
+from povertymap.estimators.change.projection import project, with_held_layers
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.projection import ProjectionSettings
 
@@ -27,7 +27,7 @@ def trial(world: World | Demo, rng: np.random.Generator) -> Trial:
     *before, then, now = world.dates(rng, 3)
     survey = then.survey(rng.integers(2**31))
     base, truth = then.estimated(survey, bootstrap=50), now.headcount
-    newer = holding(then.population.covariates, now.population.covariates, HELD)
+    newer = with_held_layers(then.population.covariates, now.population.covariates, HELD)
     implied = engine.estimate(survey, then.population, ModelSettings(bootstrap=0), later=newer)
     carried = partial(project, base, implied, YEARS)
     results = {

@@ -16,7 +16,7 @@ from povertymap.geodata.rasters.read import Pixels, Raster, open_raster
 from povertymap.geodata.vectors import read as vectors
 from povertymap.geodata.vectors.points import Points, read_points
 from povertymap.geodata.vectors.projection import Floats, move_points
-from povertymap.geodata.zonal.coverage import Workshop
+from povertymap.geodata.zonal.coverage import Resources
 from povertymap.geodata.zonal.fractions import totals
 from povertymap.geodata.zonal.statistics import Columns, PeoplePoints, Surface, sweep
 from povertymap.geodata.zonal.summaries import Request
@@ -39,14 +39,14 @@ class Counts:
     notes: list[Note]
 
 
-def count_people(source: PopulationSource, zones: Zones, workshop: Workshop) -> Counts:
+def count_people(source: PopulationSource, zones: Zones, resources: Resources) -> Counts:
     """The people in each zone, from a raster or from points."""
     tiles, notes = _newest_tiles(source)
     is_vector = archives.suffix(tiles[0]) in (*vectors.SUFFIXES, *vectors.PARQUET)
     if source.kind == "points" or is_vector:
         counts = _from_points(source, tiles, zones)
     else:
-        counts = _from_raster(source, tiles, zones, workshop)
+        counts = _from_raster(source, tiles, zones, resources)
     counts.notes.extend(notes)
     return counts
 
@@ -65,7 +65,7 @@ def _newest_tiles(source: PopulationSource) -> tuple[list[str], list[Note]]:
 
 
 def _from_raster(
-    source: PopulationSource, tiles: list[str], zones: Zones, workshop: Workshop
+    source: PopulationSource, tiles: list[str], zones: Zones, resources: Resources
 ) -> Counts:
     layer = Layer(
         path=tuple(tiles),
@@ -75,12 +75,12 @@ def _from_raster(
         nodata=None if source.nodata is None else (source.nodata,),
         fill=0,
     )
-    raster = open_raster(layer.path, layer, workshop.scratch)
+    raster = open_raster(layer.path, layer, resources.scratch)
     bands = raster.bands(layer.bands)
     if len(bands) > 1:
         raise InputError(f"{raster.label} has {len(bands)} bands. Give the one to count as `band`.")
     surface = Surface(raster, partial(_people, raster, bands[0], bool(source.density)))
-    swept = sweep(surface, zones, Request(("min",)), workshop)
+    swept = sweep(surface, zones, Request(("min",)), resources)
     summary = swept.summaries[""]
     if (least := np.nanmin(summary.stat("min"))) < 0:
         raise InputError(

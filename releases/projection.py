@@ -7,7 +7,7 @@ from dataclasses import replace
 from povertymap.dataset.build import Dataset
 from povertymap.estimators import engine
 from povertymap.estimators.change.estimate import EstimatedRound
-from povertymap.estimators.change.projection import holding, project
+from povertymap.estimators.change.projection import project, with_held_layers
 from povertymap.estimators.change.results import Change
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note, examples
@@ -48,7 +48,7 @@ def project_round(
     table, period, held = side_by_side(layers), source.round(plan.round).period, held_layers(source)
     assert table is not None
     assert period is not None
-    newer = holding(dataset.population.covariates, dataset.covariates_like(table), held)
+    newer = with_held_layers(dataset.population.covariates, dataset.covariates_like(table), held)
     model = source.model.model_copy(update={"bootstrap": 0})
     implied = engine.estimate(dataset.survey, dataset.population, model, later=newer)
 

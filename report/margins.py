@@ -27,8 +27,8 @@ class PrecisionClasses:
     labels: tuple[str, ...]  # from the most precise to the least
     colours: tuple[str, ...]
     classes: Ints  # (A,) -1 where there is no estimate
-    doubtful: Flags  # (A,) too imprecise to use alone, so hatched on maps
-    doubt: str  # what the hatching means
+    is_imprecise: Flags  # (A,) too imprecise to use alone, so hatched on maps
+    imprecise_label: str  # what the hatching means
     by_margin: bool
 
     @property
@@ -74,8 +74,8 @@ def precision_classes(publication: Publication, indicator: Indicator) -> Precisi
         _("Over {limit}", limit=widest),
         _("No interval"),
     )
-    doubt = _("Margin over {limit}", limit=widest)
+    imprecise_label = _("Margin over {limit}", limit=widest)
     if (classes == len(limits) + 1).any():
-        doubt = _("Margin over {limit}, or unknown", limit=widest)
+        imprecise_label = _("Margin over {limit}, or unknown", limit=widest)
     colours = (*MARGIN_COLOURS, NO_INTERVAL)
-    return PrecisionClasses(labels, colours, classes, classes >= len(limits), doubt, True)
+    return PrecisionClasses(labels, colours, classes, classes >= len(limits), imprecise_label, True)

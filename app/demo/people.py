@@ -16,12 +16,12 @@ _INTERVIEWS_IN_A_CLUSTER = 10
 
 @dataclass(frozen=True)
 class Households:
-    """In order of village. Imagery sees `prosperity` and `wetness`, but not `luck`."""
+    """In order of village. Imagery sees `prosperity` and `wetness`, but not `random_part`."""
 
     village: Ints
     pixel: Ints
     size: Ints
-    luck: Floats
+    random_part: Floats
     prosperity: Floats  # on the fine grid
     wetness: Floats  # on the fine grid
 
@@ -41,13 +41,13 @@ def settle(land: Land, size: Size, random: np.random.Generator) -> Households:
     pixel = np.concatenate([founded, others])
     pixel = pixel[np.argsort(village_of[pixel], kind="stable")]
     village = village_of[pixel]
-    luck = (
+    random_part = (
         random.normal(0, 0.06, size.areas)[land.village_area[village]]
         + random.normal(0, 0.12, size.villages)[village]
         + random.normal(0, 0.42, len(pixel))
     )
     members = 1 + random.poisson(3.4 - 0.8 * land.urban.ravel()[pixel])
-    return Households(village, pixel, members, luck, prosperity, wetness)
+    return Households(village, pixel, members, random_part, prosperity, wetness)
 
 
 def village_ids(land: Land) -> pl.DataFrame:
@@ -71,7 +71,7 @@ def census(
     prosperity = households.prosperity.ravel()[households.pixel]
     gain = growth * (0.7 + land.urban.ravel()[households.pixel])
     shock = random.normal(0, 0.2, len(prosperity))
-    log_welfare = 7.05 + 0.75 * prosperity + gain + households.luck + shock
+    log_welfare = 7.05 + 0.75 * prosperity + gain + households.random_part + shock
     places = village_ids(land).select("village", "district", "province")[households.village]
     return places.with_columns(
         household_size=households.size,

@@ -82,7 +82,7 @@ def write_buildings(
     row, column = np.divmod(households.pixel, land.village.shape[1]) + random.random((2, count))
     longitude = land.transform.c + column * land.transform.a
     latitude = land.transform.f + row * land.transform.e
-    wealth = 0.5 * households.prosperity.ravel()[households.pixel] + 0.2 * households.luck
+    wealth = 0.5 * households.prosperity.ravel()[households.pixel] + 0.2 * households.random_part
     m2 = 45 * np.exp(wealth + random.normal(0, 0.45, count))
     dy = np.sqrt(m2) / 2 / _METRES_IN_A_DEGREE
     dx = dy / np.cos(np.radians(latitude))

@@ -23,21 +23,21 @@ _RARE = 0.01
 
 
 @dataclass(frozen=True)
-class Single:
+class Deduplicated:
     """One row for each household."""
 
     is_kept: Flags
     placed: Placed  # without the places on which a household's rows disagree
-    is_torn: Flags  # the household's rows gave several sub-areas of one area
+    spans_subareas: Flags  # the household's rows gave several sub-areas of one area
 
 
-def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Single:
+def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Deduplicated:
     """Rows are left out only under a `household_id` that the user named, and that is one."""
-    single = Single(np.ones(len(table), bool), placed, np.zeros(len(table), bool))
+    deduplicated = Deduplicated(np.ones(len(table), bool), placed, np.zeros(len(table), bool))
     notes += _shared_out(table, placed)
     if "household_id" not in table:
         _review_usual_ids(table, placed, notes)
-        return single
+        return deduplicated
     frame, where = table.frame, table.where("household_id")
     is_copy = frame["household_id"].is_not_null() & ~frame.to_struct().is_first_distinct()
     differing = _repeats(frame.filter(~is_copy), "household_id", _scope(table))
@@ -47,9 +47,9 @@ def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Single:
     if is_copy.any() and not is_doubtful:
         message = f"{where} shows {count(is_copy.sum(), 'row')} to be copies of others: left out."
         notes.append(Note("households", message))
-        single = replace(single, is_kept=~is_copy.to_numpy())
+        deduplicated = replace(deduplicated, is_kept=~is_copy.to_numpy())
     if differing:
-        shared = _repeats(frame.filter(single.is_kept), "household_id", _scope(table))
+        shared = _repeats(frame.filter(deduplicated.is_kept), "household_id", _scope(table))
         message = (
             f"{where} has duplicate ids in {count(shared, 'row')} whose values differ. All were "
             "kept as households; check that the file has one row for each, and list in "
@@ -57,7 +57,7 @@ def one_row_each(table: Table, placed: Placed, notes: list[Note]) -> Single:
         )
         notes.append(Note("households", message))
     household = _overlaid(table, "household_id", placed)
-    return single if household is None else _merged(table, household, single, notes)
+    return deduplicated if household is None else _merged(table, household, deduplicated, notes)
 
 
 def census_copies(table: Table) -> list[Note]:
@@ -148,9 +148,11 @@ def _overlay_finding(table: Table, column: str, household: Ints) -> str:
     )
 
 
-def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) -> Single:
+def _merged(
+    table: Table, household: Ints, deduplicated: Deduplicated, notes: list[Note]
+) -> Deduplicated:
     """Keep each household once, in the finest place on which its rows agree."""
-    finding, placed = _overlay_finding(table, "household_id", household), single.placed
+    finding, placed = _overlay_finding(table, "household_id", household), deduplicated.placed
     agreed, is_split = dict[str, Any](), {}
     for level in _PLACES:
         place = getattr(placed, level)
@@ -166,9 +168,9 @@ def _merged(table: Table, household: Ints, single: Single, notes: list[Note]) ->
         )
     fate = "is placed by its GPS" if "longitude" in table else "takes its area's mean covariates"
     notes.append(Note("households", f"{finding} Each is kept once, and {fate}."))
-    is_kept = single.is_kept & (household == np.arange(len(table)))
+    is_kept = deduplicated.is_kept & (household == np.arange(len(table)))
     placed = replace(placed, **agreed)
-    return Single(is_kept, placed, is_split["subarea"] & ~is_split["area"])
+    return Deduplicated(is_kept, placed, is_split["subarea"] & ~is_split["area"])
 
 
 def _has_another_role(table: Table, column: str) -> bool:

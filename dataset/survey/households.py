@@ -96,8 +96,8 @@ def settle_households(
             f"{table.name} has no household with welfare, a weight and members. {causes}"
         )
     notes += lacks
-    single = one_row_each(table, placed, notes)
-    rows, placed = np.flatnonzero(is_usable & single.is_kept), single.placed
+    deduplicated = one_row_each(table, placed, notes)
+    rows, placed = np.flatnonzero(is_usable & deduplicated.is_kept), deduplicated.placed
     table = table.take(rows)
     design = {f"{it}_number": numbered(table, it) for it in ("stratum", "cluster", "household_id")}
     table = replace(table, frame=table.frame.with_columns(**design))
@@ -105,7 +105,7 @@ def settle_households(
     if locator and "longitude" in table:
         subarea, area = _by_gps(table, subarea, area, region, whole, locator, notes)
     finest = subarea if "subarea" in table or "longitude" in table else area
-    is_astray = (finest == UNKNOWN) & ~single.is_torn[rows]
+    is_astray = (finest == UNKNOWN) & ~deduplicated.spans_subareas[rows]
     has_strange_area = placed.is_stranger[rows] & ("area" in table)
     area, region = _by_design(table, area, region, has_strange_area, whole)
     is_unpeopled = (area != UNKNOWN) & (lookup(regrouping.area, area) == UNKNOWN)

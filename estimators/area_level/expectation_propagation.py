@@ -41,7 +41,7 @@ class Sites:
         return Sites((mine * self.value + theirs * other.value) / (mine + theirs), mine + theirs)
 
 
-def matching(cavity: Moments, tilted: Moments) -> Sites:
+def match_moments(cavity: Moments, tilted: Moments) -> Sites:
     """The sites that turn the normal `cavity` into one with the `tilted` mean and variance."""
     (mean, variance), (new_mean, new_variance) = cavity, tilted
     weight = np.clip(variance / new_variance - 1, LEAST_WEIGHT, MOST_WEIGHT)
@@ -72,7 +72,7 @@ def propagate(
             return solution
         # Updating all sites at once can overshoot.
         step = max(step / 2, 0.1) if change > before and turn > 0 else min(1.2 * step, 1.0)
-        sites = sites.towards(matching(cavity, tilted), step)
+        sites = sites.towards(match_moments(cavity, tilted), step)
     converged = solution.fit.converged and change < SETTLED_IN_A_REFIT / 10
     return replace(solution, fit=replace(solution.fit, converged=converged))
 
@@ -89,4 +89,4 @@ def propagate_means(
         solution = solution.for_data(mean + (mean - cavity[0]) / (precision * cavity[1]))
         if np.mean((mean - posterior.mean) ** 2 / posterior.variance) < SETTLED_MEANS**2:
             return solution
-    return solution.marked(False)
+    return solution.with_convergence(False)

@@ -10,11 +10,11 @@ from functools import cache, partial
 import numpy as np
 
 from povertymap.estimators.area_level.engine.likelihood import MOST_CORRELATION
-from povertymap.estimators.area_level.engine.measurement_error import MOST_NOISE, noise_share
+from povertymap.estimators.area_level.engine.measurement_error import MOST_ERROR_SHARE, error_share
 from povertymap.estimators.area_level.errors import AnalyticErrors, analytic_errors
 from povertymap.estimators.area_level.place_design import Cells, by_area, by_subarea
 from povertymap.estimators.area_level.place_model import PlaceModel
-from povertymap.estimators.area_level.space_and_time import in_space, in_space_and_time
+from povertymap.estimators.area_level.space_and_time import space_time_cells, spatial_cells
 from povertymap.estimators.covariates.candidates import dropped_notes
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import (
@@ -28,8 +28,8 @@ from povertymap.inputs.errors import Note, examples
 
 MODELS: dict[str, Callable[[EstimationInputs], Cells]] = {
     "fay_herriot": by_area,
-    "spatial_fay_herriot": in_space,
-    "space_time_fay_herriot": in_space_and_time,
+    "spatial_fay_herriot": spatial_cells,
+    "space_time_fay_herriot": space_time_cells,
     "subarea_fay_herriot": by_subarea,
 }
 
@@ -47,13 +47,15 @@ def select_fay_herriot(inputs: EstimationInputs) -> SelectedModel:
 
 
 class FayHerriot(FittedMethod):
+    """The EBLUPs of every indicator, with their analytic MSE and bootstrap replicates."""
+
     def __init__(
         self, inputs: EstimationInputs, models: list[PlaceModel], notes: tuple[Note, ...]
     ) -> None:
         self._models = models
         self.estimate = np.stack([model.estimate for model in models], axis=1)
         errors = [analytic_errors(model) for model in models]
-        stacked = [(it.found.rmse, it.found.lower, it.found.upper) for it in errors]
+        stacked = [(it.mse.rmse, it.mse.lower, it.mse.upper) for it in errors]
         self.analytic_mse = MseEstimate(*np.stack(stacked, axis=1))
         divided = [i for i, model in enumerate(models) if not model.of_areas]
         if divided and inputs.population.geography.has_subareas:
@@ -127,9 +129,10 @@ def _fit_notes(model: PlaceModel, errors: AnalyticErrors) -> Iterator[Note]:
                 "its effect has no variance" if marginal.variances[k] == 0 else "it is at its bound"
             )
             yield Note("model", f"Do not quote the {precision.name} of {name}: {why}.", "info")
-    if model.design.variances is not None and noise_share(model.solution) > MOST_NOISE:
+    if model.design.variances is not None and error_share(model.solution) > MOST_ERROR_SHARE:
         message = (
-            f"The covariates' stated errors are over {MOST_NOISE:.0%} of their variation between "
-            f"areas, so the model of {name} corrects for only that much. Check `covariate_se`."
+            f"The covariates' stated errors are over {MOST_ERROR_SHARE:.0%} of their variation "
+            f"between areas, so the model of {name} corrects for only that much. Check "
+            "`covariate_se`."
         )
         yield Note("model", message)

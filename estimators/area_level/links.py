@@ -38,7 +38,8 @@ class Link(ABC):
         """The direct estimates as normal observations on this scale."""
 
     @abstractmethod
-    def back(self, linear: Floats) -> Floats: ...
+    def back(self, linear: Floats) -> Floats:
+        """The inverse link."""
 
     @abstractmethod
     def mean(self, mean: Floats, variance: Floats) -> Floats:
@@ -55,14 +56,15 @@ class Link(ABC):
         """Direct estimates drawn about the true values `back(linear)`."""
 
     @abstractmethod
-    def fit(self, direct: Problem, near: Fit | None = None) -> Solution: ...
+    def fit(self, direct: Problem, near: Fit | None = None) -> Solution:
+        """Fit on this scale to direct estimates on their own. A refit starts from `near`."""
 
     @abstractmethod
     def predict(self, direct: Problem, fitted: Solution) -> Solution:
         """As `fit`, but keeping the variances that `fitted` has for the same cells."""
 
 
-class Plain(Link):
+class Identity(Link):
     def sites(self, direct: Floats, sampling_variance: Floats) -> Sites:
         return Sites(direct, 1 / sampling_variance)
 
@@ -87,7 +89,7 @@ class Plain(Link):
         return fitted.for_data(direct.y)
 
 
-class OfRates(Link):
+class BinomialLink(Link):
     """A rate's direct estimate is binomial, at its effective sample size.
 
     The usual fit takes the transformed rate as normal. With few poor households in a sample it is
@@ -132,7 +134,7 @@ class OfRates(Link):
         return partial(self.tilted, np.clip(direct.y, 0, 1), 1 / (4 * direct.sampling_variance))
 
 
-class Arcsine(OfRates):
+class Arcsine(BinomialLink):
     """rate = sin(angle)^2."""
 
     middle, prior_sd = RIGHT_ANGLE / 2, 0.5
@@ -144,18 +146,18 @@ class Arcsine(OfRates):
         return ARCSINE.back(linear)
 
     def mean(self, mean: Floats, variance: Floats) -> Floats:
-        return np.clip((1 - _wave(2, mean, variance).real) / 2, 0, 1)
+        return np.clip((1 - _characteristic_function(2, mean, variance).real) / 2, 0, 1)
 
     def spread(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        double = _wave(2, mean, variance)
-        squares = (1 + _wave(4, mean, variance).real) / 2
+        double = _characteristic_function(2, mean, variance)
+        squares = (1 + _characteristic_function(4, mean, variance).real) / 2
         return np.maximum(squares - double.real**2, 0) / 4, double.imag
 
     def tilted(self, rate: Floats, size: Floats, mean: Floats, variance: Floats) -> Moments:
         return tilted_by_binomial(rate, size, mean, variance)
 
 
-class Logit(OfRates):
+class Logit(BinomialLink):
     """rate = 1 / (1 + exp(-x)). Its integrals are by the trapezoid rule."""
 
     middle, prior_sd = 0.0, 3.0
@@ -196,10 +198,10 @@ class Logit(OfRates):
         return first, np.einsum("ij,ij->i", weights, (x - first[:, None]) ** 2)
 
 
-RATE_LINKS: dict[str, Link] = {"arcsine": Arcsine(), "logit": Logit(), "none": Plain()}
+RATE_LINKS: dict[str, Link] = {"arcsine": Arcsine(), "logit": Logit(), "none": Identity()}
 
 
-def _wave(k: int, mean: Floats, variance: Floats) -> np.ndarray:
+def _characteristic_function(k: int, mean: Floats, variance: Floats) -> np.ndarray:
     """E exp(ik * angle) for a normal angle held between 0 and a right angle."""
     sd = np.sqrt(np.maximum(variance, 1e-30))
     whole = np.exp(1j * k * mean - k**2 * variance / 2)

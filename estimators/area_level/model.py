@@ -78,6 +78,7 @@ class Solution:
         return np.sqrt(self.fit.residual_variance) * inverse.T
 
     def posterior(self, targets: Targets) -> Posterior:
+        """The M targets' BLUPs, with g1 as `own_variance`, and g2 from the `gradient`."""
         fit, area, group = self.fit, targets.area, targets.group
         shrinkage = np.where(group == UNKNOWN, 0, fit.shrinkage[group])
         left = 1 - shrinkage
@@ -101,7 +102,7 @@ def solve(
     near: NestedFit | None = None,
     tolerance: float = 1e-14,
 ) -> Solution:
-    """Fit by "reml" or "ml"."""
+    """Fit y = x'b + u + v + sampling error to G groups, by "reml" or "ml". `extra` is a prior."""
     groups, extra = len(data.y), extra or PseudoObservations.none(data.x.shape[1])
     spare = np.full(len(extra.x), nesting.areas)
     group_area = np.append(nesting.group_area, spare)

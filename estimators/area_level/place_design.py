@@ -42,9 +42,9 @@ class Cells:
         """Select by least squares, weighted by the precisions of a model with no covariates."""
         groups, forced = len(self.seen), np.array([it.forced for it in self.columns], dtype=bool)
         independent = Covariance((Effect("area"),), groups, np.arange(groups))
-        noise, ones = 1 / sites.precision, np.ones((groups, 1))
-        bare = solve(Problem(independent, ones, sites.value, noise, np.zeros(groups)))
-        weight, x = 1 / (noise + bare.fit.parameters[0]), self.values[0, self.seen]
+        sampling_variance, ones = 1 / sites.precision, np.ones((groups, 1))
+        null = solve(Problem(independent, ones, sites.value, sampling_variance, np.zeros(groups)))
+        weight, x = 1 / (sampling_variance + null.fit.parameters[0]), self.values[0, self.seen]
         # Averaging leaves rounding error in a constant column, which centring would magnify.
         varies = np.ptp(x, axis=0) > 1e-10 * np.abs(x).max(axis=0)
         centred = (x - x.mean(axis=0)) * varies
@@ -84,13 +84,15 @@ class PlaceDesign:
     ) -> "PlaceDesign":
         x, first = cells.values.take(chosen, axis=2), [0] * has_intercept
         centre = x[0, cells.seen].mean(axis=0) * has_intercept
-        noisy = None if cells.variances is None else cells.variances[:, chosen]
+        error_variances = None if cells.variances is None else cells.variances[:, chosen]
         return cls(
             tuple(cells.columns[j] for j in chosen),
             dropped,
             np.insert(centre, first, 0.0),
             np.insert(x - centre, first, 1.0, axis=2),
-            np.insert(noisy, first, 0.0, axis=1) if noisy is not None and noisy.any() else None,
+            np.insert(error_variances, first, 0.0, axis=1)
+            if error_variances is not None and error_variances.any()
+            else None,
         )
 
     def terms(self, solution: Solution, people: Floats) -> tuple[Term, ...]:
@@ -144,13 +146,17 @@ def by_subarea(inputs: EstimationInputs) -> Cells:
 
 def _with_errors(cells: Cells, population: Population) -> Cells:
     """A covariate with error is always in the model, and nothing derived from it is."""
-    noisy = population.covariate_variances
-    kept = [j for j, c in enumerate(cells.columns) if c.given or not noisy.keys() & set(c.origins)]
-    columns = [replace(c, forced=c.forced or c.name in noisy) for c in cells.columns]
+    error_variances = population.covariate_variances
+    kept = [
+        j
+        for j, c in enumerate(cells.columns)
+        if c.given or not error_variances.keys() & set(c.origins)
+    ]
+    columns = [replace(c, forced=c.forced or c.name in error_variances) for c in cells.columns]
     variances = np.zeros(cells.values.shape[1:])
     for j, column in enumerate(columns):
-        if column.name in noisy:
-            variances[:, j] = noisy[column.name]
+        if column.name in error_variances:
+            variances[:, j] = error_variances[column.name]
     return replace(
         cells,
         columns=tuple(columns[j] for j in kept),

@@ -8,7 +8,7 @@ import numpy as np
 from povertymap.estimators.area_level.engine.covariance import Covariance
 from povertymap.estimators.area_level.engine.fitting import adjusted
 from povertymap.estimators.area_level.engine.solution import Problem, Solution
-from povertymap.estimators.area_level.links import RATE_LINKS, Logit, OfRates, Plain
+from povertymap.estimators.area_level.links import RATE_LINKS, BinomialLink, Identity, Logit
 from povertymap.estimators.area_level.place_design import Cells
 from povertymap.estimators.by_group import weighted_means
 from povertymap.estimators.data import Floats
@@ -23,12 +23,18 @@ MANY = 1500
 
 
 class PlaceModel:
+    """link(true value) = x'b + effects, observed with a sampling variance that is taken as known.
+
+    With one independent effect u, the EBLUP is x'b + gamma (direct - x'b), where
+    gamma = var(u) / (var(u) + sampling variance) (Fay and Herriot 1979).
+    """
+
     def __init__(self, inputs: EstimationInputs, i: int, cells: Cells) -> None:
         spec, indicator, axis = inputs.spec, inputs.indicators[i], inputs.axis
         self.name, self.adds_up = indicator.name, isinstance(indicator, Average)
         self.is_rate, self.axis, self.people = indicator.is_rate, axis, cells.people
-        self.link = RATE_LINKS[spec.transform] if self.is_rate and self.adds_up else Plain()
-        self.observed = seen = cells.sampled.observe(i, isinstance(self.link, OfRates))
+        self.link = RATE_LINKS[spec.transform] if self.is_rate and self.adds_up else Identity()
+        self.observed = seen = cells.sampled.observe(i, isinstance(self.link, BinomialLink))
         if not np.isfinite(seen.direct).all():
             names, lacking = inputs.population.geography.areas.names, ~np.isfinite(seen.direct)
             areas = examples(names[a] for a in cells.area[cells.seen][lacking] if a < axis.areas)
@@ -42,20 +48,21 @@ class PlaceModel:
         finite = np.broadcast_to(seen.finite, len(cells.area))
         # A small area's true rate can be 0, which has no logit, so it scatters about the model's.
         is_logit = isinstance(self.link, Logit)
-        self.scatter, self._finite = finite[: len(cells.people)] * is_logit, finite * (not is_logit)
+        self.binomial_variance = finite[: len(cells.people)] * is_logit
+        self._finite = finite * (not is_logit)
         self._is_smoothed = spec.sampling_variance == "smoothed"
         known = self._finite * self._is_smoothed
         covariance = Covariance(cells.effects, len(cells.area), cells.seen)
         data = (design.x[0, cells.seen], seen.direct, seen.sampling_variance, known)
         self._problem = Problem(covariance, *data, spec.fit, None, design.variances)
         self._region, self._weight = cells.sampled.region, cells.sampled.weight
-        self._wider = inputs.direct.estimate[i, axis.areas :]
-        self.wider_se = inputs.direct.se[i, axis.areas :]
+        self._aggregate_direct = inputs.direct.estimate[i, axis.areas :]
+        self.aggregate_se = inputs.direct.se[i, axis.areas :]
         self.of_areas = spec.method != "subarea_fay_herriot" or not self.adds_up
         # Where an area is not divided, it holds many clusters, and their effects average out.
         self._unshared = not (self.of_areas or inputs.population.geography.has_subareas)
         # A table's own variances on its own scale: errors are then the published formulas' own.
-        is_as_given = isinstance(self.link, Plain) and not self._is_smoothed
+        is_as_given = isinstance(self.link, Identity) and not self._is_smoothed
         self.is_textbook = is_as_given and inputs.survey.table is not None
         self.has_formula = self.of_areas and len(cells.effects) == 1
         self._plugs_in = self.is_textbook and not (self.has_formula or spec.benchmarks_replicates)
@@ -65,7 +72,7 @@ class PlaceModel:
         return self.link.fit(self._problem)
 
     @cached_property
-    def cautious(self) -> Solution:
+    def adjusted_fit(self) -> Solution:
         """The fit that intervals and replicates rest on.
 
         Its effects have larger variances, and its sampling variances are the smoothed ones.
@@ -83,39 +90,42 @@ class PlaceModel:
         variance = posterior.variance - solution.marginal.unresolved * solution.problem.known
         return self.link.mean(posterior.mean[places], variance[places])
 
-    def _gather(self, by_place: Floats, wider: Floats) -> Floats:
-        """(P,) What does not add up over areas takes the `wider` places' direct estimates."""
+    def _gather(self, by_place: Floats, aggregates: Floats) -> Floats:
+        """(P,) What does not add up over areas takes `aggregates` for regions and the nation."""
         axis = self.axis
         totals = np.bincount(self._area[: len(by_place)], self.people * by_place, axis.areas)
         by_area = totals / axis.area_people
         values = axis.aggregate(np.clip(by_area, 0, 1) if self.is_rate else by_area)
         if not self.adds_up:
-            values[axis.areas :] = np.where(np.isnan(wider), values[axis.areas :], wider)
+            values[axis.areas :] = np.where(np.isnan(aggregates), values[axis.areas :], aggregates)
         return values
 
-    def _predict(self, solution: Solution, x: Floats, wider: Floats) -> Floats:
-        return np.stack([self._gather(self.by_place(solution, epoch), wider) for epoch in x])
+    def _predict(self, solution: Solution, x: Floats, aggregates: Floats) -> Floats:
+        return np.stack([self._gather(self.by_place(solution, epoch), aggregates) for epoch in x])
 
     @cached_property
     def estimate(self) -> Floats:
-        """(T, P)"""
-        return self._predict(self.solution, self.design.x, self._wider)
+        """(T, P) before benchmarking, for each epoch of covariates."""
+        return self._predict(self.solution, self.design.x, self._aggregate_direct)
 
     def replicate(self, rng: np.random.Generator) -> Replicate:
-        source, problem = self.solution if self._plugs_in else self.cautious, self._problem
+        """Draw true values and direct estimates from the fit, then refit and predict."""
+        source, problem = self.solution if self._plugs_in else self.adjusted_fit, self._problem
         seen, x, places = problem.covariance.seen, self.design.x, slice(len(self.people))
         drawn = source.marginal.draw(rng)
         effects = sum(drawn) + np.sqrt(source.problem.known) * rng.standard_normal(x.shape[1])
         linear = x @ self.solution.fit.coefficients + effects
         truth = self.link.back(linear[-1, places])
-        if self.scatter.any():
-            truth = self.link.observe(linear[-1, places], np.maximum(self.scatter, 1e-12), rng)
+        if self.binomial_variance.any():
+            truth = self.link.observe(
+                linear[-1, places], np.maximum(self.binomial_variance, 1e-12), rng
+            )
         if self._unshared and problem.covariance.effects[-1].name == "subarea":
             variance = np.full(len(truth), source.marginal.variances[-1])
             truth = self.link.mean((linear[-1] - drawn[-1])[places], variance)
 
-        noise = problem.sampling_variance if self._plugs_in else self.observed.smoothed
-        direct = self.link.observe(linear[0, seen], noise, rng)
+        sampling_variance = problem.sampling_variance if self._plugs_in else self.observed.smoothed
+        direct = self.link.observe(linear[0, seen], sampling_variance, rng)
         if self.design.variances is not None:
             x = x + np.sqrt(self.design.variances) * rng.standard_normal(x.shape[1:])
         again = replace(problem, x=x[0, seen], y=direct)
@@ -123,10 +133,11 @@ class PlaceModel:
             refit = self.link.predict(again, self.solution)
         else:
             refit = self.link.fit(again, source.fit)
-        wider = self._wider + self.wider_se * rng.standard_normal(len(self._wider))
+        normal = rng.standard_normal(len(self.aggregate_se))
+        aggregates = self._aggregate_direct + self.aggregate_se * normal
         return Replicate(
-            self._predict(refit, x, wider),
-            self._gather(truth, np.where(np.isnan(wider), np.nan, self._wider)),
+            self._predict(refit, x, aggregates),
+            self._gather(truth, np.where(np.isnan(aggregates), np.nan, self._aggregate_direct)),
             weighted_means(self._region, self.axis.regions, self._weight, direct),
             refit.fit.converged,
         )

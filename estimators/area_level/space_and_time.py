@@ -42,7 +42,7 @@ def proximity(neighbours: Neighbours, ids: Sequence[str]) -> tuple[Spatial, tupl
     return Spatial(matrix), (Note("neighbours", message),) * bool(alone)
 
 
-def in_space(inputs: EstimationInputs) -> Cells:
+def spatial_cells(inputs: EstimationInputs) -> Cells:
     """Areas with effects u = rho W u + v, a SAR(1) process (Pratesi and Salvati 2008)."""
     cells, neighbours = by_area(inputs), inputs.population.neighbours
     assert neighbours is not None
@@ -85,10 +85,10 @@ class _Rounds:
         )
 
 
-def in_space_and_time(inputs: EstimationInputs) -> Cells:
+def space_time_cells(inputs: EstimationInputs) -> Cells:
     """A cell for every area that any round has, in every round. The round's own come first."""
     if not inputs.others:
-        cells = in_space(inputs) if inputs.population.neighbours else by_area(inputs)
+        cells = spatial_cells(inputs) if inputs.population.neighbours else by_area(inputs)
         message = "The space-time model has only one round, so it has no effects of time."
         return replace(cells, notes=(*cells.notes, Note("model", message)))
     rounds = [(each, by_area(each)) for each in (inputs, *inputs.others)]

@@ -71,7 +71,7 @@ class Anchor:
             )
         return moved
 
-    def pinned(self, axis: PlaceAxis) -> tuple[Flags, Floats]:
+    def anchored(self, axis: PlaceAxis) -> tuple[Flags, Floats]:
         """(P,) the places whose figure the anchor gives, and its variance there."""
         variance = np.full(len(axis), np.nan)
         if self.groups.count == axis.regions:

@@ -13,7 +13,7 @@ from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.change.estimate import EstimatedRound
 from povertymap.estimators.change.moving import (
     Widening,
-    in_order,
+    made_coherent,
     moved_draws,
     shifts_for,
     with_estimates,
@@ -43,7 +43,7 @@ def borrow_strength(later: EstimatedRound, change: Change, since: str) -> Result
         total = np.fmax(later.column(name, "rmse")[areas] ** 2, gain.variance_alone)
         saved = np.maximum(gain.variance_alone - gain.variance_together, 0)
         narrower[name][areas] = np.sqrt(1 - saved / np.where(total > 0, total, np.inf))
-    moved = in_order(later, moved)
+    moved = made_coherent(later, moved)
     errors = {name: _narrowed(later, name, moved[name], narrower[name]) for name in moved}
     draws = {name: moved_draws(later, name, moved[name], narrower[name]) for name in moved}
     is_symmetric, widenings = later.inputs.spec.intervals == "symmetric", {}

@@ -29,7 +29,7 @@ def shifts_for(is_rate: bool, values: Floats) -> Scale:
     return Ratio() if (values > 0).all() else Difference()
 
 
-def in_order(base: EstimatedRound, moved: Mapping[str, Floats]) -> dict[str, Floats]:
+def made_coherent(base: EstimatedRound, moved: Mapping[str, Floats]) -> dict[str, Floats]:
     """(P,) by indicator: no gap above its headcount, and averages that add up from areas."""
     axis, indicators = base.inputs.axis, base.inputs.indicators
     values = np.array([moved[it.name] for it in indicators])

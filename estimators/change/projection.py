@@ -13,7 +13,7 @@ import numpy as np
 from povertymap.estimators.benchmarking.scales import Groups
 from povertymap.estimators.change.anchoring import Anchor
 from povertymap.estimators.change.estimate import EstimatedRound
-from povertymap.estimators.change.moving import Widening, in_order, moved_draws, with_estimates
+from povertymap.estimators.change.moving import Widening, made_coherent, moved_draws, with_estimates
 from povertymap.estimators.change.results import Change, Drift
 from povertymap.estimators.data import Covariates, Floats
 from povertymap.estimators.mse.intervals import (
@@ -30,7 +30,7 @@ from povertymap.inputs.project.projection import ProjectionSettings
 DRIFT = 0.035  # an area's own, in the square root of a year
 NATIONAL_DRIFT = 0.015  # a year
 REGIONAL_SHARE = 1 / 3  # of the variance of an area's drift, which its region shares
-RISKED = 0.02  # of the MSE, which is lost if imagery says nothing about change
+MSE_AT_RISK = 0.02  # of the MSE, which is lost if imagery says nothing about change
 MOST_UNPROVEN = 0.5
 DRIFT_STREAM = 62
 # A shift in welfare that moves a rate of 50% by 0.01 moves the rest by about these.
@@ -38,7 +38,7 @@ PER_RATE = {"log": 2.0, "standard deviations": 2.5}
 
 
 @dataclass(frozen=True)
-class Belief:
+class BelievedShares:
     """The shares of the implied change that are believed."""
 
     common: float  # of what all areas share, which two rounds cannot tell from a new sensor
@@ -47,12 +47,12 @@ class Belief:
     squared_error: float  # that is expected of `relative`
 
     @classmethod
-    def untested(cls, share: float, basis: str) -> "Belief":
+    def untested(cls, share: float, basis: str) -> "BelievedShares":
         """The true share may be anything from 0 to 1."""
         return cls(share, share, basis, 1 / 3 - share + share**2)
 
 
-def holding(fitted: Covariates, newer: Covariates, held: Collection[str]) -> Covariates:
+def with_held_layers(fitted: Covariates, newer: Covariates, held: Collection[str]) -> Covariates:
     """`newer`, but with the columns of the `held` layers as they were in the fit."""
     stays = np.array([source in held for source in fitted.sources], bool)
     return replace(newer, values=np.where(stays, fitted.values, newer.values))
@@ -67,6 +67,10 @@ def project(
 ) -> Result:
     """`implied` is the round's model applied to the newer imagery, `years` after the survey.
 
+    On the intervals' scale, with d the (P,) implied changes and m their mean over people,
+
+        projection = estimate + common * m + relative * (d - m).
+
     `change` is that since the round before, which shows how far to trust imagery.
     """
     newer, axis = EstimatedRound(base.inputs, implied), base.inputs.axis
@@ -74,45 +78,46 @@ def project(
         name: choose_scale(own.is_rate, base.column(name), newer.column(name))
         for name, own in base.result.indicators.items()
     }
-    belief, moved, steps = _belief(base, newer, settings, change), {}, {}
+    shares, moved, steps = _believed_shares(base, newer, settings, change), {}, {}
     for name, scale in scales.items():
         start = scale.forward(base.column(name))
         step = steps[name] = np.nan_to_num(scale.forward(newer.column(name)) - start)
         common = np.average(step[: axis.areas], weights=axis.area_people)
-        moved[name] = scale.back(start + belief.common * common + belief.relative * (step - common))
-    estimates = in_order(base, moved)
+        moved[name] = scale.back(start + shares.common * common + shares.relative * (step - common))
+    estimates = made_coherent(base, moved)
     anchor = Anchor.of(base, settings)
     if anchor:
-        estimates = in_order(base, anchor.applied(estimates, scales))
+        estimates = made_coherent(base, anchor.applied(estimates, scales))
     errors, draws, widenings = {}, {}, {}
     is_symmetric = base.inputs.spec.intervals == "symmetric"
     for name, scale in scales.items():
         drift = _drift(base, name, scale, years, settings, change)
         own = anchor if anchor and anchor.name == name else None
-        step = np.sqrt(belief.squared_error) * steps[name]
+        step = np.sqrt(shares.squared_error) * steps[name]
         widenings[name] = Widening(scale, _added_variance(base, drift, own) + step**2, is_symmetric)
         errors[name] = _widened(base, name, estimates[name], widenings[name], own)
         draws[name] = _drifted(base, name, estimates[name], scale, drift, own, step)
     result = with_estimates(base, estimates, errors, draws, widenings)
     first = next(iter(scales))
-    note = _note(belief, years, _is_estimated(first, settings, change), anchor)
+    note = _note(shares, years, _is_estimated(first, settings, change), anchor)
     return replace(result, notes=(*result.notes, note), projected=True)
 
 
-def _belief(
+def _believed_shares(
     base: EstimatedRound, newer: EstimatedRound, settings: ProjectionSettings, change: Change | None
-) -> Belief:
+) -> BelievedShares:
     """A share w of a change of mean square V that is pure noise adds w² V to the MSE."""
     if settings.weight is not None:
-        return Belief.untested(settings.weight, "projection.weight sets that share.")
+        return BelievedShares.untested(settings.weight, "projection.weight sets that share.")
     name, areas = next(iter(base.result.indicators)), slice(base.inputs.axis.areas)
     estimate, rmse = base.column(name)[areas], base.column(name, "rmse")[areas]
     # Without a bootstrap, areas are taken to be known to within a third of their spread.
     mse = np.mean(np.where(np.isnan(rmse), estimate.std() / 3, rmse) ** 2)
     implied = np.mean((newer.column(name)[areas] - estimate) ** 2)
-    cautious = float(min(np.sqrt(RISKED * mse / implied), MOST_UNPROVEN)) if implied else 0.0
+    cautious = float(min(np.sqrt(MSE_AT_RISK * mse / implied), MOST_UNPROVEN)) if implied else 0.0
     if change is None or change.imagery_weight is None:
-        return Belief.untested(cautious, "That share is cautious, since no earlier round tests it.")
+        basis = "That share is cautious, since no earlier round tests it."
+        return BelievedShares.untested(cautious, basis)
     weight, se = change.imagery_weight
     proven = float(np.clip(weight - se, 0, 1))
     unproven = float(np.clip(weight + se, 0, cautious))
@@ -121,7 +126,7 @@ def _belief(
         f"standard error of {se:.0%}."
     )
     share = max(proven, unproven)
-    return Belief(unproven, share, basis, min((weight - share) ** 2 + se**2, 1 / 3))
+    return BelievedShares(unproven, share, basis, min((weight - share) ** 2 + se**2, 1 / 3))
 
 
 def _is_estimated(name: str, settings: ProjectionSettings, change: Change | None) -> bool:
@@ -202,17 +207,17 @@ def _widened(
     """What an anchor gives has the anchor's error alone."""
     old, rmse, *ends = (base.column(name, it) for it in ("estimate", "rmse", "lower", "upper"))
     if anchor:
-        pinned, variance = anchor.pinned(base.inputs.axis)
-        rmse, ends = np.where(pinned, 0, rmse), [np.where(pinned, old, it) for it in ends]
-        widening = replace(widening, variance=np.where(pinned, variance, widening.variance))
+        anchored, variance = anchor.anchored(base.inputs.axis)
+        rmse, ends = np.where(anchored, 0, rmse), [np.where(anchored, old, it) for it in ends]
+        widening = replace(widening, variance=np.where(anchored, variance, widening.variance))
     return widening.errors(old, MseEstimate(rmse, *ends), estimate)
 
 
-def _note(belief: Belief, years: float, is_estimated: bool, anchor: Anchor | None) -> Note:
+def _note(shares: BelievedShares, years: float, is_estimated: bool, anchor: Anchor | None) -> Note:
     source = "the last two rounds showed" if is_estimated else "projection.drift assumes"
     message = (
-        f"The projection believes {belief.relative:.0%} of the change that the newer imagery "
-        f"implies. {belief.basis} Its intervals allow for {years:.1f} years of the drift that "
+        f"The projection believes {shares.relative:.0%} of the change that the newer imagery "
+        f"implies. {shares.basis} Its intervals allow for {years:.1f} years of the drift that "
         f"{source}."
     )
     if anchor:

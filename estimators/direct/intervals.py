@@ -12,7 +12,7 @@ from povertymap.estimators.mse.intervals import Z95
 WIDEST = 20  # half an interval on the log scale
 
 
-def student(degrees: Floats | Ints) -> Floats:
+def t_quantile(degrees: Floats | Ints) -> Floats:
     """The 97.5% point of Student's t, with at least one degree of freedom."""
     return stdtrit(np.maximum(degrees, 1), 0.975)
 
@@ -29,7 +29,7 @@ def design_interval(
     is_rate: bool, estimate: Floats, se: Floats, degrees: Floats
 ) -> tuple[Floats, Floats]:
     """Student's interval: Wilson's form for a rate, and on the log scale for what is positive."""
-    half = student(degrees) * se
+    half = t_quantile(degrees) * se
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if is_rate:
             return wilson(estimate, estimate * (1 - estimate) * (Z95 / half) ** 2)
@@ -52,7 +52,7 @@ def smoothed_interval(inputs: EstimationInputs, i: int) -> tuple[Floats, Floats]
     if inputs.survey.table:
         return estimate - Z95 * se, estimate + Z95 * se
     if not isinstance(indicator, Average) and not isinstance(indicator.of, Measure):
-        half = student(direct.degrees) * se  # nothing is known of how a user's function behaves
+        half = t_quantile(direct.degrees) * se  # nothing is known of how a user's function behaves
         return estimate - half, estimate + half
     known, others = np.isfinite(se), np.maximum(direct.clusters - 1, 1)
     is_inequality = isinstance(indicator.of, Measure) and not isinstance(indicator.of, Quantile)

@@ -19,15 +19,15 @@ SHAPE_TERMS = 5  # the fields of SkewParameters, which follow the coefficients
 
 
 @dataclass(frozen=True)
-class Effort:
+class Accuracy:
     tolerance: float  # the search stops when a Newton step would gain less deviance than this
     one_fold: Rules
     two_fold: Rules
 
 
-FULL = Effort(1e-4, Rules(knots=25, inner=1), Rules(knots=7, inner=11))
+FULL = Accuracy(1e-4, Rules(knots=25, inner=1), Rules(knots=7, inner=11))
 # A replicate needs only to come well within a standard error of its maximum.
-REPLICATE = Effort(5e-2, Rules(knots=11, inner=1), Rules(knots=3, inner=7))
+REPLICATE = Accuracy(5e-2, Rules(knots=11, inner=1), Rules(knots=3, inner=7))
 
 
 class SkewFit:

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from povertymap.estimators.area_level.expectation_propagation import (
     Moments,
     Sites,
-    matching,
+    match_moments,
     propagate,
 )
 from povertymap.estimators.area_level.model import PseudoObservations, Solution, Targets, solve
@@ -70,7 +70,7 @@ def fit_probit(
     ranges = [np.ptp(part, axis=0) for part in (design.by_group, design.by_household)]
     prior = PseudoObservations.prior(np.concatenate(ranges) / 2, 0.0, PRIOR_SD)
     fit_to = partial(_fit_to, how, design, prior)
-    return propagate(matching(cavity, tilt(*cavity)), fit_to, tilt, near).fit
+    return propagate(match_moments(cavity, tilt(*cavity)), fit_to, tilt, near).fit
 
 
 def _fit_to(

@@ -54,12 +54,12 @@ class Allocation:
     money: Floats | None  # (A,)
 
 
-def fill_in_order(priority: Floats, room: Floats, total: Size) -> Floats:
+def fill_in_order(priority: Floats, capacity: Floats, total: Size) -> Floats:
     """(A,) `total`, from the highest priority down. Equals are filled to the same share."""
     tier = np.unique(-priority, return_inverse=True)[1]
-    tiers = np.bincount(tier, room)
+    tiers = np.bincount(tier, capacity)
     filled = np.clip((total - (tiers.cumsum() - tiers)) / np.maximum(tiers, 1e-300), 0, 1)
-    return room * np.round(filled, 12)[..., tier]
+    return capacity * np.round(filled, 12)[..., tier]
 
 
 def share_out(need: Floats, least: Floats, most: Floats, total: Size) -> Floats:
@@ -98,21 +98,21 @@ def _chosen(programme: Programme, areas: Areas) -> Floats:
 
 def _allocate(programme: Programme, people: Floats, figures: Figures, part: Floats) -> Allocation:
     """`part` (A,) is the share of each area that takes part."""
-    room, budget, total = part * people, programme.budget, programme.people
-    need, floors = room * figures.need(programme.rule), programme.floor * part
+    capacity, budget, total = part * people, programme.budget, programme.people
+    need, floors = capacity * figures.need(programme.rule), programme.floor * part
     if budget and floors.sum() > budget:  # regions can have more areas than were chosen
         floors *= budget / floors.sum()
     if total is None:
         if not budget:
-            return Allocation(room, None)
+            return Allocation(capacity, None)
         money = share_out(need, floors, np.full_like(need, budget), budget)
-        return Allocation(np.where(money > NOTHING * budget, room, 0), money)
+        return Allocation(np.where(money > NOTHING * budget, capacity, 0), money)
     cost = (budget or 1.0) / total
-    least = np.minimum(floors / cost, room) if programme.floor else 0 * room
+    least = np.minimum(floors / cost, capacity) if programme.floor else 0 * capacity
     if programme.rule == "poorest":
-        served = least + fill_in_order(figures.rate, room - least, total - least.sum())
+        served = least + fill_in_order(figures.rate, capacity - least, total - least.sum())
     else:
-        served = share_out(need, least, room, total)
+        served = share_out(need, least, capacity, total)
     return Allocation(served, served * cost if budget else None)
 
 

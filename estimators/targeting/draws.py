@@ -36,25 +36,26 @@ def true_value_draws(
         errors = scale.forward(estimate[:MOST_DRAWS]) - scale.forward(truth[:MOST_DRAWS])
         if rmse is not None:
             errors *= _ratio(rmse[i], _root_mean_square(estimate - truth))
-        values = (_less if posterior else _around)(centre[i], errors, scale)
+        values = (_minus_errors if posterior else _centred_draws)(centre[i], errors, scale)
         if isinstance(indicator, Average):
             values = np.array([axis.aggregate(areas) for areas in values[:, : axis.areas]])
         found.append(values)
     return found
 
 
-def _less(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
+def _minus_errors(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
     return scale.back(scale.forward(centre) - errors)
 
 
-def _around(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
+def _centred_draws(centre: Floats, errors: Floats, scale: IntervalScale) -> Floats:
     """Draws whose mean is the estimate, as a best predictor's must be, with all of its MSE.
 
     A place's mean error over the replicates tells how large a bias may be, but not its direction.
     """
     errors = (errors - errors.mean(axis=0)) * _ratio(_root_mean_square(errors), errors.std(axis=0))
-    curvature = scale.forward(_less(centre, errors, scale).mean(axis=0)) - scale.forward(centre)
-    return _less(centre, errors + curvature, scale)
+    mean = _minus_errors(centre, errors, scale).mean(axis=0)
+    curvature = scale.forward(mean) - scale.forward(centre)
+    return _minus_errors(centre, errors + curvature, scale)
 
 
 def _root_mean_square(errors: Floats) -> Floats:

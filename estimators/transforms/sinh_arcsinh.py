@@ -26,18 +26,18 @@ FARTHEST = 0.5  # of log(tails) and of lean
 
 @dataclass(frozen=True)
 class SinhArcsinh(Transform):
-    tails: float
-    lean: float
+    tail_weight: float
+    skewness: float
 
     def forward(self, scores: Floats) -> Floats:
-        return np.sinh(self.tails * np.arcsinh(scores) + self.lean)
+        return np.sinh(self.tail_weight * np.arcsinh(scores) + self.skewness)
 
     def inverse(self, scores: Floats) -> Floats:
-        return np.sinh((np.arcsinh(scores) - self.lean) / self.tails)
+        return np.sinh((np.arcsinh(scores) - self.skewness) / self.tail_weight)
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {"transform_tails": self.tails, "transform_lean": self.lean}
+        return {"transform_tails": self.tail_weight, "transform_lean": self.skewness}
 
 
 def symmetrised(transform: Transform, welfare: Floats, sample: Sample) -> Transform:

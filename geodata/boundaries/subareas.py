@@ -16,7 +16,7 @@ from povertymap.geodata.files.cache import cached_map
 from povertymap.geodata.files.locations import section_digest
 from povertymap.geodata.population import Counts, count_people
 from povertymap.geodata.subareas import SubAreas
-from povertymap.geodata.zonal.coverage import Workshop
+from povertymap.geodata.zonal.coverage import Resources
 from povertymap.geodata.zonal.statistics import PeoplePoints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
@@ -42,7 +42,7 @@ def load_subareas(
     if population is None or population.kind == "table":
         return replace(_finish(found, None, ""), uncut=uncut)
     with tempfile.TemporaryDirectory() as scratch:
-        counts = count_people(population, found.zones, Workshop(Path(scratch), cache, mapper))
+        counts = count_people(population, found.zones, Resources(Path(scratch), cache, mapper))
     if not counts.people.any():
         raise InputError(f"{population.path.name} has no people inside the boundaries.")
     if boundaries.grid_km:

@@ -110,7 +110,7 @@ class Client:
     token: str | None = field(default=None, repr=False)
     home: str = ""
     sign: Callable[[str], str] | None = None
-    is_hasty: bool = False  # one short try, to test a route
+    tries_once: bool = False  # one short try, to test a route
     _moved: dict[str, str] = field(default_factory=dict, compare=False)  # folders, by S3's 301
 
     def retrying(self, attempt: Callable[[], T], done: Callable[[], int] = int) -> T:
@@ -121,7 +121,7 @@ class Client:
                 return attempt()
             except NetworkFault as fault:
                 failures, furthest = (0, done()) if done() > furthest else (failures, furthest)
-                is_last = self.is_hasty or failures >= _setting("GDAL_HTTP_MAX_RETRY")
+                is_last = self.tries_once or failures >= _setting("GDAL_HTTP_MAX_RETRY")
                 if is_last or fault.wait > _LONGEST_WAIT_SECONDS:
                     raise
                 wait = max(fault.wait, _setting("GDAL_HTTP_RETRY_DELAY") * 2**failures)
@@ -203,7 +203,7 @@ class Client:
         wanted = self.sign(address) if self.sign else address
         first = self._located(wanted)
         url = mirrored(first, self._moved)
-        seconds = min(_setting("GDAL_HTTP_TIMEOUT"), 10 if self.is_hasty else float("inf"))
+        seconds = min(_setting("GDAL_HTTP_TIMEOUT"), 10 if self.tries_once else float("inf"))
         for _ in range(_MOST_REDIRECTS):
             sent = {"Accept-Encoding": "identity", **headers, **self._login(wanted, url, first)}
             bare = escaped(re.sub(r"^(\w+://)[^/]*@", r"\1", url))

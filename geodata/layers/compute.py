@@ -16,7 +16,7 @@ from povertymap.geodata.layers.imagery import LayerFile, layer_files, naming_lay
 from povertymap.geodata.layers.kinds import KINDS
 from povertymap.geodata.layers.kinds.base import Job, Kind, chosen
 from povertymap.geodata.subareas import SubAreas
-from povertymap.geodata.zonal.coverage import TILE, Workshop
+from povertymap.geodata.zonal.coverage import TILE, Resources
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.layers import Layer
@@ -54,7 +54,7 @@ def compute_layer(
         kind = _kind(layer)
         copies = {it: local_copy(it) for it in to_download(file.location for file in files)}
         files = [replace(it, location=copies.get(it.location, it.location)) for it in files]
-        job = Job(name, layer, files, subareas, Workshop(Path(scratch), cache, mapper, tile))
+        job = Job(name, layer, files, subareas, Resources(Path(scratch), cache, mapper, tile))
         values = kind.compute(job)
     columns = [
         pl.Series(f"{name}_{stat}", x, nan_to_null=True) for stat, x in values.columns.items()
@@ -80,7 +80,7 @@ def inspect_layer(
     with naming_layer(name), tempfile.TemporaryDirectory() as scratch:
         kind = _kind(layer)
         files = pick_files(layer, layer_files(layer), period)
-        job = Job(name, layer, files, subareas, Workshop(Path(scratch)))
+        job = Job(name, layer, files, subareas, Resources(Path(scratch)))
         if addresses := to_download(file.location for file in files):
             for address in addresses:
                 remote_version(split_archive(address)[0])

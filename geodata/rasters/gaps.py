@@ -19,7 +19,7 @@ Band = tuple[str, int]  # a raster's label and a band's number
 
 
 @dataclass
-class Screen:
+class NodataScreen:
     """Blanks every suspect, and gathers the evidence to clear those that are ordinary values.
 
     -999 is a fill value among temperatures, but not among vegetation indices that run from -2000.
@@ -51,12 +51,12 @@ class Screen:
         known = self.ranges.get(band, (low, high))
         self.ranges[band] = float(np.fmin(low, known[0])), float(np.fmax(high, known[1]))
 
-    def absorb(self, other: "Screen") -> None:
+    def absorb(self, other: "NodataScreen") -> None:
         self.seen |= other.seen
         for band, (low, high) in other.ranges.items():
             self._widen(band, low, high)
 
-    def innocent(self) -> frozenset[tuple[Band, float]]:
+    def real_values(self) -> frozenset[tuple[Band, float]]:
         """What was blanked in some window but is ordinary in the band, or the 255 of a mask."""
         return frozenset(
             (band, value)

@@ -12,7 +12,7 @@ from rasterio.enums import MaskFlags
 
 from povertymap.geodata.files import archives
 from povertymap.geodata.limits import MOST_PIXELS_AT_ONCE
-from povertymap.geodata.rasters.gaps import Screen
+from povertymap.geodata.rasters.gaps import NodataScreen
 from povertymap.geodata.rasters.grid import Grid, Window
 from povertymap.geodata.rasters.opening import RasterFile, dataset_names, describe, gdal
 from povertymap.geodata.vectors.projection import Floats, is_geographic, move_points, near, same_crs
@@ -133,7 +133,7 @@ def _place(file: RasterFile, base: Grid) -> Tile:
 class Pixels:
     """Reads windows, keeping the last few files open."""
 
-    def __init__(self, screen: Screen) -> None:
+    def __init__(self, screen: NodataScreen) -> None:
         self.screen = screen
         self._open: dict[str, rasterio.DatasetReader] = {}
 

@@ -12,7 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import from_bounds
 
 from povertymap.geodata.sources.extent import Box
-from povertymap.geodata.sources.items import Item, Made, file_name
+from povertymap.geodata.sources.items import DerivedItem, Item, file_name
 from povertymap.geodata.sources.request import Request
 from povertymap.geodata.sources.windows import GEOTIFF
 from povertymap.inputs.errors import InputError
@@ -29,7 +29,9 @@ def as_geotiff(request: Request, tile: Item, outline: shapely.Geometry) -> Item:
         file_name(tile.remote.address, ".tif"),
         partial(_convert, variable, outline.bounds),
     )
-    return Made(tile.client, tile.remote, tile.period, None, [tile], called, variable, make=make)
+    return DerivedItem(
+        tile.client, tile.remote, tile.period, None, [tile], called, variable, make=make
+    )
 
 
 def _convert(variable: str, box: Box, target: Path, parts: Sequence[Path]) -> None:

@@ -14,7 +14,7 @@ from povertymap.geodata.sources.extent import Extent
 from povertymap.geodata.sources.fetching import find_items
 from povertymap.geodata.sources.project import with_sources
 from povertymap.geodata.sources.request import Request
-from povertymap.geodata.sources.wants import BOUNDARIES, Wants, boundary_request
+from povertymap.geodata.sources.request_builder import BOUNDARIES, RequestBuilder, boundary_request
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.boundaries import Boundaries
@@ -60,7 +60,7 @@ def project_requests(project: Project) -> dict[str, Request]:
     if project.boundaries.source:
         found[BOUNDARIES] = boundary_request(project.sources, project.boundaries)
     periods = sorted({it.period for it in project.rounds.values()}, key=str) or [None]
-    return found | Wants(project.sources, periods, "", map_of(project)).requests(project)
+    return found | RequestBuilder(project.sources, periods, "", map_of(project)).requests(project)
 
 
 def sample_request(name: str, settings: Sources, extent: Callable[[], Extent]) -> Request:
@@ -69,7 +69,9 @@ def sample_request(name: str, settings: Sources, extent: Callable[[], Extent]) -
     source = named(name, settings)
     if source.route == "geoboundaries":
         return boundary_request(settings, Boundaries.model_validate({"source": name, "level": 1}))
-    return Wants(settings, [None], "", extent).request(Layer.model_validate({"source": name}))
+    return RequestBuilder(settings, [None], "", extent).request(
+        Layer.model_validate({"source": name})
+    )
 
 
 def try_route(request: Request) -> str:
@@ -81,7 +83,7 @@ def try_route(request: Request) -> str:
         periods = [Period.of(f"{years.end.year}-07")]
     layer = request.layer.model_copy(update={"drives_projection": False, "kind": "raster"})
     request = replace(
-        request, layer=layer, periods=periods, client=replace(request.client, is_hasty=True)
+        request, layer=layer, periods=periods, client=replace(request.client, tries_once=True)
     )
     item = find_items(request)[0]
     while item.parts:

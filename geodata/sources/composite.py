@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 32_000_000
 
 
 @dataclass(frozen=True)
-class Reading:
+class Decoding:
     """How an asset's stored numbers become values. What is None comes from its file."""
 
     nodata: tuple[float, ...] | None  # besides the file's own; None if every value is real
@@ -31,7 +31,7 @@ class Reading:
 @dataclass(frozen=True)
 class Scene:
     first: int  # among the files, where its assets follow one another, and then its mask
-    readings: tuple[Reading, ...]
+    decodings: tuple[Decoding, ...]
 
 
 def _mode(stack: np.ndarray, axis: int) -> np.ndarray:
@@ -60,7 +60,7 @@ def write_composite(
     """On the first scene's grid, by nearest pixel, with NaN where no scene has a clear value."""
     grid, reaches = _grid([files[it.first] for it in scenes])
     count = 0
-    for file in files[: len(scenes[0].readings)]:
+    for file in files[: len(scenes[0].decodings)]:
         with rasterio.open(file) as dataset:
             count += dataset.count
     side = BLOCK * min(8, max(1, int(math.sqrt(_VALUES_AT_ONCE / len(scenes) / count) // BLOCK)))
@@ -105,12 +105,12 @@ def _clear_values(
     scene: Scene, mask: Mask | None, files: Sequence[Path], shape: tuple[int, int], onto: Any
 ) -> np.ndarray:
     """(bands, rows, columns)."""
-    own = files[scene.first : scene.first + len(scene.readings) + 1]
+    own = files[scene.first : scene.first + len(scene.decodings) + 1]
     values = np.concatenate(
-        [_values(file, it, shape, onto) for file, it in zip(own, scene.readings, strict=False)]
+        [_values(file, it, shape, onto) for file, it in zip(own, scene.decodings, strict=False)]
     )
     if mask:
-        codes = _values(own[-1], Reading(None, 1, 0), shape, onto)[0]
+        codes = _values(own[-1], Decoding(None, 1, 0), shape, onto)[0]
         is_clear = ~np.isnan(codes) & ~np.isin(codes, mask.drop)
         if mask.keep:
             is_clear &= np.isin(codes, mask.keep)
@@ -120,18 +120,18 @@ def _clear_values(
     return values.astype(np.float32)
 
 
-def _values(file: Path, reading: Reading, shape: tuple[int, int], onto: Any) -> np.ndarray:
+def _values(file: Path, decoding: Decoding, shape: tuple[int, int], onto: Any) -> np.ndarray:
     with rasterio.open(file) as dataset:
         values = np.full((dataset.count, *shape), np.nan)
         reproject(rasterio.band(dataset, dataset.indexes), values, dst_nodata=np.nan, **onto)
-        if reading.nodata is None and dataset.nodata is not None:
+        if decoding.nodata is None and dataset.nodata is not None:
             # GDAL blanks the declared value, which in a mask is often the code for "clear".
             inside = np.zeros(shape, np.uint8)
             source = {"src_crs": dataset.crs, "src_transform": dataset.transform}
             reproject(np.ones(dataset.shape, np.uint8), inside, **source, **onto)
             values[np.isnan(values) & (inside == 1)] = dataset.nodata
-        for gap in reading.nodata or ():
+        for gap in decoding.nodata or ():
             values[values == (np.float32(gap) if dataset.dtypes[0] == "float32" else gap)] = np.nan
-        scale = dataset.scales[0] if reading.scale is None else reading.scale
-        offset = dataset.offsets[0] if reading.offset is None else reading.offset
+        scale = dataset.scales[0] if decoding.scale is None else decoding.scale
+        offset = dataset.offsets[0] if decoding.offset is None else decoding.offset
     return values * scale + offset

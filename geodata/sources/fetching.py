@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 
 from povertymap.geodata.files.client import Client, Missing, NetworkFault, Remote, Unreachable
 from povertymap.geodata.sources.items import Item
-from povertymap.geodata.sources.project import Asking
+from povertymap.geodata.sources.project import RefreshPolicy
 from povertymap.geodata.sources.request import Request
-from povertymap.geodata.sources.store import Holding, Store
+from povertymap.geodata.sources.store import CacheEntry, Store
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
 from povertymap.inputs.work import Progress, silent
@@ -51,7 +51,7 @@ def find_items(request: Request) -> list[Item]:
         ) from error
 
 
-def in_words(size: float) -> str:
+def format_bytes(size: float) -> str:
     if size < 1e5:
         return f"{size / 1e3:.0f} kB"
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
@@ -70,50 +70,53 @@ class _Plan:
 @dataclass
 class Fetcher:
     store: Store
-    asking: Asking = "when_due"
+    asking: RefreshPolicy = "when_due"
     progress: Progress = silent
     asked: dict[str, tuple[Note, ...]] = field(default_factory=dict)  # in this run, with outages
     overdue: dict[str, float] = field(default_factory=dict)  # when each was last asked, by label
     _down: dict[str, NetworkFault] = field(default_factory=dict)  # by host
 
-    def answer(self, requests: Mapping[str, Request], *, dry: bool = False) -> dict[str, Holding]:
+    def answer(
+        self, requests: Mapping[str, Request], *, dry: bool = False
+    ) -> dict[str, CacheEntry]:
         """The files for each request, by its label. A dry run gives only what is already held.
 
         A source that fails is answered from the cache, with a warning, if the cache can.
         """
         keys, asked = {label: it.key for label, it in requests.items()}, self.asked
-        found = {k: self.store.holding(keys[k], it.source) for k, it in requests.items()}
+        found = {k: self.store.read_entry(keys[k], it.source) for k, it in requests.items()}
         held = {label: it for label, it in found.items() if it}
         plans, faults = {}, dict[str, Exception]()
         for label, request in requests.items():
             is_settled = label in held and keys[label] in asked
             if not is_settled and self._is_due(label, request, held.get(label)):
-                with self._surviving(label, request, faults):
+                with self._collecting_faults(label, request, faults):
                     plans[label] = self._plan(request, held.get(label))
         _announce(plans, dry)
         for label, plan in ({} if dry else plans).items():
             request = requests[label]
-            with self._surviving(label, request, faults):
+            with self._collecting_faults(label, request, faults):
                 self._download(label, plan)
-                held[label], asked[keys[label]] = self._hold(request, plan.items, time.time()), ()
+                held[label] = self._store_entry(request, plan.items, time.time())
+                asked[keys[label]] = ()
                 for note in (it for it in held[label].notes if it.topic == "outage"):
                     log.warning("%s: %s", capitalised(label), note.message)
         for label, fault in faults.items():
             is_down = isinstance(fault, NetworkFault) and label not in held
             if is_down and (items := _from_other_requests(requests[label], self.store)):
-                held[label] = self._hold(replace(requests[label], notes=[]), items, 0)
+                held[label] = self._store_entry(replace(requests[label], notes=[]), items, 0)
         for label in [it for it in faults if it in held]:
             asked[keys[label]] = (_outage(label, held[label], faults.pop(label)),)
         _stop_if_any(faults)
         return {k: replace(it, notes=it.notes + asked.get(keys[k], ())) for k, it in held.items()}
 
-    def _hold(self, request: Request, items: list[Item], asked: float) -> Holding:
-        self.store.hold(request.key, items, list(dict.fromkeys(request.notes)), asked)
-        holding = self.store.holding(request.key, request.source)
-        assert holding is not None
-        return holding
+    def _store_entry(self, request: Request, items: list[Item], asked: float) -> CacheEntry:
+        self.store.write_entry(request.key, items, list(dict.fromkeys(request.notes)), asked)
+        entry = self.store.read_entry(request.key, request.source)
+        assert entry is not None
+        return entry
 
-    def _is_due(self, label: str, request: Request, held: Holding | None) -> bool:
+    def _is_due(self, label: str, request: Request, held: CacheEntry | None) -> bool:
         cadence = _DAY * request.source.cadence_days
         if held and any(it.topic == "outage" for it in held.notes):
             cadence = min(cadence, _DAY)
@@ -122,7 +125,7 @@ class Fetcher:
         self.overdue[label] = held.asked if held else 0
         return self.asking != "never"
 
-    def _plan(self, request: Request, held: Holding | None) -> _Plan:
+    def _plan(self, request: Request, held: CacheEntry | None) -> _Plan:
         if fault := self._down.get(_host(request)):
             raise fault
         items = find_items(request)
@@ -145,10 +148,10 @@ class Fetcher:
         finally:
             self.progress(step, total, total)
         if done:
-            log.info("Fetched %s for %s", in_words(done), label)
+            log.info("Fetched %s for %s", format_bytes(done), label)
 
     @contextmanager
-    def _surviving(
+    def _collecting_faults(
         self, label: str, request: Request, faults: dict[str, Exception]
     ) -> Iterator[None]:
         try:
@@ -159,7 +162,7 @@ class Fetcher:
                 self._down[_host(request)] = error  # so that its other layers do not wait too
 
 
-def _refuse_going_back(held: Holding, items: list[Item]) -> None:
+def _refuse_going_back(held: CacheEntry, items: list[Item]) -> None:
     """Else a file that is missing for a day would publish a map from older imagery."""
     had = max((it.period for it in held.files if it.period), key=lambda it: it.end, default=None)
     if had and all(it.period and it.period.end < had.end for it in items):
@@ -199,7 +202,7 @@ def _from_other_requests(request: Request, store: Store) -> list[Item]:
     return []
 
 
-def _outage(label: str, held: Holding, fault: Exception) -> Note:
+def _outage(label: str, held: CacheEntry, fault: Exception) -> Note:
     day = time.strftime("by %Y-%m-%d", time.gmtime(held.asked)) if held.asked else "earlier"
     message = (
         f"the source is down or faulty, so what was fetched {day} is used, and the next run "
@@ -221,9 +224,9 @@ def _announce(plans: Mapping[str, _Plan], dry: bool) -> None:
     due = {label: it for label, it in plans.items() if it.costs}
     if due:
         size = sum({k: it for plan in due.values() for k, it in plan.costs.items()}.values())
-        log.info("%s about %s:", "Still to fetch," if dry else "Fetching", in_words(size))
+        log.info("%s about %s:", "Still to fetch," if dry else "Fetching", format_bytes(size))
     for label, plan in due.items():
-        amount = in_words(plan.size) if plan.size else "an unstated amount"
+        amount = format_bytes(plan.size) if plan.size else "an unstated amount"
         log.info("  %s: %s in %s", label, amount, count(len(plan.costs), "file"))
 
 

@@ -93,7 +93,7 @@ def _read_through(path: Path, suffix: str) -> None:
 
 
 @dataclass(eq=False)
-class Made(Item):
+class DerivedItem(Item):
     """What `make` writes from the parts. `how` must hold all else that it depends on."""
 
     called: str = ""

@@ -17,7 +17,7 @@ from povertymap.inputs.work import Progress, silent
 CACHE_NAME = "source-cache"
 
 # "now" spares the sources that never change, and "all" does not.
-Asking = Literal["never", "when_due", "now", "all"]
+RefreshPolicy = Literal["never", "when_due", "now", "all"]
 
 # The requests that this run has put, each with the note of its outage if there was one.
 _asked: ContextVar[dict[str, tuple[Note, ...]]] = ContextVar("asked")
@@ -44,7 +44,7 @@ def with_sources(
     project: Project,
     progress: Progress = silent,
     *,
-    asking: Asking = "when_due",
+    asking: RefreshPolicy = "when_due",
     dry: Collection[str] = (),
 ) -> Project:
     """Fetch what the project names and the cache lacks.
@@ -66,7 +66,7 @@ def source_notes(project: Project) -> list[Note]:
 
 
 def _resolved(
-    project: Project, progress: Progress, asking: Asking, dry: Collection[str]
+    project: Project, progress: Progress, asking: RefreshPolicy, dry: Collection[str]
 ) -> tuple[Project, dict[str, float]]:
     if not project.awaits_sources:
         return project, {}

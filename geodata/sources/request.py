@@ -48,9 +48,9 @@ class Request:
         place = None if is_whole and not source.tiles else [self.map_key, self.margin]
         is_dated = source.years or source.route == "stac"
         when = [self.periods, self.projects, self.is_series, layer.dates] if is_dated else None
-        reading = [layer.kind, layer.nodata, layer.scale, layer.offset, layer.step]
+        decoding = [layer.kind, layer.nodata, layer.scale, layer.offset, layer.step]
         country = self.country if source.is_by_country else None
-        return digest(entry, country, place, when, self.levels, source.catalog and reading)
+        return digest(entry, country, place, when, self.levels, source.catalog and decoding)
 
     @property
     def is_series(self) -> bool:

@@ -9,15 +9,15 @@ from povertymap.geodata.layers.imagery import naming_layer
 from povertymap.geodata.sources.definitions import merged, on_disk
 from povertymap.geodata.sources.fetching import Fetcher, capitalised
 from povertymap.geodata.sources.request import Request
-from povertymap.geodata.sources.store import Holding
-from povertymap.geodata.sources.wants import (
+from povertymap.geodata.sources.request_builder import (
     BOUNDARIES,
     POPULATION,
-    Wants,
+    RequestBuilder,
     boundary_request,
     label_of,
     levels_of,
 )
+from povertymap.geodata.sources.store import CacheEntry
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.file import Project
@@ -35,14 +35,14 @@ def resolved(project: Project, fetcher: Fetcher, dry: Collection[str]) -> Projec
         project = _with_files(project, requests, fetcher.answer(requests))
     if project.boundaries is None or project.boundaries.is_unfetched:
         return project
-    requests = Wants.of(project, project.boundaries).requests(project)
+    requests = RequestBuilder.of(project, project.boundaries).requests(project)
     sized = {it for it in requests if ("population" if it == POPULATION else "layers") in dry}
     held = fetcher.answer({k: it for k, it in requests.items() if k not in sized})
     held |= fetcher.answer({k: it for k, it in requests.items() if k in sized}, dry=True)
     return _with_files(project, requests, held).resolved({}, (), (), _undated(project, held))
 
 
-def _undated(project: Project, held: Mapping[str, Holding]) -> list[Note]:
+def _undated(project: Project, held: Mapping[str, CacheEntry]) -> list[Note]:
     """A user who chose no files may not know that they are years newer than the survey."""
     rounds = [name for name, it in project.rounds.items() if it.period is None]
     dated = [k for k, it in held.items() if k != POPULATION and any(f.period for f in it.files)]
@@ -69,7 +69,7 @@ def _with_local_layers(project: Project) -> Project:
 
 
 def _with_files(
-    project: Project, requests: Mapping[str, Request], held: Mapping[str, Holding]
+    project: Project, requests: Mapping[str, Request], held: Mapping[str, CacheEntry]
 ) -> Project:
     layers, notes = dict(project.layers), {label: it.notes for label, it in held.items()}
     sections: dict[str, Any] = {"layers": layers}
@@ -91,7 +91,7 @@ def _with_files(
     )
 
 
-def _boundaries(boundaries: Boundaries, held: Holding) -> Boundaries:
+def _boundaries(boundaries: Boundaries, held: CacheEntry) -> Boundaries:
     region, area, subarea = levels_of(boundaries)
     columns: dict[str, Any] = {}
     for role, level in ("region", region), ("area", area), ("subarea", subarea):
@@ -103,7 +103,7 @@ def _boundaries(boundaries: Boundaries, held: Holding) -> Boundaries:
     return boundaries.model_copy(update={**columns, "path": Path(held.files[0].path)})
 
 
-def _population(population: Population, layer: Layer, held: Holding) -> Population:
+def _population(population: Population, layer: Layer, held: CacheEntry) -> Population:
     files = tuple(TableFile.model_construct(path=Path(it.path)) for it in held.files)
     found: dict[str, Any] = {"path": files[0].path, "listed_files": files if files[1:] else ()}
     if population.nodata is None and layer.nodata:
@@ -111,14 +111,14 @@ def _population(population: Population, layer: Layer, held: Holding) -> Populati
     return population.model_copy(update=found)
 
 
-def _other_year(request: Request, held: Holding) -> tuple[Note, ...]:
+def _other_year(request: Request, held: CacheEntry) -> tuple[Note, ...]:
     [wanted], found = request.periods, held.files[0].period
     if not (wanted and found) or wanted.overlaps(found):
         return ()
     return (Note("sources", f"the source has no counts for {wanted}, so {found} is used."),)
 
 
-def _layer(request: Request, held: Holding) -> Layer:
+def _layer(request: Request, held: CacheEntry) -> Layer:
     spent: dict[str, Any] = {"dates": None, "cadence": None}
     if request.source.route == "stac":  # the composite already has them applied
         spent |= {"nodata": (), "scale": None, "offset": None, "step": None}
@@ -126,7 +126,7 @@ def _layer(request: Request, held: Holding) -> Layer:
     return layer.with_files((it.path, it.period) for it in held.files)
 
 
-def _credit(use: str, source: Source, held: Holding) -> Credit:
+def _credit(use: str, source: Source, held: CacheEntry) -> Credit:
     licences = dict.fromkeys(it.licence for it in held.files)
     return Credit(use, source.title, source.citation, "; ".join(licences))
 

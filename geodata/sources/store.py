@@ -26,7 +26,7 @@ from povertymap.inputs.project.sources import Fetched, Source
 
 
 @dataclass(frozen=True)
-class Holding:
+class CacheEntry:
     files: tuple[Fetched, ...]
     notes: tuple[Note, ...]
     asked: float  # seconds since 1970, or 0 if the source itself has yet to answer
@@ -94,7 +94,7 @@ class Store:
         records = filter(None, (self._record(it.name) for it in folders))
         return {it["address"]: Remote(it["address"], None, it["version"]) for it in records}
 
-    def hold(
+    def write_entry(
         self, request: str, items: Sequence[Item], notes: Sequence[Note], asked: float
     ) -> None:
         files = [(it.key, it.period and str(it.period), it.licence) for it in items]
@@ -102,12 +102,12 @@ class Store:
         content = {"asked": asked, "files": files, "notes": told}
         _write_json(self.folder / "holdings" / f"{request}.json", content)
 
-    def holding(self, request: str, source: Source) -> Holding | None:
+    def read_entry(self, request: str, source: Source) -> CacheEntry | None:
         """What last answered the request, if all of it is still here."""
         try:
             held = json.loads((self.folder / "holdings" / f"{request}.json").read_bytes())
             files = [self._fetched(source, *it) for it in held["files"]]
-            return Holding(tuple(files), tuple(Note(*it) for it in held["notes"]), held["asked"])
+            return CacheEntry(tuple(files), tuple(Note(*it) for it in held["notes"]), held["asked"])
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

@@ -44,7 +44,7 @@ _ALPHAEARTH_GAP = -128
 
 
 @dataclass(eq=False)
-class Part(Item):
+class RangedItem(Item):
     """A file that is read by ranges or, if its server takes none, fetched whole and then cut."""
 
     box: Box = field(kw_only=True)
@@ -100,7 +100,7 @@ class Part(Item):
 
 
 @dataclass(eq=False)
-class RasterWindow(Part):
+class RasterWindow(RangedItem):
     resolution: float | None = None  # metres; the coarsest overview that is as fine is read
     margin: int = 2  # pixels, for what is computed from neighbours
     is_quantised: bool = False  # as AlphaEarth's embeddings are
@@ -202,7 +202,7 @@ def window_over(dataset: rasterio.DatasetReader, box: Box, margin: int) -> Windo
 
 
 @dataclass(eq=False)
-class Rows(Part):
+class ParquetRows(RangedItem):
     """The outlines in a box, from a GeoParquet file whose row groups state their `bbox`."""
 
     @property

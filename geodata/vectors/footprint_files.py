@@ -43,7 +43,7 @@ class Buildings:
     y: Floats
     m2: Floats
     unreadable: int = 0
-    doubtful: int = 0
+    low_confidence: int = 0
 
 
 @dataclass(frozen=True)

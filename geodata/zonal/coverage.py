@@ -28,7 +28,7 @@ _JOBS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
-class Workshop:
+class Resources:
     """Where work is done, and where what can be used again is kept."""
 
     scratch: Path  # removed when the layer is done
@@ -64,21 +64,21 @@ class Coverage:
                 yield stored[name]
 
 
-def coverage(zones: Zones, grid: Grid, striped: bool, file: str, workshop: Workshop) -> Coverage:
+def coverage(zones: Zones, grid: Grid, striped: bool, file: str, resources: Resources) -> Coverage:
     """Build the matrix unless it is cached. A file stored in strips is read in long, low tiles."""
-    height = width = workshop.tile
+    height = width = resources.tile
     if striped and grid.width > width:
-        width = min(grid.width, 64 * workshop.tile)
-        height = max(1, workshop.tile**2 // width)
+        width = min(grid.width, 64 * resources.tile)
+        height = max(1, resources.tile**2 // width)
     corners = [f"{number:.12g}" for number in grid.transform]
     key = repr(
         [_FORMAT, zones.fingerprint, grid.crs, corners, grid.height, grid.width, height, width]
     )
-    folder = workshop.cache or workshop.scratch
+    folder = resources.cache or resources.scratch
     path = folder / f"coverage-{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
     if not _is_whole(path):
         jobs = grouped(_tiles(zones, grid, height, width, file))
-        _store(path, (runs for done in workshop.run(_cover_tiles, jobs) for runs in done))
+        _store(path, (runs for done in resources.run(_cover_tiles, jobs) for runs in done))
     return Coverage(path)
 
 

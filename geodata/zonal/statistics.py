@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from povertymap.geodata.rasters.gaps import Screen
+from povertymap.geodata.rasters.gaps import NodataScreen
 from povertymap.geodata.rasters.grid import Grid, Window
 from povertymap.geodata.rasters.read import Pixels, Raster
 from povertymap.geodata.vectors.projection import LONLAT, Floats, Ints
-from povertymap.geodata.zonal.coverage import Workshop, coverage, grouped
+from povertymap.geodata.zonal.coverage import Resources, coverage, grouped
 from povertymap.geodata.zonal.fractions import Cells, Runs, as_runs
 from povertymap.geodata.zonal.summaries import Partial, Request, Summary, summarise
 from povertymap.geodata.zonal.zones import Zones
@@ -64,7 +64,7 @@ def sweep(
     surface: Surface,
     zones: Zones,
     request: Request,
-    workshop: Workshop,
+    resources: Resources,
     people: People | None = None,
 ) -> Swept:
     """Summarise each array by zone, weighting pixels by the share covered, and by `people`.
@@ -75,20 +75,20 @@ def sweep(
     tiles: Iterable[Runs]
     if isinstance(people, PeoplePoints):
         job = _Job(surface, request, raster.grid)
-        tiles = _point_tiles(people, raster.grid, workshop.tile)
+        tiles = _point_tiles(people, raster.grid, resources.tile)
     else:
         finest = people.raster if people and _is_finer(people.raster, raster, zones) else raster
         job = _Job(surface, request, finest.grid, people)
-        tiles = coverage(zones, finest.grid, finest.first.striped, finest.label, workshop)
-    summaries, screen = _run(job, tiles, len(zones), workshop)
-    if cleared := screen.innocent():
-        summaries, screen = _run(replace(job, cleared=cleared), tiles, len(zones), workshop)
+        tiles = coverage(zones, finest.grid, finest.first.striped, finest.label, resources)
+    summaries, screen = _run(job, tiles, len(zones), resources)
+    if cleared := screen.real_values():
+        summaries, screen = _run(replace(job, cleared=cleared), tiles, len(zones), resources)
     if not any(summary.weight.any() for summary in summaries.values()):
-        raise InputError(misses(raster, zones, overlaps=bool(summaries)))
+        raise InputError(no_overlap_message(raster, zones, overlaps=bool(summaries)))
     return Swept(summaries, [*raster.notes, *screen.notes()])
 
 
-def misses(raster: Raster, zones: Zones, overlaps: bool) -> str:
+def no_overlap_message(raster: Raster, zones: Zones, overlaps: bool) -> str:
     """The message for a raster that gives no zone a value."""
     if overlaps:
         return f"{raster.label} has only gaps over the boundaries. Check the file and its `nodata`."
@@ -122,8 +122,8 @@ class _Job:
     people: PeopleRaster | None = None
     cleared: frozenset = frozenset()
 
-    def __call__(self, tiles: list[Runs]) -> tuple[list[dict[str, Partial]], Screen]:
-        with Pixels(Screen(self.cleared)) as pixels:
+    def __call__(self, tiles: list[Runs]) -> tuple[list[dict[str, Partial]], NodataScreen]:
+        with Pixels(NodataScreen(self.cleared)) as pixels:
             return [self._summarise(Cells.of(runs), pixels) for runs in tiles], pixels.screen
 
     def _summarise(self, cells: Cells, pixels: Pixels) -> dict[str, Partial]:
@@ -150,8 +150,8 @@ class _Job:
 
 
 def _run(
-    job: _Job, tiles: Iterable[Runs], zones: int, workshop: Workshop
-) -> tuple[dict[str, Summary], Screen]:
+    job: _Job, tiles: Iterable[Runs], zones: int, resources: Resources
+) -> tuple[dict[str, Summary], NodataScreen]:
     last_tile = np.zeros(zones, dtype=np.intp)
     groups = grouped(tiles)
     if job.request.levels:  # these results are as large as the tiles themselves
@@ -159,8 +159,8 @@ def _run(
         for number, runs in enumerate(tiles):
             last_tile[runs["zone"]] = number
     summaries: dict[str, Summary] = {}
-    screen, number = Screen(), 0
-    for done, seen in workshop.run(job, groups):
+    screen, number = NodataScreen(), 0
+    for done, seen in resources.run(job, groups):
         screen.absorb(seen)
         for partials in done:
             for name, part in partials.items():

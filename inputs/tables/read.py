@@ -41,7 +41,7 @@ def read_table(
     table = _Reader(others, compact, gathered).read(source, columns)
     if problems is None:
         gathered.stop_if_any()
-    notes = [*table.notes, *_doubts(table, columns, others)]
+    notes = [*table.notes, *_column_warnings(table, columns, others)]
     missing = _form(source).missing
     for name in missing if isinstance(missing, dict) else ():
         if not table.has_header(name):
@@ -60,7 +60,9 @@ def _form(source: Source) -> TableFormat:
     return source.form if isinstance(source, NamedFrame) else source
 
 
-def _doubts(table: Table, columns: Mapping[str, Column], others: Kind | None) -> list[Note]:
+def _column_warnings(
+    table: Table, columns: Mapping[str, Column], others: Kind | None
+) -> list[Note]:
     """Raised on the rows that are kept, so that `where` can settle them."""
     return [
         note
@@ -102,7 +104,7 @@ class _Reader:
         if not all(alias in table for alias in operands):
             self.problems.stop_if_any()
         table = self._derived(table, derivation, form, made)
-        table = replace(table, notes=(*table.notes, *_doubts(table, operands, None)))
+        table = replace(table, notes=(*table.notes, *_column_warnings(table, operands, None)))
         replaced = [it for it in table.frame.columns if header_key(it) in derivation.names]
         return _assembled(table, wanted, [it for it in replaced if it not in stored])
 

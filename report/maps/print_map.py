@@ -148,7 +148,7 @@ def _draw(
     scale = estimate_scale(values, indicator)
     classes = scale.classes(values)
     precision = precision_classes(publication, indicator)
-    doubtful = precision.doubtful
+    is_imprecise = precision.is_imprecise
     graded = rows["rmse"].null_count() < rows.height
     unsampled = rows["sample_households"].eq_missing(0).to_numpy()
     thin = min(0.5, max(0.08, 5 / math.sqrt(len(values))))
@@ -161,7 +161,7 @@ def _draw(
     for index, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
         edge = "#ffe9d1" if is_dark(colour) else "#6b5538"
         look: Any = {"facecolor": colour, "edgecolor": edge, "linewidth": thin * 0.7}
-        hatched = doubtful & graded
+        hatched = is_imprecise & graded
         paint(borders.areas[(classes == index) & ~hatched], **look)
         hatching = {"hatch": "//////", "hatchcolor": "white" if is_dark(colour) else MUTED}
         paint(borders.areas[(classes == index) & hatched], **look, **hatching)
@@ -174,8 +174,8 @@ def _draw(
         handles.clear()
     if not shapely.is_empty(blank).all():
         handles.append(Patch(facecolor=NO_VALUE, label=_("No estimate")))
-    if doubtful.any():
-        label = precision.doubt if graded else _("Errors not estimated")
+    if is_imprecise.any():
+        label = precision.imprecise_label if graded else _("Errors not estimated")
         hatch, edge = ("//////", MUTED) if graded else (None, "none")
         handles.append(Patch(fill=False, edgecolor=edge, linewidth=0.4, hatch=hatch, label=label))
     if unsampled.any():

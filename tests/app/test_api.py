@@ -214,6 +214,15 @@ def test_gps_links_households_to_a_geodataframe():
     assert_frame_equal(found.table, by_village().table)
 
 
+@pytest.mark.parametrize("asked", [False, True])
+def test_boundaries_give_subarea_errors_only_when_they_are_asked_for(asked):
+    boxes = [shapely.box(at / 10, 0, (at + 1) / 10, 0.1) for at in range(18)]
+    places = PEOPLE.select("village", "district", "province").to_pandas()
+    boundaries = geopandas.GeoDataFrame(places, geometry=boxes, crs=4326)
+    found = by_village(boundaries=boundaries, subareas=asked, bootstrap=2)
+    assert any(note.topic == "subareas" for note in found.notes) is asked
+
+
 @pytest.mark.parametrize("oddity", ODDITIES)
 def test_each_survey_oddity_is_noted_and_logged(oddity, caplog):
     survey, population, keys, sentence = ODDITIES[oddity]

@@ -31,12 +31,12 @@ def test_a_rate_is_classed_by_its_margin_whatever_its_size():
     )
     found = precision_classes(publication, publication.indicators[0])
     assert found.classes[:5].tolist() == [3, 3, 0, 0, 4]
-    assert found.doubtful[:5].tolist() == [True, True, False, False, True]
+    assert found.is_imprecise[:5].tolist() == [True, True, False, False, True]
     assert found.labels[1] == "±5 to ±10\xa0pp"
     grades = publication.rows("area", "headcount")["quality"][:4].to_list()
     assert grades == ["reliable", "unreliable", "reliable", "unreliable"]
     lenient = replace(publication, settings=ReportSettings(wide_margin=0.3))
-    assert not precision_classes(lenient, lenient.indicators[0]).doubtful[:4].any()
+    assert not precision_classes(lenient, lenient.indicators[0]).is_imprecise[:4].any()
 
 
 def test_a_gap_has_narrower_classes_and_a_mean_keeps_its_grades():

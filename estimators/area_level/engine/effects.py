@@ -32,9 +32,10 @@ class Precision(ABC):
         """Q at the entries. It is differentiated by a complex step, so it must take one."""
 
     def slope(self, rho: float) -> Floats:
+        """dQ / d rho at the entries."""
         return self.values(rho + 1e-20j).imag * 1e20
 
-    def bend(self, rho: float) -> Floats:
+    def second_derivative(self, rho: float) -> Floats:
         return (self.slope(rho + 1e-6) - self.slope(rho - 1e-6)) / 2e-6
 
     def matrix(self, values: Floats) -> sparse.coo_array:

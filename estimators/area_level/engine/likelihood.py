@@ -67,10 +67,10 @@ def maximise(
             if shortfall <= 0.75 * length * gain + 1e-12 * (1 + abs(before)):
                 break
             if length < 1e-8:
-                return point.marked(gain < 1e-4)
+                return point.with_convergence(gain < 1e-4)
             length *= max(length * gain / (2 * shortfall), 0.1)  # the minimum of a parabola
         point = trial
-    return point.marked(gain < 1e-4)
+    return point.with_convergence(gain < 1e-4)
 
 
 def _slope_and_curvature(point: Solution, is_variance: np.ndarray) -> tuple[Floats, Floats]:
@@ -78,7 +78,7 @@ def _slope_and_curvature(point: Solution, is_variance: np.ndarray) -> tuple[Floa
     directions = np.column_stack(point.marginal.derivatives(point.solved))
     slope = traces - point.solved @ directions
     if point.problem.how != "ml":
-        slope -= point.lost_to_coefficients()
+        slope -= point.reml_trace_correction()
     # The average information vanishes where the residuals do, or if two effects are confounded.
     least = 1e-6 * np.where(is_variance, traces**2 / len(directions), 1)
     return slope, directions.T @ point.project(directions) + np.diag(least)

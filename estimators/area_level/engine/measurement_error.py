@@ -16,36 +16,36 @@ from povertymap.estimators.data import Floats
 
 MOST_TURNS = 500
 # Past this share of error in a covariate's variation, the correction is held back to stay finite.
-MOST_NOISE = 0.8
+MOST_ERROR_SHARE = 0.8
 
 
 def fit_with_errors(problem: Problem, start: Fit, tolerance: float) -> Solution:
     """Alternate between the coefficients and the variances, by moments or by likelihood."""
     if problem.how == "moments":
         fit = by_moments(problem, start.coefficients, np.ones(len(problem.y)))
-        return corrected(Solution.at(problem, fit.parameters, fit.coefficients)).marked(
-            fit.converged
-        )
+        point = Solution.at(problem, fit.parameters, fit.coefficients)
+        return corrected(point).with_convergence(fit.converged)
     parameters, coefficients, extra = start.parameters, start.coefficients, problem.extra
     for _ in range(MOST_TURNS):
         point = maximise(problem, parameters, tolerance, coefficients)
         xy = problem.y @ point.solved_x + extra.target @ extra.x
-        moved = np.linalg.solve(_less_noise(point.factor @ point.factor.T, _noise(point)), xy)
+        xx = _corrected_cross_products(point.factor @ point.factor.T, _error_cross_products(point))
+        moved = np.linalg.solve(xx, xy)
         if np.sum(((moved - coefficients) @ point.factor) ** 2) < max(tolerance, 1e-12):
             return corrected(point)
         parameters, coefficients = point.fit.parameters, moved
-    return corrected(point).marked(False)
+    return corrected(point).with_convergence(False)
 
 
 def corrected(point: Solution) -> Solution:
     """With the sandwich covariance of the corrected coefficients."""
-    xx = _less_noise(point.factor @ point.factor.T, _noise(point))
+    xx = _corrected_cross_products(point.factor @ point.factor.T, _error_cross_products(point))
     return replace(point, whitening=np.linalg.solve(xx, point.factor))
 
 
-def noise_share(point: Solution) -> float:
+def error_share(point: Solution) -> float:
     """The most that error makes up of the variation in any combination of the covariates."""
-    return _share(point.factor @ point.factor.T, _noise(point))
+    return _share(point.factor @ point.factor.T, _error_cross_products(point))
 
 
 def _seen_variances(problem: Problem) -> Floats:
@@ -53,7 +53,7 @@ def _seen_variances(problem: Problem) -> Floats:
     return problem.covariate_variances[problem.covariance.seen]
 
 
-def _noise(point: Solution) -> Floats:
+def _error_cross_products(point: Solution) -> Floats:
     """(p,) sum(w C), where w is the diagonal of inverse(V)."""
     noise = point.problem.sampling_variance
     posterior = point.marginal.posterior_variance[point.problem.covariance.seen]
@@ -65,8 +65,8 @@ def _share(xx: Floats, noise: Floats) -> float:
     return float(np.linalg.eigvalsh(root[:, None] * np.linalg.solve(xx, np.diag(root)))[-1])
 
 
-def _less_noise(xx: Floats, noise: Floats) -> Floats:
-    return xx - np.diag(noise) * MOST_NOISE / max(_share(xx, noise), MOST_NOISE)
+def _corrected_cross_products(xx: Floats, noise: Floats) -> Floats:
+    return xx - np.diag(noise) * MOST_ERROR_SHARE / max(_share(xx, noise), MOST_ERROR_SHARE)
 
 
 def by_moments(problem: Problem, coefficients: Floats, used: Floats) -> Fit:
@@ -81,7 +81,7 @@ def by_moments(problem: Problem, coefficients: Floats, used: Floats) -> Fit:
         excess = used @ ((y - x @ coefficients) ** 2 - others)
         variance = max(excess / max(used.sum() - x.shape[1], 1), 0)
         w = used / (variance + others)
-        xx = _less_noise(x.T @ (w[:, None] * x) + extra.x.T @ extra.x, w @ errors)
+        xx = _corrected_cross_products(x.T @ (w[:, None] * x) + extra.x.T @ extra.x, w @ errors)
         step = np.linalg.solve(xx, (w * y) @ x + extra.target @ extra.x) - coefficients
         if step @ xx @ step < 1e-16:
             return Fit(np.array([variance]), coefficients)

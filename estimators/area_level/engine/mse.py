@@ -59,48 +59,49 @@ def parameter_covariance(solution: Solution) -> Floats:
     return np.linalg.pinv(information / np.outer(scale, scale)) / np.outer(scale, scale)
 
 
-def _bias(solution: Solution, spread: Floats) -> Floats:
+def _bias(solution: Solution, parameters_cov: Floats) -> Floats:
     """Of the estimated parameters, to the first order."""
     if solution.problem.how == "ml":
-        return -spread @ solution.lost_to_coefficients() / 2
+        return -parameters_cov @ solution.reml_trace_correction() / 2
     if solution.problem.how == "moments":
         w = solution.marginal.solve(np.ones(len(solution.problem.y)))
         return np.array([2 * (len(w) * (w @ w) - w.sum() ** 2) / w.sum() ** 3])
-    return np.zeros(len(spread))
+    return np.zeros(len(parameters_cov))
 
 
-def unexplained(marginal: Marginal, weights: Floats) -> Floats:
+def blup_error_weights(marginal: Marginal, weights: Floats) -> Floats:
     """r: (C, k) weights of sums of true values, less the weights that their BLUPs give the data."""
     seen, left = marginal.covariance.seen, weights.copy()
     left[seen] -= marginal.solve(marginal.times(weights)[seen])
     return left
 
 
-def mean_squared_errors(solution: Solution, x: Floats, spread: Floats) -> Floats:
-    """(C,) for cells with covariates `x`. `spread` is the `parameter_covariance`."""
+def mean_squared_errors(solution: Solution, x: Floats, parameters_cov: Floats) -> Floats:
+    """(C,) for cells with covariates `x`. `parameters_cov` is the `parameter_covariance`."""
     marginal, problem = solution.marginal, solution.problem
     if problem.covariate_variances is not None and problem.how == "moments":
         return jackknife(solution, x)
-    covariance, bias, corrections = problem.covariance, _bias(solution, spread), []
+    covariance, bias, corrections = problem.covariance, _bias(solution, parameters_cov), []
     for unit in _unit_vectors(covariance.cells, covariance.is_diagonal):
-        r = unexplained(marginal, unit)
+        r = blup_error_weights(marginal, unit)
         moves = marginal.derivatives(r, of_seen=False)
         terms = -r * np.tensordot(bias, moves, 1)
         seen = np.array(moves)[:, covariance.seen]
-        for move, others in zip(seen, np.tensordot(spread, seen, 1), strict=True):
+        for move, others in zip(seen, np.tensordot(parameters_cov, seen, 1), strict=True):
             terms[covariance.seen] += 2 * marginal.solve(move) * others
         total = terms.sum(axis=1 if covariance.is_diagonal else 0)
-        corrections.append(total - _g4(marginal, r, spread))
+        corrections.append(total - _g4(marginal, r, parameters_cov))
     posterior = solution.posterior(x)
     least = posterior.variance - posterior.own_variance / 2
     return np.maximum(posterior.variance + np.concatenate(corrections), least)
 
 
-def _g4(marginal: Marginal, r: Floats, spread: Floats) -> Floats:
+def _g4(marginal: Marginal, r: Floats, parameters_cov: Floats) -> Floats:
     covariance, g4 = marginal.covariance, np.zeros(r.shape[1])
     for j, (k, precision) in enumerate(covariance.correlated.items(), len(covariance.effects)):
         w = marginal.correlate(k, covariance.of_cells[k].total(r))
-        a, bent = marginal.slopes[k] @ w, precision.matrix(precision.bend(marginal.rho[k])) @ w
-        twice = marginal.variances[k] * (2 * a * marginal.correlate(k, a) - w * bent)
-        g4 += np.sum(spread[j, j] * twice / 2 - spread[k, j] * w * a, axis=0)
+        second = precision.matrix(precision.second_derivative(marginal.rho[k]))
+        a = marginal.slopes[k] @ w
+        twice = marginal.variances[k] * (2 * a * marginal.correlate(k, a) - w * (second @ w))
+        g4 += np.sum(parameters_cov[j, j] * twice / 2 - parameters_cov[k, j] * w * a, axis=0)
     return g4

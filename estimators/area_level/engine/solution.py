@@ -74,7 +74,7 @@ class Solution:
         fit = Fit(self.fit.parameters, _least_squares(problem, self.solved_x, self.whitening))
         return replace(self, problem=problem, fit=fit)
 
-    def marked(self, converged: bool) -> "Solution":
+    def with_convergence(self, converged: bool) -> "Solution":
         return self if converged else replace(self, fit=replace(self.fit, converged=False))
 
     @cached_property
@@ -101,8 +101,8 @@ class Solution:
         along_x = self.solved_x @ self.whitening
         return self.marginal.solve(values) - along_x @ (along_x.T @ values)
 
-    def lost_to_coefficients(self) -> Floats:
-        """trace(inverse(V) dV) - trace(P dV) for each parameter."""
+    def reml_trace_correction(self) -> Floats:
+        """trace(inverse(V) dV) - trace(P dV) for each parameter: REML's score less ML's, twice."""
         along_x = self.solved_x @ self.whitening
         return np.array([np.vdot(along_x, each) for each in self.marginal.derivatives(along_x)])
 
@@ -113,11 +113,11 @@ class Solution:
         return Posterior(mean, self.marginal.posterior_variance, gradient @ self.whitening)
 
     def of_seen(self) -> Posterior:
-        """The same for the G cells that were seen, which needs no covariance."""
-        problem, noise = self.problem, self.problem.sampling_variance
+        """The same for the G sampled cells: y - psi inverse(V) (y - x b), psi being known."""
+        problem, psi = self.problem, self.problem.sampling_variance
         own = self.marginal.posterior_variance[problem.covariance.seen]
-        gradient = noise[:, None] * self.solved_x @ self.whitening
-        return Posterior(problem.y - noise * self.solved, own, gradient)
+        gradient = psi[:, None] * self.solved_x @ self.whitening
+        return Posterior(problem.y - psi * self.solved, own, gradient)
 
 
 def _least_squares(problem: Problem, solved_x: Floats, whitening: Floats) -> Floats:

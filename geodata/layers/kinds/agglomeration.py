@@ -36,7 +36,7 @@ def _surfaces(job: Job) -> Iterator[Surface]:
         raise InputError(
             "Give `access`, a raster of minutes to a city. `path` is a raster of people per pixel."
         )
-    access = open_raster(locations, Layer.model_construct(path=locations), job.workshop.scratch)
+    access = open_raster(locations, Layer.model_construct(path=locations), job.resources.scratch)
     inspect_rasters(job, [access])
     for people, bands in rasters(job):
         yield Surface(people, partial(_index, people, only_band(people, bands), access))

@@ -8,7 +8,7 @@ import numpy as np
 from povertymap.geodata.layers.imagery import LayerFile, Role
 from povertymap.geodata.subareas import SubAreas
 from povertymap.geodata.vectors.projection import Floats
-from povertymap.geodata.zonal.coverage import Workshop
+from povertymap.geodata.zonal.coverage import Resources
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period
 from povertymap.inputs.problems import suggestion
@@ -21,7 +21,7 @@ class Job:
     layer: Layer
     files: Sequence[LayerFile]
     subareas: SubAreas
-    workshop: Workshop
+    resources: Resources
 
     def by_date(self, *roles: Role) -> dict[Period | None, list[LayerFile]]:
         """The tiles of each date, oldest first. By default, those that the round uses."""

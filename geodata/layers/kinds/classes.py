@@ -29,7 +29,7 @@ def _weights(job: Job) -> dict[str, People | None]:
 
 def _sweep(job: Job, locations: Sequence[str], weights: People | None = None) -> Swept:
     surface = _surface(job, locations)
-    return sweep(surface, job.subareas.zones, Request((CLASS_SHARES,)), job.workshop, weights)
+    return sweep(surface, job.subareas.zones, Request((CLASS_SHARES,)), job.resources, weights)
 
 
 def _compute(job: Job) -> Values:

@@ -66,7 +66,9 @@ def _within_reach(
     found = parse(partition, plane, min_confidence)
     (west, south), (east, north) = extent[:2] - _MARGIN_METRES, extent[2:] + _MARGIN_METRES
     near = (found.x > west) & (found.x < east) & (found.y > south) & (found.y < north)
-    return Buildings(found.x[near], found.y[near], found.m2[near], found.unreadable, found.doubtful)
+    return Buildings(
+        found.x[near], found.y[near], found.m2[near], found.unreadable, found.low_confidence
+    )
 
 
 def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
@@ -75,12 +77,13 @@ def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
     extent = shapely.total_bounds(zones.on_plane)
     reader = partial(_within_reach, zones.plane, extent, job.layer.min_confidence)
     parts: list[list[Floats]] = [[np.empty(0)] for _ in range(3)]
-    read = unreadable = doubtful = 0
-    for found in job.workshop.run(reader, _partitions(job), _PARTITIONS_AT_ONCE):
+    read = unreadable = low_confidence = 0
+    for found in job.resources.run(reader, _partitions(job), _PARTITIONS_AT_ONCE):
         for part, values in zip(parts, (found.x, found.y, found.m2), strict=True):
             part.append(values)
         read += len(found.x)
-        unreadable, doubtful = unreadable + found.unreadable, doubtful + found.doubtful
+        unreadable += found.unreadable
+        low_confidence += found.low_confidence
         if read > MOST_BUILDINGS:
             raise InputError(
                 f"There are more than {MOST_BUILDINGS:,} buildings, which is the limit."
@@ -97,12 +100,12 @@ def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
     if not (zone != NOWHERE).any():
         raise InputError(
             f"{archives.label(job.newest()[0])} has no building inside the boundaries "
-            f"({unreadable:,} records are not polygons, and {doubtful:,} are under "
+            f"({unreadable:,} records are not polygons, and {low_confidence:,} are under "
             "`min_confidence`). Check the file and its `crs`."
         )
     counts = {
         "are not readable polygons": unreadable,
-        "are under `min_confidence`": doubtful,
+        "are under `min_confidence`": low_confidence,
         "repeat another, to within 10 cm": read - len(x),
     }
     notes = [

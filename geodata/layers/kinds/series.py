@@ -79,7 +79,7 @@ def _compute(job: Job) -> Values:
     means = np.full((len(job.subareas), len(images)), np.nan)
     notes: list[Note] = []
     for surface in _surfaces(images):
-        swept = sweep(surface, job.subareas.zones, Request(("mean",)), job.workshop, weights)
+        swept = sweep(surface, job.subareas.zones, Request(("mean",)), job.resources, weights)
         notes += swept.notes
         for at, summary in swept.summaries.items():
             means[:, int(at)] = summary.stat("mean")

@@ -10,7 +10,13 @@ from povertymap.geodata.rasters.grid import Window
 from povertymap.geodata.rasters.read import Raster, open_raster
 from povertymap.geodata.vectors.projection import Floats
 from povertymap.geodata.zonal.fractions import cover
-from povertymap.geodata.zonal.statistics import People, PeopleRaster, Surface, misses, sweep
+from povertymap.geodata.zonal.statistics import (
+    People,
+    PeopleRaster,
+    Surface,
+    no_overlap_message,
+    sweep,
+)
 from povertymap.geodata.zonal.summaries import STATS, Request, quantile_level, ratio
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.project.layers import Layer
@@ -37,7 +43,7 @@ def surface_kind(
 
 def opened(job: Job, locations: Sequence[str], layer: Layer | None = None) -> Raster:
     """The files as one mosaic, with the nodata and scale of `layer`, or else the job's."""
-    return open_raster(locations, layer or job.layer, job.workshop.scratch, job.name)
+    return open_raster(locations, layer or job.layer, job.resources.scratch, job.name)
 
 
 def rasters(job: Job) -> Iterator[tuple[Raster, tuple[int, ...]]]:
@@ -70,7 +76,7 @@ def people(job: Job) -> People:
         )
     if not isinstance(spread, Layer):
         return spread
-    raster = open_raster(spread.path, spread, job.workshop.scratch)
+    raster = open_raster(spread.path, spread, job.resources.scratch)
     return PeopleRaster(raster, raster.bands(spread.bands)[0])
 
 
@@ -113,7 +119,7 @@ def _zonal(
         ]
         request = Request(tuple(wanted), job.layer.threshold)
         weights = people(job) if weighted else None
-        swept[weighted] = sweep(surface, job.subareas.zones, request, job.workshop, weights)
+        swept[weighted] = sweep(surface, job.subareas.zones, request, job.resources, weights)
         notes += swept[weighted].notes
     return {
         f"{name}_{stat}".lstrip("_"): swept[stat.startswith(WEIGHTED)]
@@ -138,7 +144,7 @@ def inspect_rasters(job: Job, found: Sequence[Raster]) -> list[Note]:
         reached = len(grid.find(x, y, zones.plane)[0])
         whole = Window(0, 0, grid.height, grid.width)
         if not reached and not len(cover(zones.in_pixels(grid), whole)):
-            raise InputError(misses(raster, zones, overlaps=False))
+            raise InputError(no_overlap_message(raster, zones, overlaps=False))
         if reached < 0.99 * len(zones):
             message = f"{raster.label} misses the middle of {len(zones) - reached:,} sub-areas."
             notes.append(Note("layers", message))

@@ -20,7 +20,7 @@ from povertymap.geodata.sources.extent import quadkey_box
 from povertymap.geodata.sources.items import Item, file_name
 from povertymap.geodata.sources.request import UNCOVERED, Request, dated_items
 from povertymap.geodata.sources.routes.files import file_items
-from povertymap.geodata.sources.windows import Rows, overlaps
+from povertymap.geodata.sources.windows import ParquetRows, overlaps
 from povertymap.geodata.vectors import read as vectors
 from povertymap.geodata.vectors.projection import LONLAT, move
 from povertymap.inputs.errors import InputError
@@ -148,7 +148,7 @@ def overture_items(request: Request) -> list[Item]:
         more = _NEIGHBOURS_DEGREES
         box = west - more, south - more, east + more, north + more
         for address in sorted(map(_s3_address, table.filter(overlaps(box))["assets"].to_pylist())):
-            found.append(Rows(request.client, request.client.probe(address), box=box))
+            found.append(ParquetRows(request.client, request.client.probe(address), box=box))
     if not found:
         raise InputError(f"{shown(index)} lists no {request.source.collection} over the map.")
     return found

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from povertymap.geodata.files.client import Missing, shown
-from povertymap.geodata.sources.items import Item, Made, file_name
+from povertymap.geodata.sources.items import DerivedItem, Item, file_name
 from povertymap.geodata.sources.request import Request
 from povertymap.inputs.errors import InputError
 
@@ -37,7 +37,11 @@ def boundary_items(request: Request) -> list[Item]:
     licence = "; ".join(dict.fromkeys(it.licence or "Not stated" for it in parts))
     called = file_name(parts[-1].remote.address, ".geojson")
     make = partial(_with_parents, levels)
-    return [Made(request.client, parts[-1].remote, None, licence, parts, called, levels, make=make)]
+    return [
+        DerivedItem(
+            request.client, parts[-1].remote, None, licence, parts, called, levels, make=make
+        )
+    ]
 
 
 def _level(request: Request, level: int) -> Item:

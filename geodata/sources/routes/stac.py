@@ -18,8 +18,8 @@ from pystac_client.stac_api_io import StacApiIO
 
 from povertymap.geodata.files.client import Client, NetworkFault, Remote, shown
 from povertymap.geodata.rasters.dates import steps
-from povertymap.geodata.sources.composite import Reading, Scene, write_composite
-from povertymap.geodata.sources.items import Item, Made, file_name
+from povertymap.geodata.sources.composite import Decoding, Scene, write_composite
+from povertymap.geodata.sources.items import DerivedItem, Item, file_name
 from povertymap.geodata.sources.request import UNCOVERED, Request
 from povertymap.geodata.sources.windows import RasterWindow
 from povertymap.inputs.errors import InputError, examples
@@ -226,7 +226,7 @@ def _composite(request: Request, period: Period, features: list[Feature]) -> Ite
         for box in extent.boxes_within(_outline(feature)):
             names = [*source.asset, *([source.mask.asset] if source.mask else [])]
             scenes.append(
-                Scene(len(parts), tuple(_reading(request, feature, it) for it in source.asset))
+                Scene(len(parts), tuple(_decoding(request, feature, it) for it in source.asset))
             )
             parts += [
                 RasterWindow(
@@ -244,7 +244,7 @@ def _composite(request: Request, period: Period, features: list[Feature]) -> Ite
     make = partial(write_composite, scenes, source.mask, method)
     how = [scenes, source.mask, method]
     licence = features[0]["properties"].get("license") or _licence(request, address)
-    return Made(
+    return DerivedItem(
         request.client, Remote(address, None, ""), period, licence, parts, called, how, make=make
     )
 
@@ -278,7 +278,7 @@ def _remote(request: Request, feature: Feature, name: str) -> Remote:
     return Remote(address, None, str(version))
 
 
-def _reading(request: Request, feature: Feature, name: str) -> Reading:
+def _decoding(request: Request, feature: Feature, name: str) -> Decoding:
     """The layer's nodata, scale and offset, or else the item's."""
     asset, properties, layer = _asset(feature, name), feature["properties"], request.layer
     band = asset | (asset.get("raster:bands") or asset.get("bands") or [{}])[0]
@@ -289,7 +289,7 @@ def _reading(request: Request, feature: Feature, name: str) -> Reading:
     baseline = properties.get("s2:processing_baseline")
     if baseline and scale is None and re.fullmatch(r"B\d[\dA]", name):
         scale, offset, nodata = 1e-4, -0.1 if float(baseline) >= 4 else 0, [0.0]  # Sentinel-2's own
-    return Reading(
+    return Decoding(
         None if layer.nodata == () else (*nodata, *(layer.nodata or ())),
         scale if layer.scale is None else layer.scale,
         offset if layer.offset is None else layer.offset,

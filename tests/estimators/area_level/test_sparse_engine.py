@@ -14,8 +14,8 @@ from povertymap.estimators.area_level.engine.effects import Autoregressive, Effe
 from povertymap.estimators.area_level.engine.fitting import adjusted, solve
 from povertymap.estimators.area_level.engine.mse import mean_squared_errors, parameter_covariance
 from povertymap.estimators.area_level.engine.solution import Problem, Solution
-from povertymap.estimators.area_level.errors import root_mean_squares
-from povertymap.estimators.area_level.links import RATE_LINKS, Plain
+from povertymap.estimators.area_level.errors import rmse_by_place
+from povertymap.estimators.area_level.links import RATE_LINKS, Identity
 from povertymap.estimators.places import PlaceAxis
 from tests.estimators.area_level.problems import independent
 
@@ -158,7 +158,7 @@ def test_analytic_errors_match_repeated_samples_at_every_level():
         solution = solve(independent(x, rng.normal(truth[:50], noise**0.5), noise), tolerance=1e-4)
         actual.append(axis.aggregate(solution.posterior(x).mean - truth) ** 2)
         squares = mean_squared_errors(solution, x, parameter_covariance(solution))
-        stated.append(root_mean_squares(solution, x, Plain(), axis, squares) ** 2)
+        stated.append(rmse_by_place(solution, x, Identity(), axis, squares) ** 2)
 
     # Three standard errors of a mean of that many squared normals.
     for places, count in ((slice(50), 50), (slice(50, 60), 10), (slice(60, 63), 3), ([63], 1)):

@@ -8,7 +8,7 @@ from benchmarks.projection import trial
 from benchmarks.two_round_worlds import World
 from povertymap.estimators import engine
 from povertymap.estimators.change.estimate import EstimatedRound
-from povertymap.estimators.change.projection import holding, project
+from povertymap.estimators.change.projection import project, with_held_layers
 from povertymap.estimators.change.results import Change, Drift, IndicatorChange
 from povertymap.estimators.data import Grouping
 from povertymap.inputs.errors import InputError
@@ -66,7 +66,7 @@ def seen(weight, se, area=0.0):
 
 def test_held_layers_stay_as_they_were_fitted(base):
     fitted = base.inputs.population.covariates
-    held = holding(fitted, replace(fitted, values=fitted.values + 1), ["rain"])
+    held = with_held_layers(fitted, replace(fitted, values=fitted.values + 1), ["rain"])
     np.testing.assert_allclose((held.values - fitted.values)[0], [1, 1, 1, 0, 1, 1])
 
 

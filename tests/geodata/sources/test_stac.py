@@ -9,7 +9,7 @@ import shapely
 from pytest import approx
 
 from povertymap.geodata.sources import composite
-from povertymap.geodata.sources.routes.stac import _reading
+from povertymap.geodata.sources.routes.stac import _decoding
 from povertymap.inputs.project.layers import Layer
 from tests.geodata.sources.producers import AROUND
 
@@ -144,8 +144,8 @@ def test_a_catalogue_of_plain_files_is_asked_by_get_and_its_answer_is_sifted(off
 def test_the_scale_and_offset_of_real_items(shared, example, at, asset, expected):
     page = json.loads((shared / "sources" / f"{example}.json").read_text())
     [item] = [it for it in page["features"] if it["collection"] == at]
-    reading = _reading(SimpleNamespace(layer=Layer(source="any")), item, asset)
-    assert (reading.scale, reading.offset) == expected and reading.nodata == (0,)
+    decoding = _decoding(SimpleNamespace(layer=Layer(source="any")), item, asset)
+    assert (decoding.scale, decoding.offset) == expected and decoding.nodata == (0,)
 
 
 @pytest.mark.parametrize(

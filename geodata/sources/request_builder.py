@@ -43,7 +43,7 @@ def client_for(source: Source, settings: Sources) -> Client:
 
 
 @dataclass(frozen=True)
-class Wants:
+class RequestBuilder:
     """What all of a project's requests share."""
 
     settings: Sources
@@ -52,7 +52,7 @@ class Wants:
     extent: Callable[[], "Extent"]
 
     @classmethod
-    def of(cls, project: Project, boundaries: Boundaries) -> "Wants":
+    def of(cls, project: Project, boundaries: Boundaries) -> "RequestBuilder":
         @cache
         def extent() -> "Extent":
             from povertymap.geodata.sources.extent import Extent
