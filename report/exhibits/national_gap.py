@@ -44,11 +44,9 @@ def gap_reason(table: pl.DataFrame, indicator: str, is_projected: bool) -> str:
 
 
 _CAUSES = {
-    "shares": (
-        N_(
-            "The two differ mainly because the population gives the {regions} other shares than "
-            "the survey's weights do. `rescale_population` makes it follow the weights."
-        )
+    "shares": N_(
+        "The two differ mainly because the population gives the {regions} other shares than "
+        "the survey's weights do."
     ),
     "model": N_(
         "The two differ mainly because the model's regional figures are not all benchmarked to "

@@ -79,7 +79,7 @@ def _survey_alone(publication: Publication, indicator: Indicator) -> str:
         return ""
     reason = gap_reason(publication.table, indicator.key, publication.result.projected)
     own = _("The survey's own national figure is {value}.", value=indicator.number(direct))
-    return f"{own} {reason.replace('`', '')}".strip()
+    return f"{own} {reason}".strip()
 
 
 def _typical_margin(publication: Publication, indicator: Indicator) -> str:

@@ -55,10 +55,15 @@ def _patterns() -> dict[str, re.Pattern[str]]:
     patterns, english = {}, Wording()
     for message in SENTENCES:
         parts = english.parts(message)
-        parts[::2] = [re.sub("(area|household)s", r"\1s?", re.escape(it)) for it in parts[::2]]
+        parts[::2] = map(_loosely, parts[::2])
         parts[1::2] = [f"(?P<{name}>{PATTERNS.get(name, NUMBER)})" for name in parts[1::2]]
         patterns[message] = re.compile("".join(parts) + "(?: |$)")
     return patterns
+
+
+def _loosely(words: str) -> str:
+    """A pattern that also takes the singular, and a level as the project file spells it."""
+    return re.sub("(area|household)s", r"\1s?", re.escape(words)).replace(r"sub\-", "sub-?")
 
 
 def _value(name: str, text: str) -> str:

@@ -37,6 +37,7 @@ def test_a_note_takes_the_languages_numbers_and_the_users_names_but_keeps_what_i
             "a.csv n’a pas de ligne pour 1\u202f200 localités, supposées vides\xa0: "
             "'1.5', '{area}' et 1\u202f198 de plus."
         )
+        assert "des localités (74" in relayed("other subarea covariates (74, shrunk)")
 
 
 def test_a_note_with_an_unknown_sentence_stays_whole_and_says_that_it_is_english():
