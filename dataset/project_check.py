@@ -16,7 +16,7 @@ from povertymap.geodata.sources.project import source_notes, with_sources
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.file import Project, sound_part
+from povertymap.inputs.project.file import Project, load_valid_sections
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.work import Progress, silent
 
@@ -49,7 +49,7 @@ def check_project(
 ) -> Findings:
     """Read a project's inputs without fitting, and give its problems, notes and summaries."""
     findings = Findings()
-    project = sound_part(path, overrides, findings.problems)
+    project = load_valid_sections(path, overrides, findings.problems)
     if project is None:
         return findings
     if not (project.rounds or project.layers or findings.problems.messages):

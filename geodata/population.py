@@ -18,7 +18,7 @@ from povertymap.geodata.vectors.points import Points, read_points
 from povertymap.geodata.vectors.projection import Floats, move_points
 from povertymap.geodata.zonal.coverage import Resources
 from povertymap.geodata.zonal.fractions import totals
-from povertymap.geodata.zonal.statistics import Columns, PeoplePoints, Surface, sweep
+from povertymap.geodata.zonal.statistics import Columns, PeoplePoints, Surface, zonal_statistics
 from povertymap.geodata.zonal.summaries import Request
 from povertymap.geodata.zonal.zones import NOWHERE, Zones
 from povertymap.inputs.errors import InputError, Note
@@ -80,14 +80,14 @@ def _from_raster(
     if len(bands) > 1:
         raise InputError(f"{raster.label} has {len(bands)} bands. Give the one to count as `band`.")
     surface = Surface(raster, partial(_people, raster, bands[0], bool(source.density)))
-    swept = sweep(surface, zones, Request(("min",)), resources)
-    summary = swept.summaries[""]
+    by_zone = zonal_statistics(surface, zones, Request(("min",)), resources)
+    summary = by_zone.summaries[""]
     if (least := np.nanmin(summary.stat("min"))) < 0:
         raise InputError(
             f"{raster.label} has negative counts of people, down to {least:g}. "
             f"If that marks a gap, set nodata = {least:g} under [population]."
         )
-    notes = swept.notes
+    notes = by_zone.notes
     if off := int((summary.weight == 0).sum()):
         message = f"{raster.label} does not reach {off:,} sub-areas, which count as empty."
         notes.append(Note("population", message))

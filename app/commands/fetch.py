@@ -20,11 +20,11 @@ def command(project: Path, overrides: tuple[str, ...], refresh: bool, dry_run: b
     """
     from povertymap.geodata.sources.project import cache_folder, source_notes, with_sources
     from povertymap.inputs.problems import Problems, count
-    from povertymap.inputs.project.file import sound_part
+    from povertymap.inputs.project.file import load_valid_sections
     from povertymap.views.terminal import progress_bars, say, show_notes
 
     problems = Problems()
-    loaded = sound_part(project, overrides, problems)
+    loaded = load_valid_sections(project, overrides, problems)
     # A survey that is still to be described need not hold up the download.
     if loaded is None or any(", rounds." not in it for it in problems.messages):
         problems.stop_if_any()

@@ -30,13 +30,13 @@ def command(
     """
     from povertymap.geodata.sources.definitions import known, named
     from povertymap.inputs.problems import Problems
-    from povertymap.inputs.project.file import sound_part
+    from povertymap.inputs.project.file import load_valid_sections
     from povertymap.inputs.project.sources import Sources
 
     if overrides and not project:
         raise click.UsageError("--set needs a PROJECT.")
     problems = Problems()
-    loaded = sound_part(project, overrides, problems) if project else None
+    loaded = load_valid_sections(project, overrides, problems) if project else None
     if loaded is None or any(", rounds." not in it for it in problems.messages):
         problems.stop_if_any()
     settings = loaded.sources if loaded else Sources()

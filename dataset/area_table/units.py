@@ -52,9 +52,9 @@ def figures_of(table: Table, stated: str | None, notes: list[Note]) -> Figures:
         notes.append(Note("table", message, "info"))
     found = Figures(indicator, direct, se)
     if indicator != "mean":
-        notes += _rate_doubts(table, key, found)
+        notes += _check_rate_errors(table, key, found)
     else:
-        notes += _other_doubts(table, key, found, is_guessed=stated is None)
+        notes += _check_mean_errors(table, key, found, is_guessed=stated is None)
     return found
 
 
@@ -109,7 +109,7 @@ def _is_in_percent(table: Table, direct: Floats, indicator: str) -> bool:
     return bool(is_percent)
 
 
-def _rate_doubts(table: Table, key: str, found: Figures) -> list[Note]:
+def _check_rate_errors(table: Table, key: str, found: Figures) -> list[Note]:
     """A rate and its error imply an effective sample size, p(1 - p) / se^2."""
     used = (found.direct > 0) & (found.direct < 1) & (found.se > 0)
     if has_sizes := "sample_households" in table:
@@ -123,15 +123,15 @@ def _rate_doubts(table: Table, key: str, found: Figures) -> list[Note]:
         sizes = sizes / table.frame["sample_households"].to_numpy()[used]
         ratio = float(np.median(sizes))
         said += f", {ratio:.2g} times their stated size"
-        is_low = doubts_low = size < 0.5 or (size < 6 and ratio < 0.05)
-        is_high = doubts_high = ratio > (10 if is_headcount else 100)
+        is_low = is_rather_low = size < 0.5 or (size < 6 and ratio < 0.05)
+        is_high = is_rather_high = ratio > (10 if is_headcount else 100)
     else:
-        is_low, doubts_low = size < 2, size < 4
+        is_low, is_rather_low = size < 2, size < 4
         is_high = size > (5_000 if is_headcount and key == "direct_se" else 100_000)
-        doubts_high = is_high or (size > 1_500 and is_headcount)
+        is_rather_high = is_high or (size > 1_500 and is_headcount)
     small = "Are the rates in percent and their errors fractions, or are these variances?"
     large = "Are the errors in percent and the rates fractions, or are these not standard errors?"
-    message = f"{said}. {small if doubts_high else large} {_OTHER_KEYS}"
+    message = f"{said}. {small if is_rather_high else large} {_OTHER_KEYS}"
     if is_low or is_high:
         way_out = " If the samples are so large, give `sample_households`." * (is_high > has_sizes)
         raise InputError(f"{message} `derive` can change a unit.{way_out}")
@@ -143,7 +143,11 @@ def _rate_doubts(table: Table, key: str, found: Figures) -> list[Note]:
         if np.median(found.se[used] / found.direct[used]) > 0.5:
             raise InputError(message)
         return [Note("table", message)]
-    return [Note("table", message)] if doubts_low or doubts_high else _too_large(table, key, found)
+    return (
+        [Note("table", message)]
+        if is_rather_low or is_rather_high
+        else _too_large(table, key, found)
+    )
 
 
 def _grow_as_squares(sizes: Floats, rates: Floats) -> bool:
@@ -154,7 +158,7 @@ def _grow_as_squares(sizes: Floats, rates: Floats) -> bool:
     return bool(line[0] - 2 * covariance[0, 0] ** 0.5 > 1)
 
 
-def _other_doubts(table: Table, key: str, found: Figures, is_guessed: bool) -> list[Note]:
+def _check_mean_errors(table: Table, key: str, found: Figures, is_guessed: bool) -> list[Note]:
     used = found.se > 0
     direct, se = found.direct[used], found.se[used]
     cv = float(np.median(se / np.maximum(np.abs(direct), 1e-300)))

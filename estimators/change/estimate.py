@@ -14,7 +14,7 @@ from povertymap.estimators.change.from_areas import FEWEST_AREAS, area_replicate
 from povertymap.estimators.change.from_households import household_replicates
 from povertymap.estimators.change.panel import Panel, direct_change
 from povertymap.estimators.change.replicates import CHANGE_STREAM, JointReplicates
-from povertymap.estimators.change.results import Change, Drift, Gain, IndicatorChange
+from povertymap.estimators.change.results import BorrowedStrength, Change, Drift, IndicatorChange
 from povertymap.estimators.data import Floats
 from povertymap.estimators.indicators.definitions import Average
 from povertymap.estimators.method_interface import EstimationInputs
@@ -22,7 +22,7 @@ from povertymap.estimators.mse.intervals import PLAIN, choose_scale
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note
 
-MANY = 1e6  # degrees of freedom that make Student's t the normal
+NORMAL_DEGREES = 1e6  # degrees of freedom that make Student's t the normal
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def estimate_change(
     direct = {name: direct_change(rounds, name, panel) for name in names}
     households = np.minimum(*(it.direct.households for it in rounds))
     degrees = np.maximum(np.maximum(*(it.direct.degrees for it in rounds)), 1).astype(float)
-    degrees = degrees if all(map(has_households, rounds)) else MANY + degrees
+    degrees = degrees if all(map(has_households, rounds)) else NORMAL_DEGREES + degrees
     if later.inputs.spec.method == "direct":
         found = {k: _summary(later, k, it[0], it[1], degrees, it) for k, it in direct.items()}
         return Change(found, households, years)
@@ -113,14 +113,16 @@ def _from_replicates(
     axis, levels = later.inputs.axis, joint.levels[name]
     regions = Groups(axis.area_region, axis.area_people, axis.regions)
     nation = Groups(np.zeros(axis.areas, np.intp), axis.area_people, 1)
-    drawn, freedom = levels[:, 1] - levels[:, 0], np.full(len(axis), MANY)
+    drawn, freedom = levels[:, 1] - levels[:, 0], np.full(len(axis), NORMAL_DEGREES)
     if not _adds_up(later, name):
         change, rmse = direct[0].copy(), direct[1].copy()
         change[: axis.areas], rmse[: axis.areas] = drawn.mean(axis=0), drawn.std(axis=0)
         freedom[axis.areas :] = degrees[axis.areas :]
     else:
         if target := _target(earlier, later, name, direct):
-            drawn = _matched(drawn, later, name, regions if len(target[0]) > 1 else nation, *target)
+            drawn = _benchmarked(
+                drawn, later, name, regions if len(target[0]) > 1 else nation, *target
+            )
             freedom[-1] = degrees[-1]
         places = np.hstack([drawn, regions.means(drawn), nation.means(drawn)])
         change, rmse = places.mean(axis=0), places.std(axis=0)
@@ -167,7 +169,7 @@ def _official_errors(each: EstimatedRound, name: str) -> tuple[float, Floats | N
     return float(np.linalg.norm(shares * se)), se[np.argsort(targets.region)] if is_stated else None
 
 
-def _matched(
+def _benchmarked(
     drawn: Floats, later: EstimatedRound, name: str, groups: Groups, figure: Floats, se: Floats
 ) -> Floats:
     """(B, A) moved so that each group's change has the mean `figure` and the spread `se`.
@@ -199,9 +201,9 @@ def _drift(
     return Drift(*(float(np.mean(it**2)) for it in parts))
 
 
-def _gain(alone: Floats, together: Floats, regions: Groups) -> Gain:
+def _gain(alone: Floats, together: Floats, regions: Groups) -> BorrowedStrength:
     one, two = (it - regions.means(it)[:, regions.of] for it in (alone, together))
-    return Gain((two - one).mean(axis=0), one.var(axis=0), two.var(axis=0))
+    return BorrowedStrength((two - one).mean(axis=0), one.var(axis=0), two.var(axis=0))
 
 
 def _summary(
@@ -212,7 +214,7 @@ def _summary(
     degrees: Floats,
     direct: tuple[Floats, Floats, Floats],
     drift: Drift | None = None,
-    gain: Gain | None = None,
+    gain: BorrowedStrength | None = None,
 ) -> IndicatorChange:
     """A sample with no spread, such as one with nobody poor, gives no interval."""
     rmse = np.where(rmse > 0, rmse, np.nan)

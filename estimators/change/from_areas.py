@@ -42,7 +42,7 @@ def area_replicates(
     scale = choose_scale(is_rate, modelled)
     centres = np.clip(modelled, EDGE, 1 - EDGE) if is_rate else modelled
     response, variance = np.stack(
-        [_working(it, name, centre, scale) for it, centre in zip(rounds, centres, strict=True)],
+        [_linearised(it, name, centre, scale) for it, centre in zip(rounds, centres, strict=True)],
         axis=-1,
     )
     observed = np.isfinite(response) & (variance > 0)
@@ -73,7 +73,9 @@ def area_replicates(
     return joint_replicates(rounds[1], units, targets, indicators_of, also_alone=also_alone)
 
 
-def _working(inputs: EstimationInputs, name: str, centre: Floats, scale: IntervalScale) -> Floats:
+def _linearised(
+    inputs: EstimationInputs, name: str, centre: Floats, scale: IntervalScale
+) -> Floats:
     """(2, A) direct estimates and their variances on `scale`, linearised at `centre`.
 
     Transforming the estimate of a few households itself would bias it.

@@ -32,7 +32,7 @@ class _Round:
     mean: Floats  # (U,) as if the sampled households were typical of their sub-area
     residual: Floats  # (n,) from the unit's mean
     census_index: Floats  # (S,) what a census's covariates say of each sub-area
-    spread: float  # the variance of scores within a unit
+    within_variance: float  # the variance of scores within a unit
     household: float  # the part of it that is neither explained nor the cluster's
     cluster: float
 
@@ -48,7 +48,9 @@ def household_replicates(
 ) -> JointReplicates:
     """`modelled` (2, A) are the rounds' own estimates of the first of `names`."""
     geography = rounds[1].population.geography
-    surveys = panel.surveys if panel else _apart(rounds[0].survey, rounds[1].survey)
+    surveys = (
+        panel.surveys if panel else _with_distinct_clusters(rounds[0].survey, rounds[1].survey)
+    )
     placed = [it.take(np.flatnonzero(it.area != UNKNOWN)) for it in surveys]
     keys = np.hstack([_unit_keys(it, geography.has_subareas) for it in placed])
     (area, subarea, _), unit = np.unique(keys, axis=1, return_inverse=True)
@@ -76,7 +78,7 @@ def household_replicates(
     units = Units(
         means,
         counts > 0,
-        *_noise(each, pairs, persistence),
+        *_sampling_covariance(each, pairs, persistence),
         _rows_of(targets, columns.people, area, np.where(known, subarea, UNKNOWN)),
         subarea if geography.has_subareas else np.full_like(area, UNKNOWN),
         has_effects=True,
@@ -89,7 +91,7 @@ def household_replicates(
     return joint_replicates(rounds[1], units, targets, indicators_of, also_alone=also_alone)
 
 
-def _apart(earlier: Survey, later: Survey) -> tuple[Survey, Survey]:
+def _with_distinct_clusters(earlier: Survey, later: Survey) -> tuple[Survey, Survey]:
     return earlier, replace(later, cluster=later.cluster + earlier.cluster.max() + 1)
 
 
@@ -135,9 +137,11 @@ def _summarise(
     extra = by_cluster.count - np.count_nonzero(by_unit.total)
     size = len(unit) - (by_cluster.total**2 / by_unit.total[keys[0]]).sum()
     variance = max((between - extra * household) / size, 0) if extra >= FEWEST_DEGREES else 0.0
-    spread = max(within[0] @ within[0] / (len(unit) - by_cluster.count), household) + variance
+    within_variance = (
+        max(within[0] @ within[0] / (len(unit) - by_cluster.count), household) + variance
+    )
     summary = (by_unit.total, mean, adjusted - mean[unit], census @ slopes[1:])
-    return _Round(survey, scored, unit, *summary, spread, household, variance)
+    return _Round(survey, scored, unit, *summary, within_variance, household, variance)
 
 
 def _departures(survey: Survey, population: Population) -> tuple[Floats, Floats]:
@@ -175,8 +179,10 @@ def _household_persistence(each: list[_Round], pairs: Ints) -> float:
     return float(np.clip(np.corrcoef(first, second)[0, 1], 0, 0.98))
 
 
-def _noise(each: list[_Round], pairs: Ints, persistence: float) -> tuple[Floats, Floats]:
-    """`Units.noise` and `Units.shared_clusters`."""
+def _sampling_covariance(
+    each: list[_Round], pairs: Ints, persistence: float
+) -> tuple[Floats, Floats]:
+    """`Units.sampling_covariance` and `Units.shared_clusters`."""
     units, counts = len(each[0].count), [np.maximum(it.count, 1) for it in each]
     clusters = max(it.survey.cluster.max() for it in each) + 1
     keys = [it.unit * clusters + it.survey.cluster for it in each]
@@ -185,13 +191,15 @@ def _noise(each: list[_Round], pairs: Ints, persistence: float) -> tuple[Floats,
         np.bincount(own, minlength=len(cells)) / count[cells // clusters] * np.sqrt(it.cluster)
         for own, count, it in zip(np.split(cell, [len(keys[0])]), counts, each, strict=True)
     ]
-    noise = np.zeros((units, 2, 2))
+    sampling_covariance = np.zeros((units, 2, 2))
     for t, it in enumerate(each):
-        noise[:, t, t] = it.household / counts[t] + np.bincount(cells // clusters, shares[t] ** 2)
+        sampling_covariance[:, t, t] = it.household / counts[t] + np.bincount(
+            cells // clusters, shares[t] ** 2
+        )
     shared = np.bincount(each[0].unit[pairs[0]], minlength=units) / (counts[0] * counts[1])
     covariance = persistence * np.sqrt(each[0].household * each[1].household) * shared
-    noise[:, 0, 1] = noise[:, 1, 0] = covariance
-    return noise, np.bincount(cells // clusters, shares[0] * shares[1])
+    sampling_covariance[:, 0, 1] = sampling_covariance[:, 1, 0] = covariance
+    return sampling_covariance, np.bincount(cells // clusters, shares[0] * shares[1])
 
 
 def _levels(
@@ -210,12 +218,14 @@ def _levels(
         population = replace(inputs.population, census=None)
         rows = Rows.of(population, replace(own.survey, census_row=None))
         parts = [
-            Component(it.means[t], np.sqrt(own.spread + clustered * it.variances.sd[1] ** 2))
+            Component(
+                it.means[t], np.sqrt(own.within_variance + clustered * it.variances.sd[1] ** 2)
+            )
             for it in draws
         ]
-        expected, spread = own.scores.levels(indicator, rows, parts)
+        expected, within_variance = own.scores.levels(indicator, rows, parts)
         levels.append(expected)
-        sd.append(spread)
+        sd.append(within_variance)
     r = 2 / np.pi * np.arcsin(persistence) if indicator.is_rate else persistence
     normal = rounds[1].random(CHANGE_STREAM, 2).standard_normal((len(draws) // 2, 2, len(sd[0])))
     normal = np.linalg.cholesky([[1, r], [r, 1]]) @ normal

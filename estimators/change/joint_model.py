@@ -52,7 +52,7 @@ class Design:
 class Units:
     response: Floats  # (U, 2)
     observed: Flags  # (U, 2)
-    noise: Floats  # (U, 2, 2) sampling covariance
+    sampling_covariance: Floats  # (U, 2, 2) sampling covariance
     shared_clusters: Floats  # (U,) covariance to add, were clusters' effects wholly persistent
     design: Design  # a row for each unit
     target: Ints  # (U,) the target that the unit is, or UNKNOWN
@@ -173,8 +173,8 @@ class Conditional:
         design, units = model.units.design, model.units
         self._unit = variances.of_effect(1) * units.has_effects
         shared = units.shared_clusters * max(variances.persistence[1], 0)
-        noise = units.noise + shared[:, None, None] * (1 - np.eye(2))
-        total = noise + TO_ROUNDS * self._unit @ TO_ROUNDS.T
+        sampling_covariance = units.sampling_covariance + shared[:, None, None] * (1 - np.eye(2))
+        total = sampling_covariance + TO_ROUNDS * self._unit @ TO_ROUNDS.T
         inverse, unit_logs = _inverse(np.where(model.both, total, np.eye(2)))
         flat = (inverse * model.both).reshape(-1, 4) @ np.kron(TO_ROUNDS, TO_ROUNDS)
         self._precision = w = flat.reshape(-1, 2, 2)

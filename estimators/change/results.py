@@ -17,7 +17,7 @@ class Drift:
 
 
 @dataclass(frozen=True)
-class Gain:
+class BorrowedStrength:
     """What the earlier survey adds to the later round's areas, within their regions."""
 
     shift: Floats  # (A,)
@@ -35,7 +35,7 @@ class IndicatorChange:
     direct: Floats
     direct_se: Floats
     drift: Drift | None = None
-    gain: Gain | None = None
+    gain: BorrowedStrength | None = None
 
 
 @dataclass(frozen=True)

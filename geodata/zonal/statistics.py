@@ -55,18 +55,18 @@ People = PeoplePoints | PeopleRaster
 
 
 @dataclass(frozen=True)
-class Swept:
+class ZonalResult:
     summaries: dict[str, Summary]
     notes: list[Note]
 
 
-def sweep(
+def zonal_statistics(
     surface: Surface,
     zones: Zones,
     request: Request,
     resources: Resources,
     people: People | None = None,
-) -> Swept:
+) -> ZonalResult:
     """Summarise each array by zone, weighting pixels by the share covered, and by `people`.
 
     With a raster of people, the sweep is over the finer of the two grids.
@@ -85,7 +85,7 @@ def sweep(
         summaries, screen = _run(replace(job, cleared=cleared), tiles, len(zones), resources)
     if not any(summary.weight.any() for summary in summaries.values()):
         raise InputError(no_overlap_message(raster, zones, overlaps=bool(summaries)))
-    return Swept(summaries, [*raster.notes, *screen.notes()])
+    return ZonalResult(summaries, [*raster.notes, *screen.notes()])
 
 
 def no_overlap_message(raster: Raster, zones: Zones, overlaps: bool) -> str:

@@ -164,13 +164,13 @@ class Project(Section):
 def load_project(path: Path, overrides: Sequence[str] = ()) -> Project:
     """Read a project file, or a folder that holds `project.toml`. Reports every mistake at once."""
     problems = Problems()
-    project = sound_part(path, overrides, problems)
+    project = load_valid_sections(path, overrides, problems)
     problems.stop_if_any()
     assert project is not None
     return project
 
 
-def sound_part(path: Path, overrides: Sequence[str], problems: Problems) -> Project | None:
+def load_valid_sections(path: Path, overrides: Sequence[str], problems: Problems) -> Project | None:
     """The project without its faulty sections, whose mistakes go to `problems`."""
     path = Path(path).absolute()
     path = path / FILE_NAME if path.is_dir() else path

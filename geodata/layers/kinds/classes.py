@@ -10,7 +10,7 @@ from povertymap.geodata.layers.kinds.surfaces import (
     opened,
     people,
 )
-from povertymap.geodata.zonal.statistics import People, Surface, Swept, sweep
+from povertymap.geodata.zonal.statistics import People, Surface, ZonalResult, zonal_statistics
 from povertymap.geodata.zonal.summaries import CLASS_SHARES, Request
 from povertymap.inputs.errors import Note
 
@@ -27,25 +27,27 @@ def _weights(job: Job) -> dict[str, People | None]:
     return {stat: people(job) if stat == "weighted_share" else None for stat in stats}
 
 
-def _sweep(job: Job, locations: Sequence[str], weights: People | None = None) -> Swept:
+def _sweep(job: Job, locations: Sequence[str], weights: People | None = None) -> ZonalResult:
     surface = _surface(job, locations)
-    return sweep(surface, job.subareas.zones, Request((CLASS_SHARES,)), job.resources, weights)
+    return zonal_statistics(
+        surface, job.subareas.zones, Request((CLASS_SHARES,)), job.resources, weights
+    )
 
 
 def _compute(job: Job) -> Values:
-    swept = {stat: _sweep(job, job.newest(), weights) for stat, weights in _weights(job).items()}
+    by_zone = {stat: _sweep(job, job.newest(), weights) for stat, weights in _weights(job).items()}
     others = [*job.by_date("history").values(), *list(job.by_date().values())[:-1]]
     groups = job.layer.classes
     if not groups:
-        maps = [*swept.values(), *(_sweep(job, [file.location for file in f]) for f in others)]
+        maps = [*by_zone.values(), *(_sweep(job, [file.location for file in f]) for f in others)]
         codes = sorted({code for found in maps for code in found.summaries[""].classes})
         groups = {str(code).replace("-", "minus"): (code,) for code in codes}
     columns = {
         f"{stat}_{name}": found.summaries[""].share(codes)
-        for stat, found in swept.items()
+        for stat, found in by_zone.items()
         for name, codes in groups.items()
     }
-    return Values(columns, [note for found in swept.values() for note in found.notes], columns)
+    return Values(columns, [note for found in by_zone.values() for note in found.notes], columns)
 
 
 def _inspect(job: Job) -> list[Note]:

@@ -19,7 +19,7 @@ from povertymap.geodata.rasters.dates import YEARLESS
 from povertymap.geodata.rasters.grid import Grid, Window
 from povertymap.geodata.rasters.read import Pixels, Raster
 from povertymap.geodata.vectors.projection import Floats
-from povertymap.geodata.zonal.statistics import Columns, Surface, sweep
+from povertymap.geodata.zonal.statistics import Columns, Surface, zonal_statistics
 from povertymap.geodata.zonal.summaries import Request, ratio
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period
@@ -79,9 +79,11 @@ def _compute(job: Job) -> Values:
     means = np.full((len(job.subareas), len(images)), np.nan)
     notes: list[Note] = []
     for surface in _surfaces(images):
-        swept = sweep(surface, job.subareas.zones, Request(("mean",)), job.resources, weights)
-        notes += swept.notes
-        for at, summary in swept.summaries.items():
+        by_zone = zonal_statistics(
+            surface, job.subareas.zones, Request(("mean",)), job.resources, weights
+        )
+        notes += by_zone.notes
+        for at, summary in by_zone.summaries.items():
             means[:, int(at)] = summary.stat("mean")
 
     current = np.array([image.current for image in images])

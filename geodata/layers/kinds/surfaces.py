@@ -15,7 +15,7 @@ from povertymap.geodata.zonal.statistics import (
     PeopleRaster,
     Surface,
     no_overlap_message,
-    sweep,
+    zonal_statistics,
 )
 from povertymap.geodata.zonal.summaries import STATS, Request, quantile_level, ratio
 from povertymap.inputs.errors import InputError, Note
@@ -112,20 +112,22 @@ def _compute(surfaces: Surfaces, default: Sequence[str], unitless: bool, job: Jo
 def _zonal(
     job: Job, surface: Surface, stats: Sequence[str], notes: list[Note]
 ) -> dict[str, Floats]:
-    swept = {}
+    by_zone = {}
     for weighted in sorted({stat.startswith(WEIGHTED) for stat in stats}):
         wanted = [
             stat.removeprefix(WEIGHTED) for stat in stats if stat.startswith(WEIGHTED) == weighted
         ]
         request = Request(tuple(wanted), job.layer.threshold)
         weights = people(job) if weighted else None
-        swept[weighted] = sweep(surface, job.subareas.zones, request, job.resources, weights)
-        notes += swept[weighted].notes
+        by_zone[weighted] = zonal_statistics(
+            surface, job.subareas.zones, request, job.resources, weights
+        )
+        notes += by_zone[weighted].notes
     return {
-        f"{name}_{stat}".lstrip("_"): swept[stat.startswith(WEIGHTED)]
+        f"{name}_{stat}".lstrip("_"): by_zone[stat.startswith(WEIGHTED)]
         .summaries[name]
         .stat(stat.removeprefix(WEIGHTED))
-        for name in next(iter(swept.values())).summaries
+        for name in next(iter(by_zone.values())).summaries
         for stat in stats
     }
 

@@ -26,10 +26,16 @@ def model():
     level, change = rng.normal(size=(2, len(AREA), 2))
     prior = (np.array([2, 1, 0.5, 1]), np.array([FIXED, FIXED, FIXED, 0]))
     observed = np.array([[1, 1], [1, 0], [0, 1], [1, 1], [1, 1], [0, 1], [1, 0]], bool)
-    noise = rng.uniform(0.05, 0.3, (count, 1, 1)) * np.array([[1, 0.3], [0.3, 1.4]])
+    sampling_covariance = rng.uniform(0.05, 0.3, (count, 1, 1)) * np.array([[1, 0.3], [0.3, 1.4]])
     rows = Design(level[SAMPLED], change[SAMPLED], AREA[SAMPLED], *prior)
     units = Units(
-        rng.normal(size=(count, 2)), observed, noise, np.zeros(count), rows, SAMPLED, True
+        rng.normal(size=(count, 2)),
+        observed,
+        sampling_covariance,
+        np.zeros(count),
+        rows,
+        SAMPLED,
+        True,
     )
     return JointModel(units, Design(level, change, AREA, *prior), 4)
 
@@ -48,7 +54,10 @@ def dense(model, variances):
         prior += np.kron(same, sd**2 * np.array([[1, r], [r, 1]]))
     kept = units.observed.ravel()
     seen, y = (2 * SAMPLED[:, None] + [0, 1]).ravel()[kept], units.response.ravel()[kept]
-    total = prior[np.ix_(seen, seen)] + linalg.block_diag(*units.noise)[np.ix_(kept, kept)]
+    total = (
+        prior[np.ix_(seen, seen)]
+        + linalg.block_diag(*units.sampling_covariance)[np.ix_(kept, kept)]
+    )
     gain = np.linalg.solve(total, prior[seen]).T
     return stats.multivariate_normal(cov=total).logpdf(y), gain @ y, prior - gain @ prior[seen]
 
