@@ -144,6 +144,7 @@ def _check_layer(
 
 
 def check_round(project: Project, name: str, subareas: SubAreas | None, findings: Findings) -> None:
+    """Join the round's tables and review them, without layers or a fit. Adds to `findings`."""
     if project.boundaries and subareas is None:
         read_tables(round_inputs(project, name), findings.problems, [])
         return

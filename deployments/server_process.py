@@ -21,6 +21,7 @@ STOP_SECONDS = 5
 
 
 def main(port: int, temporary: bool) -> None:
+    """Serve Prefect on loopback until the parent ends. Prints the port first; 0 picks one."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C the parent still needs us
     try:
         listener = socket.create_server(("127.0.0.1", port))

@@ -21,6 +21,7 @@ UNKNOWN_ERROR = 2.5
 
 
 def linked(share: float, limits: Checks, is_table: bool = False) -> CheckRecord:
+    """Fails if too small a share of households was placed on the map."""
     rows = "the table's figures" if is_table else "households"
     detail = (
         f"{share:.1%} of {rows} are linked to the map; the least allowed is "
@@ -30,6 +31,7 @@ def linked(share: float, limits: Checks, is_table: bool = False) -> CheckRecord:
 
 
 def coverage(layers: Mapping[str, LayerRecord], limits: Checks) -> CheckRecord:
+    """Fails if any layer has values for too little of the country."""
     if not layers:
         return not_applicable("coverage", "There are no layers.")
     shares = dict(sorted(((k, it.coverage) for k, it in layers.items()), key=lambda it: it[1]))
@@ -72,6 +74,7 @@ def drift(
 
 
 def convergence(result: Result, limits: Checks) -> CheckRecord:
+    """Fails if the fit did not converge, unless the project allows that."""
     if result.model is None:
         return not_applicable("convergence", "Direct estimates fit no model.")
     if result.model.converged:
@@ -125,6 +128,7 @@ def jump(earlier: pl.DataFrame, later: pl.DataFrame, result: Result, limits: Che
 
 
 def not_applicable(name: str, reason: str) -> CheckRecord:
+    """A check that counts as passed, with the reason that it was not made."""
     return CheckRecord(name=name, passed=True, detail=f"Does not apply. {reason}")
 
 

@@ -55,6 +55,7 @@ def baseline_release(releases: Releases, kind: Kind) -> Release | None:
 
 
 def run_checks(project: Project, draft: DraftRelease, before: Release | None) -> list[CheckRecord]:
+    """Every release check. Drift and jump are measured against `before`, if there is one."""
     limits, result, fitted = project.checks, draft.result, draft.fitted_layers
     if draft.later:
         drift = checks.drift(draft.later_layers, fitted, limits)

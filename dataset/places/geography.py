@@ -23,6 +23,7 @@ ONE_REGION = "all"
 
 @lru_cache(maxsize=1)  # every round of a run has the same map
 def from_boundaries(subareas: SubAreas) -> Geography:
+    """The nested places of a map, with their centres and km²."""
     table = subareas.table
     text = {key: table[key].tolist() for key in (*LEVELS, "area_name", "region_name")}
     numbers = {key: table[key].to_numpy(float) for key in ("x_km", "y_km", "km2")}
@@ -35,6 +36,7 @@ _MARKS = re.compile(r"[\u0300-\u036f]|[ -/:-@_](?:(?<!\d.)|(?!\d))")
 
 
 def from_table(table: Table, notes: list[Note]) -> Geography:
+    """The nested places that a table's id columns list. Without a `region` there is one."""
     if "area" not in table:
         raise InputError(f"{table.name} needs an `area` column, since there are no [boundaries].")
     levels = [level for level in LEVELS if level in table]

@@ -33,6 +33,7 @@ class Placed:
 
 
 def place_columns(roles: PlaceColumns) -> dict[str, Column]:
+    """The columns to read for whichever of `subarea`, `area` and `region` are given."""
     return named_columns(roles, "place", *LEVELS)
 
 

@@ -68,6 +68,7 @@ def totals(group: Ints, values: Floats | None = None, groups: int = 0) -> Floats
 
 
 def as_runs(zone: Ints, row: Ints, column: Ints, length: Ints | int, weight: Floats) -> Runs:
+    """Runs of pixels along a row, as one record array sorted by zone."""
     runs = np.empty(len(zone), RUN)
     for key, values in zip(RUN.names or (), (zone, row, column, length, weight), strict=True):
         runs[key] = values

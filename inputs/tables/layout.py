@@ -36,6 +36,7 @@ class Header:
 
 
 def header_key(name: str) -> str:
+    """What two spellings of one column's name share."""
     return fold(name.lstrip("\ufeff"))
 
 
@@ -179,10 +180,12 @@ def is_total(cell: str) -> bool:
 
 
 def is_remark(cell: str) -> bool:
+    """Whether a cell begins as a note or a source line under a table does."""
     return _REMARK.match(fold(cell)) is not None
 
 
 def is_footer(row: Sequence[str | None], headers: Sequence[str]) -> bool:
+    """Whether a row at the end of a table is blank, a total or a note, and so not data."""
     cells = [fold(cell) for cell in row if cell and cell.strip()]
     width = sum(bool(header.strip()) for header in headers)
     if not cells or _TOTAL.fullmatch(cells[0]) or cells == ["```"]:

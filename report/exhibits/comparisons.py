@@ -19,6 +19,7 @@ PRECISION_HEADER = (N_("Typical error"), N_("Median CV"), N_("Mean CV"), N_("Rel
 
 
 def comparisons(publication: Publication, indicator: Indicator) -> list[Exhibit]:
+    """The exhibits that set the estimates beside the survey and other methods, in page order."""
     compared = methods(publication, indicator.key)
     exhibits = [
         agreement(publication, indicator, compared),
