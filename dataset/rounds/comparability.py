@@ -1,5 +1,6 @@
 """Which indicators mean the same in two rounds. Change is published for those alone."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,17 +114,26 @@ def on_same_map(earlier: Dataset, later: Dataset) -> Dataset:
 
 
 def _column(section: Round) -> str:
-    return section.welfare or getattr(section, "direct", None) or ""
+    return section.welfare or section.direct or ""
 
 
-def _measure(section: Round) -> tuple[str, str]:
-    """The column, and the expression that makes it if it is derived."""
+def _expression(section: Round) -> str:
+    """What makes the column, if it is derived."""
     derived = {fold(k): it for own in (*section.files, section) for k, it in own.derive.items()}
-    return fold(_column(section)), "".join(derived.get(fold(_column(section)), "").lower().split())
+    return "".join(derived.get(fold(_column(section)), "").lower().split())
+
+
+def _measure(section: Round) -> str:
+    """Without the round's own years, so that `rate_2018` and `rate_2023` are one measure."""
+    assert section.period
+    years = range(section.period.start.year, section.period.end.year + 1)
+    own = "|".join(f"{it}|{it % 100:02}" for it in years)
+    text = f"{fold(_column(section))}={_expression(section)}"
+    return re.sub(rf"(?<=[a-z_ ])({own})(?!\d)", "", text)
 
 
 def _shown(section: Round) -> str:
-    expression = _measure(section)[1]
+    expression = _expression(section)
     return f"{_column(section)!r}" + (f" = {expression}" if expression else "")
 
 

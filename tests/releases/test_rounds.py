@@ -190,6 +190,27 @@ def test_rounds_that_cannot_be_compared_publish_no_change_and_say_why(tmp_path, 
     assert reason in found.said
 
 
+def test_a_rounds_own_year_in_a_columns_name_makes_no_other_measure(tmp_path):
+    def compared(name):
+        tables = {
+            "survey": FIRST.rename({"welfare": "pc_2015"}),
+            "later": SECOND.rename({"welfare": name}),
+        }
+        keys = ("rounds.one.welfare=pc_2015", f"rounds.two.welfare={name}")
+        return Compared(tmp_path, DIRECT, *keys, **tables).changes
+
+    assert compared("pc_2020")
+    assert not compared("pc_2017")
+
+
+def test_each_named_line_is_compared_by_itself(tmp_path):
+    lines = (
+        "rounds.one.other_lines={food=1200,top=2500}",
+        "rounds.two.other_lines={food=1200,top=2600}",
+    )
+    assert Compared(tmp_path, DIRECT, *lines).indicators == {"headcount", "headcount_food"}
+
+
 def test_changed_boundaries_need_the_crosswalk(tmp_path):
     text = POPULATION + two_of(ROUND.replace('subarea = "village"', 'area = "district"'))
     present = Compared(tmp_path, DIRECT, text=text)
