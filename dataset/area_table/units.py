@@ -12,7 +12,12 @@ from povertymap.estimators.direct.table import is_usable
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.tables.read import Table
 
-_OF_RATES = re.compile(r"rate|pct|percent|%|pov|poor|headcount|incidence|prevalence|fgt0|hcr", re.I)
+_OF_RATES = re.compile(r"rate|pct|percent|%|pov|poor|headcount|incidence|prevalence|fgt|hcr", re.I)
+_NOT_HEADCOUNTS = {
+    "severity": re.compile(r"severity|fgt_?2(?!\d)|squared.*gap|gap.*squared"),
+    "gap": re.compile(r"(?:(?<![a-z])|pov|poverty)gap(?![a-z])|fgt_?1(?!\d)"),
+    "mean": re.compile(r"(?<![a-z])gini(?![a-z])|^mean$"),
+}
 _NAMES = {
     "direct_variance": ("a variance", {"var", "variance", "vardir", "mse"}),
     "direct_cv": ("a coefficient of variation", {"cv", "rse"}),
@@ -89,8 +94,9 @@ def _guess(table: Table, direct: Floats, notes: list[Note]) -> str:
     known, header = direct[~np.isnan(direct)], table.headers["direct"]
     most = 100 if _OF_RATES.search(header) else 1
     found = "headcount" if known.min() >= 0 and known.max() <= most else "mean"
-    if found == "headcount" and header.lower() in ("gap", "severity", "gini", "mean"):
-        found = header.lower().replace("gini", "mean")
+    if found == "headcount":
+        named = (key for key, pattern in _NOT_HEADCOUNTS.items() if pattern.search(header.lower()))
+        found = next(named, found)
     kind = {"headcount": "a poverty rate", "mean": "a mean"}.get(found, f"the {found}")
     other = 'a rate in percent, give indicator = "headcount"'
     other = other if found == "mean" else 'something else, say so, as in indicator = "mean"'

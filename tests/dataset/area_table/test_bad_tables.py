@@ -31,6 +31,25 @@ def test_an_estimate_with_no_error_is_not_taken_as_exact(error, sizes):
     assert odd_one(found)["rmse"] > 0.9 * clean().filter(id="a05")["rmse"].item()
 
 
+@pytest.mark.parametrize(
+    ("header", "indicator"),
+    [
+        ("poverty_gap", "gap"),
+        ("PovertyGap", "gap"),
+        ("FGT1", "gap"),
+        ("fgt2_2020", "severity"),
+        ("squared poverty gap", "severity"),
+        ("gini_index", "mean"),
+        ("fgt_2020", "headcount"),
+        ("singapore_rate", "headcount"),
+    ],
+)
+def test_a_column_named_as_another_measure_is_not_published_as_a_headcount(header, indicator):
+    found = estimate(TABLE.rename({"rate": header}), direct=header)
+
+    assert set(found.table["indicator"]) == {indicator}
+
+
 def test_a_rate_with_an_error_that_is_small_by_luck_is_not_taken_as_exact():
     found = estimate(with_cell("error", 0.001))
 
