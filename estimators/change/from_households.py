@@ -193,9 +193,8 @@ def _sampling_covariance(
     ]
     sampling_covariance = np.zeros((units, 2, 2))
     for t, it in enumerate(each):
-        sampling_covariance[:, t, t] = it.household / counts[t] + np.bincount(
-            cells // clusters, shares[t] ** 2
-        )
+        of_clusters = np.bincount(cells // clusters, shares[t] ** 2)
+        sampling_covariance[:, t, t] = it.household / counts[t] + of_clusters
     shared = np.bincount(each[0].unit[pairs[0]], minlength=units) / (counts[0] * counts[1])
     covariance = persistence * np.sqrt(each[0].household * each[1].household) * shared
     sampling_covariance[:, 0, 1] = sampling_covariance[:, 1, 0] = covariance
@@ -223,9 +222,9 @@ def _levels(
             )
             for it in draws
         ]
-        expected, within_variance = own.scores.levels(indicator, rows, parts)
+        expected, finite_sd = own.scores.levels(indicator, rows, parts)
         levels.append(expected)
-        sd.append(within_variance)
+        sd.append(finite_sd)
     r = 2 / np.pi * np.arcsin(persistence) if indicator.is_rate else persistence
     normal = rounds[1].random(CHANGE_STREAM, 2).standard_normal((len(draws) // 2, 2, len(sd[0])))
     normal = np.linalg.cholesky([[1, r], [r, 1]]) @ normal

@@ -68,14 +68,14 @@ def _measure_rings(x: Floats, y: Floats) -> Floats:
         middle_x, middle_y = x.mean(axis=0), y.mean(axis=0)
         x, y = x - middle_x, y - middle_y
         next_x, next_y = np.roll(x, -1, axis=0), np.roll(y, -1, axis=0)
-        by_zone = x * next_y - next_x * y
-        twice = by_zone.sum(axis=0)
-        is_simple = (by_zone.min(axis=0) > _SLIVER_M2) | (by_zone.max(axis=0) < -_SLIVER_M2)
+        swept = x * next_y - next_x * y
+        twice = swept.sum(axis=0)
+        is_simple = (swept.min(axis=0) > _SLIVER_M2) | (swept.max(axis=0) < -_SLIVER_M2)
         is_simple &= ((y <= 0) & (next_y > 0)).sum(axis=0) == 1
         return np.stack(
             [
-                middle_x + (by_zone * (x + next_x)).sum(axis=0) / (3 * twice),
-                middle_y + (by_zone * (y + next_y)).sum(axis=0) / (3 * twice),
+                middle_x + (swept * (x + next_x)).sum(axis=0) / (3 * twice),
+                middle_y + (swept * (y + next_y)).sum(axis=0) / (3 * twice),
                 np.where(is_simple, np.abs(twice) / 2, np.nan),
             ]
         )
