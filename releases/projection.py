@@ -6,15 +6,14 @@ from dataclasses import replace
 
 from povertymap.dataset.build import Dataset
 from povertymap.estimators import engine
-from povertymap.estimators.change.estimate import EstimatedRound
 from povertymap.estimators.change.projection import project, with_held_layers
-from povertymap.estimators.change.results import Change
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.file import Project
 from povertymap.releases.layers import side_by_side
 from povertymap.releases.planning import RoundPlan
+from povertymap.releases.rounds import RoundInTime
 from povertymap.sql.warehouse import StoredLayer
 
 _WEATHER = re.compile(
@@ -41,8 +40,7 @@ def project_round(
     plan: RoundPlan,
     dataset: Dataset,
     layers: Mapping[str, StoredLayer],
-    base: EstimatedRound,
-    change: Change | None,
+    base: RoundInTime,
 ) -> Result:
     """`layers` are the round's, with the newer imagery in place of the old."""
     table, period, held = side_by_side(layers), source.round(plan.round).period, held_layers(source)
@@ -67,5 +65,6 @@ def project_round(
         )
         notes.append(Note("projection", message))
         settings = settings.model_copy(update={"anchor": None})
-    result = project(base, implied, (end - period.end).days / 365.25, settings, change)
+    years, change = (end - period.end).days / 365.25, base.changes.change if base.changes else None
+    result = project(base.estimated, implied, years, settings, change, base.before_borrowing)
     return replace(result, notes=(*result.notes, *notes))

@@ -25,6 +25,7 @@ from povertymap.report.tables.changes import Changes, Step
 class RoundInTime:
     estimated: EstimatedRound  # with what it borrowed, and the notes on its change
     changes: Changes | None = None
+    before_borrowing: Result | None = None
 
 
 def compare_rounds(
@@ -47,11 +48,12 @@ def compare_rounds(
     if not (earlier and change and change.indicators):
         notes += [nothing_borrowed(since)] if section.borrow_strength else []
         return RoundInTime(_with_notes(later, notes))
+    own = later.result
     if section.borrow_strength:
         later = replace(later, result=borrow_strength(later, change, since))
     periods = [str(it.period) for it in pair.sections]
     changes = Changes(change, since, periods[0], periods[1], earlier.result, later.result)
-    return RoundInTime(_with_notes(later, notes), changes)
+    return RoundInTime(_with_notes(later, notes), changes, own)
 
 
 def _change(

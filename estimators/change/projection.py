@@ -64,6 +64,7 @@ def project(
     years: float,
     settings: ProjectionSettings,
     change: Change | None = None,
+    fitted: Result | None = None,
 ) -> Result:
     """`implied` is the round's model applied to the newer imagery, `years` after the survey.
 
@@ -71,17 +72,19 @@ def project(
 
         projection = estimate + common * m + relative * (d - m).
 
-    `change` is that since the round before, which shows how far to trust imagery.
+    `change` is that since the round before, which shows how far to trust imagery. Where
+    `base` has borrowed strength, `fitted` is the model's own result, from which d is measured.
     """
     newer, axis = EstimatedRound(base.inputs, implied), base.inputs.axis
+    older = EstimatedRound(base.inputs, fitted or base.result)
     scales = {
-        name: choose_scale(own.is_rate, base.column(name), newer.column(name))
+        name: choose_scale(own.is_rate, *(it.column(name) for it in (base, older, newer)))
         for name, own in base.result.indicators.items()
     }
-    shares, moved, steps = _believed_shares(base, newer, settings, change), {}, {}
+    shares, moved, steps = _believed_shares(base, older, newer, settings, change), {}, {}
     for name, scale in scales.items():
-        start = scale.forward(base.column(name))
-        step = steps[name] = np.nan_to_num(scale.forward(newer.column(name)) - start)
+        start, then, now = (scale.forward(it.column(name)) for it in (base, older, newer))
+        step = steps[name] = np.nan_to_num(now - then)
         common = np.average(step[: axis.areas], weights=axis.area_people)
         moved[name] = scale.back(start + shares.common * common + shares.relative * (step - common))
     estimates = made_coherent(base, moved)
@@ -104,7 +107,11 @@ def project(
 
 
 def _believed_shares(
-    base: EstimatedRound, newer: EstimatedRound, settings: ProjectionSettings, change: Change | None
+    base: EstimatedRound,
+    older: EstimatedRound,
+    newer: EstimatedRound,
+    settings: ProjectionSettings,
+    change: Change | None,
 ) -> BelievedShares:
     """A share w of a change of mean square V that is pure noise adds w² V to the MSE."""
     if settings.weight is not None:
@@ -113,7 +120,7 @@ def _believed_shares(
     estimate, rmse = base.column(name)[areas], base.column(name, "rmse")[areas]
     # Without a bootstrap, areas are taken to be known to within a third of their spread.
     mse = np.mean(np.where(np.isnan(rmse), estimate.std() / 3, rmse) ** 2)
-    implied = np.mean((newer.column(name)[areas] - estimate) ** 2)
+    implied = np.mean((newer.column(name) - older.column(name))[areas] ** 2)
     cautious = float(min(np.sqrt(MSE_AT_RISK * mse / implied), MOST_UNPROVEN)) if implied else 0.0
     if change is None or change.imagery_weight is None:
         basis = "That share is cautious, since no earlier round tests it."

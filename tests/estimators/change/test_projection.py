@@ -7,9 +7,10 @@ import pytest
 from benchmarks.projection import trial
 from benchmarks.two_round_worlds import World
 from povertymap.estimators import engine
+from povertymap.estimators.change.borrowing import borrow_strength
 from povertymap.estimators.change.estimate import EstimatedRound
 from povertymap.estimators.change.projection import project, with_held_layers
-from povertymap.estimators.change.results import Change, Drift, IndicatorChange
+from povertymap.estimators.change.results import BorrowedStrength, Change, Drift, IndicatorChange
 from povertymap.estimators.data import Grouping
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
@@ -62,6 +63,20 @@ def added_variance(base, new):
 def seen(weight, se, area=0.0):
     drift = IndicatorChange(*[np.zeros(0)] * 7, Drift(area, 0, 0))
     return Change({"headcount": drift}, np.zeros(0), years=5, imagery_weight=(weight, se))
+
+
+@pytest.mark.parametrize("weight", [None, 1])
+def test_unchanged_imagery_does_not_undo_what_was_borrowed(base, weight):
+    shift = np.random.default_rng(0).normal(0, 0.03, 60)
+    gain = BorrowedStrength(shift, np.full(60, 2e-4), np.full(60, 1e-4))
+    found = {"headcount": IndicatorChange(*[np.zeros(0)] * 7, gain=gain)}
+    borrowed = replace(base, result=borrow_strength(base, Change(found, np.zeros(0), 5), "then"))
+    assert np.abs(borrowed.column("headcount") - base.column("headcount")).max() > 0.03
+
+    result = project(borrowed, base.result, 4, ProjectionSettings(weight=weight), None, base.result)
+
+    kept = replace(base, result=result).column("headcount")
+    np.testing.assert_allclose(kept, borrowed.column("headcount"), atol=1e-12)
 
 
 def test_held_layers_stay_as_they_were_fitted(base):
