@@ -83,10 +83,6 @@ SENTENCES = (
         "{n} of {total} households fall just outside their stated {area} or {region}, and were "
         "linked inside it."
     ),
-    N_(
-        "{n} of {total} households fall just outside their stated {area}, and were linked to a "
-        "{subarea} inside it."
-    ),
     N_("{n} of {total} households have no coordinates."),
     N_("{n} of {total} households are at (0, 0), which stands for no coordinates."),
     N_("They still count in their stated {area} or {region}."),
