@@ -83,7 +83,7 @@ class GroupMeans:
         The latest are kept: w is the same for every area variance and every penalty.
         """
         for known, weights, products, by_area in self._latest:
-            if known.group_area is nesting.group_area and np.array_equal(weights, w):
+            if known.group_area is nesting.group_area and (abs(weights - w) <= 1e-14 * w).all():
                 return products, by_area
         root = np.sqrt(w)
         scaled = root[:, None] * self.x
