@@ -243,8 +243,8 @@ def tilted_by_binomial(rate: Floats, size: Floats, mean: Floats, variance: Float
     sd = np.sqrt(variance)
     z = -mean / sd
     log_under = np.where(rate == 0, log_ndtr(z) + np.log(sd * np.sqrt(2 * np.pi)), -np.inf)
-    mills, bend = log_cdf_derivatives(z)
-    under_mean, under_variance = mean - sd * mills, variance * (1 - bend)
+    mills, curvature = log_cdf_derivatives(z)
+    under_mean, under_variance = mean - sd * mills, variance * (1 - curvature)
 
     peak = np.maximum(density.max(axis=1), log_under)
     inside, under = np.exp(density - peak[:, None]) * half * WEIGHTS, np.exp(log_under - peak)

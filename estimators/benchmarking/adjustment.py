@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from povertymap.estimators.benchmarking.blend import missed_variance, survey_weights
+from povertymap.estimators.benchmarking.blend import model_error_variance, survey_weights
 from povertymap.estimators.benchmarking.coherence import Ordering
 from povertymap.estimators.benchmarking.scales import RATE_SCALES, Difference, Groups, Ratio, Scale
 from povertymap.estimators.benchmarking.targets import Targets, usable
@@ -186,10 +186,10 @@ class Benchmark:
         for i, scale in self._shifted():
             noise, miss = normal if self.inputs.indicators[i].is_rate else -normal
             figure[:, i] = self.targets.drawn(i, scale, truth[:, i], replicates.direct[:, i], noise)
-            epochs[:, :, i] = self._with_misses(i, scale, epochs[:, :, i], miss[:, None])
+            epochs[:, :, i] = self._with_model_error(i, scale, epochs[:, :, i], miss[:, None])
         return self.places(replicates.estimate[:, -1], self._apply(epochs, figure))
 
-    def _with_misses(self, i: int, scale: Scale, cells: Floats, normal: Floats) -> Floats:
+    def _with_model_error(self, i: int, scale: Scale, cells: Floats, normal: Floats) -> Floats:
         """(..., C) replicates' estimates, off by as much as the real model misses about domains.
 
         The model is right in its own replicates. That is harmless only in a matched domain.
@@ -202,7 +202,7 @@ class Benchmark:
             return cells
         model = targets.domains.means(self.cells(self.estimate[0])[i])
         departures = stable.forward(targets.figure[i]) - stable.forward(model)
-        sd = unmatched * missed_variance(departures[known], variance[known]) ** 0.5
+        sd = unmatched * model_error_variance(departures[known], variance[known]) ** 0.5
         missed = stable.back(stable.forward(targets.domains.means(cells)) + sd * normal)
         return scale.onto(cells, missed, targets.domains)
 

@@ -21,30 +21,30 @@ PRIOR_DEGREES = 10  # what the pooled sampling variance counts for, beside a reg
 def _posterior(departures: Floats, sampling_variance: Floats) -> tuple[Floats, Floats]:
     """(..., NODES) the posterior probabilities of (NODES, 1) values of t."""
     shrinkage = (np.arange(NODES)[:, None] + 0.5) / NODES
-    missed = np.median(sampling_variance[sampling_variance > 0]) * (1 - shrinkage) / shrinkage
-    precision = 1 / (missed + sampling_variance)
+    model_error = np.median(sampling_variance[sampling_variance > 0]) * (1 - shrinkage) / shrinkage
+    precision = 1 / (model_error + sampling_variance)
     total = precision.sum(axis=1)
     centred = departures - departures.mean(axis=-1, keepdims=True)
     squares = centred**2 @ precision.T - (centred @ precision.T) ** 2 / total
     likelihood = (np.log(precision).sum(axis=1) - np.log(total) - squares) / 2
-    return softmax(likelihood, axis=-1), missed
+    return softmax(likelihood, axis=-1), model_error
 
 
 def survey_weights(departures: Floats, sampling_variance: Floats) -> Floats:
     """(..., D) weights from (..., D) departures and their (D,) sampling variances."""
     if not sampling_variance.any():
         return np.ones_like(departures)
-    probability, missed = _posterior(departures, sampling_variance)
-    return probability @ (missed / (missed + sampling_variance))
+    probability, model_error = _posterior(departures, sampling_variance)
+    return probability @ (model_error / (model_error + sampling_variance))
 
 
-def missed_variance(departures: Floats, sampling_variance: Floats) -> float:
+def model_error_variance(departures: Floats, sampling_variance: Floats) -> float:
     """The t that gives a region of median sampling variance its weight, from (D,) arrays."""
     if not sampling_variance.any():
         return float(departures.var())
-    probability, missed = _posterior(departures, sampling_variance)
+    probability, model_error = _posterior(departures, sampling_variance)
     typical = np.median(sampling_variance[sampling_variance > 0])
-    weight = probability @ (missed / (missed + typical))[:, 0]
+    weight = probability @ (model_error / (model_error + typical))[:, 0]
     return float(typical * weight / (1 - weight))
 
 

@@ -105,8 +105,8 @@ class Targets:
         error = np.nan_to_num(direct[:, self.region] - truth)
         figure = truth + share * (error - (1 - share) * error.mean(axis=0))
         stated = scale.stable_variance(self.figure[i], self.se[i])
-        sound = (self.se[i] > 0) & ~self.thin[i]
-        variance = np.nan_to_num(np.where(sound, stated, self.sampling_variance(i, scale)))
+        is_reliable = (self.se[i] > 0) & ~self.thin[i]
+        variance = np.nan_to_num(np.where(is_reliable, stated, self.sampling_variance(i, scale)))
         noise = np.sqrt(np.maximum(1 - share, 0) * variance) * normal
         noisy = scale.stable.back(scale.stable.forward(figure) + noise)
         return np.where(np.isnan(self.figure[i]), np.nan, np.where(share < 1, noisy, figure))

@@ -26,7 +26,10 @@ from povertymap.inputs.errors import Note, examples
 
 
 def borrow_strength(later: EstimatedRound, change: Change, since: str) -> Result:
-    """`change` must have been estimated `for_borrowing`."""
+    """The later round's result, with each area shifted and its MSE less the variance saved.
+
+    `change` must have been estimated `for_borrowing`. `since` names the earlier round.
+    """
     axis, areas = later.inputs.axis, slice(later.inputs.axis.areas)
     regions = Groups(axis.area_region, axis.area_people, axis.regions)
     gains = {name: it.gain for name, it in change.indicators.items() if it.gain}

@@ -17,7 +17,7 @@ from povertymap.estimators.mixed_model.reml import NestedFit
 
 
 @dataclass(frozen=True)
-class Fixed:
+class FixedPart:
     """x'b over the population, in one epoch."""
 
     design: Design
@@ -73,10 +73,10 @@ class NormalModel(HouseholdModel):
         self.effects = Effects(known, design.sample, design.population.geography)
         has_slopes = near is None and design.priors and design.varies_within_groups
         self._slope_sd = slope_variance(design, self.nested, scores) ** 0.5 if has_slopes else 0.0
-        self._fixed = [Fixed(design, self.nested.coefficients, t) for t in range(design.epochs)]
+        self._fixed = [FixedPart(design, self.nested.coefficients, t) for t in range(design.epochs)]
 
     def _component(
-        self, fixed: Fixed, effect: Floats, variance: Floats | float, weight: float = 1.0
+        self, fixed: FixedPart, effect: Floats, variance: Floats | float, weight: float = 1.0
     ) -> Component:
         on_rows, scale = self.design.on_rows, np.sqrt(variance + self.effects.unshared_variance)
         sd = on_rows(scale) if np.ndim(scale) else float(scale)
@@ -95,7 +95,7 @@ class NormalModel(HouseholdModel):
         return self._component(self._fixed[epoch], effect, self.nested.residual_variance)
 
     def _draw_variances(
-        self, rng: np.random.Generator, fixed: Fixed, effect: Floats, sample_mean: Floats
+        self, rng: np.random.Generator, fixed: FixedPart, effect: Floats, sample_mean: Floats
     ) -> tuple[Floats | float, Floats | float]:
         """Household variances, for the (S,) sub-areas and the (n,) sample of a replicate."""
         return self.nested.residual_variance, self.nested.residual_variance
@@ -111,7 +111,7 @@ class NormalModel(HouseholdModel):
         if design.priors:
             areas = design.sample.nesting.areas
             slopes = rng.normal(0, self._slope_sd, areas) if self._slope_sd else None
-            fixed = Fixed(design, self.nested.draw_coefficients(rng), -1, slopes)
+            fixed = FixedPart(design, self.nested.draw_coefficients(rng), -1, slopes)
         effect, of_group = self.effects.draw(rng, *shapes)
         mean = fixed.of_sample + of_group[design.sample.group]
         variance, of_sample = self._draw_variances(rng, fixed, effect, mean)

@@ -20,7 +20,7 @@ from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats
 from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.families.base import HouseholdModel
-from povertymap.estimators.families.normal import Fixed, NormalModel
+from povertymap.estimators.families.normal import FixedPart, NormalModel
 from povertymap.estimators.mixed_model.blup import Effects
 from povertymap.estimators.mixed_model.fitters import Fitter
 from povertymap.estimators.mixed_model.reml import GroupMeans, fit_reml, solve_at
@@ -123,7 +123,7 @@ class RandomVarianceModel(NormalModel):
             variance = household + posterior_variance - shared**2
             yield self._component(fixed, effect + node * shared, variance, weight)
 
-    def _variances(self, fixed: Fixed, effect: Floats, spread: Floats) -> Floats:
+    def _variances(self, fixed: FixedPart, effect: Floats, spread: Floats) -> Floats:
         logs = self._log_variance(fixed.by_subarea + effect) + spread
         return np.exp(logs + self._spread.unshared_variance / 2)
 
@@ -133,7 +133,7 @@ class RandomVarianceModel(NormalModel):
         return self._component(fixed, effect, variances)
 
     def _draw_variances(
-        self, rng: np.random.Generator, fixed: Fixed, effect: Floats, sample_mean: Floats
+        self, rng: np.random.Generator, fixed: FixedPart, effect: Floats, sample_mean: Floats
     ) -> tuple[Floats, Floats]:
         sample, (spread, of_group) = self.design.sample, self._spread.draw(rng)
         logs = self._log_variance(sample.means(sample_mean)) + of_group

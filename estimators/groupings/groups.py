@@ -81,9 +81,9 @@ def _disagreement(name: str, groups: GroupEstimates) -> list[Note]:
 
     The two errors are taken as independent, which overstates that of the difference.
     """
-    sound = ~is_thin(groups.sizes.clusters, groups.sizes.households)
+    is_reliable = ~is_thin(groups.sizes.clusters, groups.sizes.households)
     for indicator, found in groups.indicators.items():
-        tested = np.flatnonzero(sound & (found.direct_se > 0) & (found.rmse > 0))
+        tested = np.flatnonzero(is_reliable & (found.direct_se > 0) & (found.rmse > 0))
         z = ((found.direct - found.estimate) / np.hypot(found.direct_se, found.rmse))[tested]
         if len(tested) and chdtrc(len(tested), z @ z) < 0.01:
             worst = groups.places.names[tested[np.abs(z).argmax()]]

@@ -51,9 +51,9 @@ class Sign(Transform):
 def tilted_by_sign(sign: Floats, mean: Floats, variance: Floats) -> Moments:
     """Mean and variance of a normal variable, given the sign of its sum with a standard normal."""
     sd = np.sqrt(1 + variance)
-    mills, bend = log_cdf_derivatives(sign * mean / sd)
+    mills, curvature = log_cdf_derivatives(sign * mean / sd)
     step = variance / sd
-    return mean + sign * step * mills, variance - step**2 * bend
+    return mean + sign * step * mills, variance - step**2 * curvature
 
 
 def fit_probit(

@@ -55,7 +55,7 @@ class Effects:
         return values
 
     def for_groups(self) -> tuple[Floats, Floats]:
-        """Mean and variance given the sample."""
+        """(G,) the BLUP of u + v, and its variance (1 - gamma)² var(u | y) + (1 - gamma) var(v)."""
         fit, area = self.fit, self.sample.nesting.group_area
         left = 1 - fit.shrinkage
         own = fit.group_variance * self._multiplier[area]
@@ -72,7 +72,7 @@ class Effects:
         return mean, left**2 * variance + left * self._cluster_variance
 
     def for_subareas(self) -> tuple[Floats, Floats]:
-        """Mean and variance given the sample."""
+        """(S,) as `for_groups`, where a sub-area with no sample has a shrinkage gamma of 0."""
         fit, area = self.fit, self.geography.subarea_area
         left = 1 - self._on_subareas(fit.shrinkage)
         mean = fit.area_blup[area] + self._on_subareas(fit.group_effects(self.sample.nesting))
@@ -84,6 +84,7 @@ class Effects:
         return self.for_subareas()[0], left, np.sqrt(left * self._shared_variance)
 
     def draw_given_sample(self, rng: np.random.Generator) -> Floats:
+        """(S,) one joint draw of u + v from their distribution given the sample."""
         mean, left, own_sd = self._given_sample
         of_area = rng.normal(0, np.sqrt(self.fit.area_posterior_variance))
         shared = left * of_area[self.geography.subarea_area]

@@ -101,7 +101,7 @@ class Simulator:
     def _small(self) -> _Part:
         return self._one_by_one(self._part(self._households[self._rows.area] <= SMALL_AREA))[0]
 
-    def _deal(self, location: Floats) -> list[_Part]:
+    def _systematic_samples(self, location: Floats) -> list[_Part]:
         """The large areas' rows. Each turn has a systematic sample, and together they have all.
 
         One outlying row can hold much of an area's welfare, so such rows are in every turn.
@@ -147,7 +147,7 @@ class Simulator:
             realisation = draw(rng)
             step = step or self._step(realisation)
             # Dealt once, in the first realisation of the real estimate, before any replicate.
-            self._turns = self._turns or self._deal(realisation.location)
+            self._turns = self._turns or self._systematic_samples(realisation.location)
             parts = (self._turns[number % len(self._turns)], self._small)
             # The lattice slides from draw to draw, so that rounding to its cells cancels out.
             total += self._values(

@@ -79,7 +79,7 @@ def share_out(need: Floats, least: Floats, most: Floats, total: Size) -> Floats:
 
 
 def allocate(programme: Programme, areas: Areas) -> Allocation:
-    """By the areas' own estimates."""
+    """(A,) people served and money, by the areas' own estimates."""
     return _allocate(programme, areas.people, areas.own, _chosen(programme, areas))
 
 
@@ -117,7 +117,11 @@ def _allocate(programme: Programme, people: Floats, figures: Figures, part: Floa
 
 
 def measures(allocation: Allocation, people: Floats, rates: Floats) -> dict[str, Floats]:
-    """(B,) each, if the true rates are (B, A) `rates`."""
+    """(B,) each, if the true rates are (B, A) `rates`.
+
+    The exclusion error is the share of the poor who are not served, and the inclusion error the
+    share of those served who are not poor.
+    """
     served, money = allocation.served, allocation.money
     reached = served @ rates.T
     reach = reached / np.maximum(rates @ people, 1e-300)

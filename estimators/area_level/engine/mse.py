@@ -41,7 +41,7 @@ def _probes(size: int, is_diagonal: bool) -> Iterable[Floats]:
 
 
 def parameter_covariance(solution: Solution) -> Floats:
-    """The inverse of the expected information.
+    """(k, k) of the variance parameters: the inverse of trace(P dV P dV) / 2, their information.
 
     As the papers have it, that is the restricted likelihood's only for correlated effects.
     """
