@@ -62,6 +62,20 @@ def without_total_rows(table: Table, notes: list[Note]) -> Table:
     return table.filter(~is_sum)
 
 
+def look_like_subtotals(table: Table, se: np.ndarray) -> list[str]:
+    """Rows named as their region, if all are its most precise. A district may share its name."""
+    names = {it: it + "_name" if it + "_name" in table else it for it in ("area", "region")}
+    if names["region"] not in table:
+        return []
+    rows = table.frame.select(
+        **{level: pl.col(name).cast(pl.String) for level, name in names.items()},
+        se=pl.Series(np.where(se > 0, se, np.inf)),
+    )
+    rows = rows.with_columns(is_best=pl.col("se") == pl.col("se").min().over("region"))
+    named = rows.filter(pl.col("area") == pl.col("region"), pl.len().over("region") > 2)
+    return named["area"].to_list() if len(named) > 1 and named["is_best"].all() else []
+
+
 def looks_like_a_total(direct: np.ndarray, se: np.ndarray) -> int | None:
     """The first or last row, if it is near the others' mean and far more precise than any."""
     rows = np.flatnonzero(np.isfinite(direct) & (se > 0))

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from povertymap.dataset.area_table.read import ERRORS, SIZES, looks_like_a_total
+from povertymap.dataset.area_table.read import (
+    ERRORS,
+    SIZES,
+    look_like_subtotals,
+    looks_like_a_total,
+)
 from povertymap.dataset.area_table.units import Figures
 from povertymap.estimators.data import UNKNOWN, AreaTable, Floats, Ints, Population, Survey
 from povertymap.estimators.places import PlaceAxis
@@ -57,6 +62,12 @@ def table_survey(
         message = (
             f"{table.name}: {names[area[row]]!r} has an average figure and by far the smallest "
             "error. It is taken as an area. If it is a total, leave it out with `where`."
+        )
+        notes.append(Note("table", message))
+    if is_own_list and (regions := look_like_subtotals(table, figures.se)):
+        message = (
+            f"{table.name}: {examples(regions)} are named as their regions and have the smallest "
+            "errors there. They are taken as areas. If they are totals, leave them out with `where`."
         )
         notes.append(Note("table", message))
     variance = by_area(figures.se**2)

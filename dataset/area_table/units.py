@@ -23,6 +23,7 @@ _NAMES = {
     "direct_cv": ("a coefficient of variation", {"cv", "rse"}),
     "direct_se": ("a standard error", {"se", "sd", "stderr"}),
 }
+_PARENTHESES = "A figure in parentheses is read as negative, which `derive` can undo with abs()."
 _OTHER_KEYS = "For variances use `direct_variance`, and for coefficients of variation `direct_cv`."
 
 
@@ -79,7 +80,7 @@ def _standard_errors(table: Table, key: str) -> Floats:
         raise InputError(
             f"{table.where(key)} is negative in {table.rows_with(is_negative)}: "
             f"{examples(f'{it:g}' for it in np.unique(given[is_negative]))}. Correct the file, or "
-            "list codes for no figure under `missing`."
+            f"list codes for no figure under `missing`. {_PARENTHESES}"
         )
     if key == "direct_cv":
         is_percent = (given > 0).any() and np.median(given[given > 0]) > 1.5
@@ -93,7 +94,10 @@ def _standard_errors(table: Table, key: str) -> Floats:
 def _guess(table: Table, direct: Floats, notes: list[Note]) -> str:
     known, header = direct[~np.isnan(direct)], table.headers["direct"]
     most = 100 if _OF_RATES.search(header) else 1
-    found = "headcount" if known.min() >= 0 and known.max() <= most else "mean"
+    # A few stray cells must not turn rates into means: they are refused later.
+    is_stray = (known < 0) | (known > most)
+    is_rate = is_stray.mean() <= 0.25 and (most == 100 or known.max() <= 1)
+    found = "headcount" if is_rate else "mean"
     if found == "headcount":
         named = (key for key, pattern in _NOT_HEADCOUNTS.items() if pattern.search(header.lower()))
         found = next(named, found)
@@ -110,7 +114,8 @@ def _is_in_percent(table: Table, direct: Floats, indicator: str) -> bool:
         raise InputError(
             f"{table.where('direct')} holds the {indicator}, a rate, but is outside 0 to "
             f"{100 if is_percent else 1} in {table.rows_with(outside)}. Give every row "
-            'the same unit, list codes under `missing`, or give indicator = "mean".'
+            'the same unit, list codes under `missing`, or give indicator = "mean". '
+            f"{_PARENTHESES}"
         )
     return bool(is_percent)
 

@@ -116,6 +116,13 @@ def test_errors_that_no_survey_could_have_are_refused(columns, message, sizes):
         (TABLE.with_columns(var=ERROR), {"direct_se": "var"}, "named like a variance"),
         (TABLE.with_columns(CV=ERROR), {"direct_se": "CV"}, "named like a coefficient"),
         (with_cell("rate", 23.0), {}, "outside 0 to 1 in row 6"),
+        (with_cell("rate", "(0.31)"), {}, "row 6.*in parentheses"),
+        (
+            with_cell("rate", -99.0).rename({"rate": "y"}),
+            {"direct": "y"},
+            "outside 0 to 1 in row 6",
+        ),
+        (with_cell("rate", 999.0), {}, "outside 0 to 1 in row 6"),
         (with_cell("rate", "about 3"), {}, "about 3"),
         (with_cell("area", "a06"), {}, "more than one row for 'a06'"),
         (with_cell("n", 0), {"sample_households": "n"}, "under 1 beside an estimate"),
@@ -154,3 +161,12 @@ def test_a_total_under_the_countrys_name_is_told_by_its_sums_or_its_precision():
     assert "'Atlantis' has an average figure and by far the smallest" in said(estimate(frame))
     with pytest.raises(InputError, match="Atlantis"):
         estimate(frame.drop("people"), population=TABLE["area", "people"], people="people")
+
+
+def test_regions_among_the_areas_are_named_in_a_warning():
+    means = TABLE.group_by("region").agg(pl.mean("rate", "lights", "noise"), error=0.012)
+    frame = pl.concat([TABLE, means.with_columns(area="region")], how="diagonal")
+
+    assert "are named as their regions" in said(estimate(frame, region="region"))
+    namesakes = frame.with_columns(ERROR.replace(0.012, 0.05))
+    assert "are named as their regions" not in said(estimate(namesakes, region="region"))
