@@ -67,7 +67,7 @@ def table_survey(
     if is_own_list and (regions := look_like_subtotals(table, figures.se)):
         message = (
             f"{table.name}: {examples(regions)} are named as their regions and have the smallest "
-            "errors there. They are taken as areas. If they are totals, leave them out with `where`."
+            "errors there. They are taken as areas. Leave any totals out with `where`."
         )
         notes.append(Note("table", message))
     variance = by_area(figures.se**2)
