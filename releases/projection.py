@@ -6,14 +6,15 @@ from dataclasses import replace
 
 from povertymap.dataset.build import Dataset
 from povertymap.estimators import engine
+from povertymap.estimators.change.estimate import EstimatedRound
 from povertymap.estimators.change.projection import project, with_held_layers
+from povertymap.estimators.change.results import Change
 from povertymap.estimators.results import Result
 from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.file import Project
 from povertymap.releases.layers import side_by_side
 from povertymap.releases.planning import RoundPlan
-from povertymap.releases.rounds import RoundInTime
 from povertymap.sql.warehouse import StoredLayer
 
 _WEATHER = re.compile(
@@ -40,7 +41,9 @@ def project_round(
     plan: RoundPlan,
     dataset: Dataset,
     layers: Mapping[str, StoredLayer],
-    base: RoundInTime,
+    base: EstimatedRound,
+    change: Change | None,
+    before_borrowing: Result | None,
 ) -> Result:
     """`layers` are the round's, with the newer imagery in place of the old."""
     table, period, held = side_by_side(layers), source.round(plan.round).period, held_layers(source)
@@ -65,6 +68,6 @@ def project_round(
         )
         notes.append(Note("projection", message))
         settings = settings.model_copy(update={"anchor": None})
-    years, change = (end - period.end).days / 365.25, base.changes.change if base.changes else None
-    result = project(base.estimated, implied, years, settings, change, base.before_borrowing)
+    years = (end - period.end).days / 365.25
+    result = project(base, implied, years, settings, change, before_borrowing)
     return replace(result, notes=(*result.notes, *notes))

@@ -25,4 +25,7 @@ def project_forward(
 ) -> Result:
     """Apply the round's model to newer imagery, and give the projected estimates."""
     log.info("Projecting round %s", plan.round)
-    return project_round(workspace.project, plan, dataset, layers, base)
+    change = base.changes.change if base.changes else None
+    return project_round(
+        workspace.project, plan, dataset, layers, base.estimated, change, base.before_borrowing
+    )
