@@ -52,7 +52,7 @@ def as_map(subareas: SubAreas, buffer_km: float | str, crs: str | None = None) -
     """The geography, its people, and a locator of GPS points. `buffer_km` may name a column."""
     geography, table = from_boundaries(subareas), subareas.table
     position = {subarea: at for at, subarea in enumerate(geography.subareas.ids)}
-    number = np.array([position[subarea] for subarea in table["subarea"]], np.intp)
+    number = np.array([position[subarea] for subarea in table["subarea"].tolist()], np.intp)
     # Sub-areas without shapes are merged for a survey that has only GPS, so any one will do.
     drawn, within = subareas.drawn or (subareas, np.arange(len(table)))
     found = number[np.unique(within, return_index=True)[1]]

@@ -1,5 +1,7 @@
 """How a library hands out work and reports progress without knowing who is listening."""
 
+import logging
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -12,9 +14,25 @@ Progress = Callable[[str, int, int], None]
 
 in_turn: Mapper = map
 
+log = logging.getLogger(__name__)
+
+QUIET_SECONDS = 10.0
+
 
 def silent(step: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+class Heartbeat:
+    """Logs how a long step is getting on, every so often. A short one says nothing."""
+
+    def __init__(self) -> None:
+        self._told_at = time.monotonic()
+
+    def __call__(self, step: str, done: int, total: int | None = None) -> None:
+        if time.monotonic() - self._told_at >= QUIET_SECONDS:
+            log.info("%s: %s", step, f"{done:,}" if total is None else f"{done:,} of {total:,}")
+            self._told_at = time.monotonic()
 
 
 def with_progress(mapper: Mapper, step: str, progress: Progress) -> Mapper:

@@ -1,11 +1,14 @@
 """Finding bad input before any round is published, and without waiting for Prefect."""
 
+import logging
 from collections.abc import Sequence
 
 from povertymap.dataset.project_check import Findings, check_round
 from povertymap.releases.layers import subareas_of
 from povertymap.releases.planning import RoundPlan
 from povertymap.releases.workspace import Workspace
+
+log = logging.getLogger(__name__)
 
 # The flow reads the tables again, which for a national census is too long to spend twice.
 MOST_BYTES_READ_TWICE = 50 * 2**20
@@ -27,6 +30,7 @@ def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
                         name, project.layers[name], subareas, project.round(plan.round).period
                     )
         if _tables_are_new(workspace, plan) and census_bytes < MOST_BYTES_READ_TWICE:
+            log.info("Checking the tables of round %s", plan.round)
             with problems.gather():
                 check_round(project, plan.round, subareas, findings)
     problems.stop_if_any()

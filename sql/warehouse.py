@@ -86,11 +86,12 @@ class Warehouse:
                 "ingested_at": [_now()],
             }
         )
+        no_lists = pl.Series(dtype=pl.List(pl.Float64))
         columns = pl.DataFrame(
             {
                 "name": [column.name for column in values],
                 "has_units": [column.name not in layer.unitless for column in values],
-                "by_subarea": [column.cast(pl.Float64) for column in values],
+                "by_subarea": pl.concat([no_lists, *(it.cast(pl.Float64).implode() for it in values)]),
             },
             {"name": pl.String, "has_units": pl.Boolean, "by_subarea": pl.List(pl.Float64)},
         ).with_row_index("position")

@@ -12,6 +12,7 @@ from povertymap.geodata.zonal.fractions import Cells, cover
 from povertymap.geodata.zonal.rings import Rings
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError
+from povertymap.inputs.work import Heartbeat
 
 _FEW = 8
 
@@ -27,7 +28,10 @@ def cut_into_cells(areas: Map, grid_km: float) -> Map:
             "or more."
         )
     outlines = shapely.make_valid(outlines, method="structure", keep_collapsed=False)
-    cells = [_cells(outline, side) for outline in projection.polygons_only(outlines)]
+    cells, heartbeat = list[Shapes](), Heartbeat()
+    for outline in projection.polygons_only(outlines):
+        cells.append(_cells(outline, side))
+        heartbeat("Areas cut into cells", len(cells), len(outlines))
     counts = [len(shapes) for shapes in cells]
     places = areas.places.loc[areas.places.index.repeat(counts)].reset_index(drop=True)
     numbers = np.concatenate([np.arange(1, count + 1) for count in counts])
