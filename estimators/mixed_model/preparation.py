@@ -74,9 +74,10 @@ def prepare(inputs: EstimationInputs) -> Prepared:
             "more than one household. Check the round's cluster column, or leave model.effects out."
         )
     found = build_candidates(inputs)
-    candidates = Design.of(inputs, sample, found)
+    candidates, context_notes = Design.of(inputs, sample, found), found.notes
+    del found  # a copy of the design, which for a million sub-areas is gigabytes
     regression = candidates.regression(survey.cluster[sample.rows])
-    selection = Selection(spec.selection, regression, found.columns)
+    selection = Selection(spec.selection, regression, candidates.columns)
 
     welfare = survey.welfare[sample.rows]
 
@@ -103,10 +104,10 @@ def prepare(inputs: EstimationInputs) -> Prepared:
         design = replace(design, sample=fitted)
     used = {column.name for column in design.columns}
     dropped = {name: why for name, why in selected.dropped.items() if name not in used}
-    notes = (*found.notes, *dropped_notes(dropped, candidates.columns), *notes)
+    notes = (*context_notes, *dropped_notes(dropped, candidates.columns), *notes)
     if spec.size_adjustment and inputs.population.census is None:
         transform = adjust_for_size(transform, scores, survey.size[sample.rows], sample)
-    counts = len(selected.columns), len(found.columns)
+    counts = len(selected.columns), len(candidates.columns)
     return Prepared(transform, scores, design, *counts, dropped, notes)
 
 
