@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.spatial import KDTree
 
 from povertymap.dataset.places.geography import Regrouping
 from povertymap.dataset.places.matching import place_rows
@@ -159,7 +160,12 @@ class CovariateJoin:
 class _Filler:
     def __init__(self, geography: Geography) -> None:
         self.geography = geography
-        self.tree = None if geography.centres_km is None else KDTree(geography.centres_km)
+
+    @cached_property
+    def tree(self) -> Any:
+        from scipy.spatial import KDTree  # which only a gap needs
+
+        return KDTree(self.geography.centres_km)
 
     def fill(self, observed: Floats, wanted: Flags) -> tuple[Floats, Counter[str]]:
         """Means of observed values only, from the nearest ring that has any."""
@@ -172,14 +178,13 @@ class _Filler:
             "their region": self.geography.subarea_region,
             "the whole country": np.zeros(len(observed), np.intp),
         }
-        for origin in ["neighbours"] * (self.tree is not None) + list(groups):
+        for origin in ["neighbours"] * (self.geography.centres_km is not None) + list(groups):
             if not len(gaps):
                 break
             if origin in groups:
                 group = groups[origin]
                 total, number = (np.bincount(group, it)[group[gaps]] for it in (known, is_known))
             else:
-                assert self.tree is not None
                 ranks = range(1, min(NEIGHBOURS + 1, len(observed)) + 1)
                 near = self.tree.query(self.tree.data[gaps], list(ranks))[1]
                 total, number = known[near].sum(axis=1), is_known[near].sum(axis=1)

@@ -91,7 +91,9 @@ class Warehouse:
             {
                 "name": [column.name for column in values],
                 "has_units": [column.name not in layer.unitless for column in values],
-                "by_subarea": pl.concat([no_lists, *(it.cast(pl.Float64).implode() for it in values)]),
+                "by_subarea": pl.concat(
+                    [no_lists, *(it.cast(pl.Float64).implode() for it in values)]
+                ),
             },
             {"name": pl.String, "has_units": pl.Boolean, "by_subarea": pl.List(pl.Float64)},
         ).with_row_index("position")

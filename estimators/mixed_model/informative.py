@@ -15,7 +15,7 @@ ignorable part times the r of its own scores, so its direct estimates err as the
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize, special
 
 from povertymap.estimators.covariates.design import Design
 from povertymap.estimators.data import Floats, Ints
@@ -32,7 +32,7 @@ NEGLIGIBLE = 0.02  # change that weighting makes to the residuals' mean or sd, o
 HOUSEHOLDS_PER_KNOT, MOST_KNOTS = 60, 16
 RAKING_KNOTS, RAKING_ROUNDS = 5, 10
 STEEPEST = 2.0  # of log r, for one standard deviation of d
-NORMAL_POINTS = stats.norm.ppf((np.arange(64) + 0.5) / 64)
+NORMAL_POINTS = special.ndtri((np.arange(64) + 0.5) / 64)
 
 
 def _means(values: Floats, unit: Ints) -> Floats:
@@ -98,7 +98,8 @@ class WeightedSample:
             return 1.0
         scores = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
         inverse, rank = linalg.pinvh(scores @ scores.T, return_rank=True)
-        return float(stats.chi2.sf(scores.sum(axis=1) @ inverse @ scores.sum(axis=1), rank))
+        totals = scores.sum(axis=1)
+        return float(special.chdtrc(rank, max(totals @ inverse @ totals, 0)))
 
     def spline(self, scores: Floats, fixed: Floats) -> tuple[Floats, Floats]:
         """The knots and values of g, with x'b held constant."""
