@@ -1,8 +1,8 @@
 """How a library hands out work and reports progress without knowing who is listening."""
 
 import logging
-import time
 from collections.abc import Callable, Iterable, Sequence
+from time import monotonic
 from typing import Any
 
 # Applies a picklable function to each item and yields the results in the items' order.
@@ -27,12 +27,12 @@ class Heartbeat:
     """Logs how a long step is getting on, every so often. A short one says nothing."""
 
     def __init__(self) -> None:
-        self._told_at = time.monotonic()
+        self._told_at = monotonic()
 
     def __call__(self, step: str, done: int, total: int | None = None) -> None:
-        if time.monotonic() - self._told_at >= QUIET_SECONDS:
+        if monotonic() - self._told_at >= QUIET_SECONDS:
             log.info("%s: %s", step, f"{done:,}" if total is None else f"{done:,} of {total:,}")
-            self._told_at = time.monotonic()
+            self._told_at = monotonic()
 
 
 def with_progress(mapper: Mapper, step: str, progress: Progress) -> Mapper:

@@ -1,6 +1,7 @@
 """Making the sub-areas of a project: villages, grid cells, or the areas themselves."""
 
 import hashlib
+import logging
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -21,7 +22,9 @@ from povertymap.geodata.zonal.statistics import PeoplePoints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.table_sections import PopulationSource
-from povertymap.inputs.work import Mapper, in_turn
+from povertymap.inputs.work import Heartbeat, Mapper, in_turn, with_progress
+
+log = logging.getLogger(__name__)
 
 
 def load_subareas(
@@ -41,6 +44,8 @@ def load_subareas(
         found = cached_map(boundaries, partial(cut_into_cells, found, boundaries.grid_km), cache)
     if population is None or population.kind == "table":
         return replace(_finish(found, None, ""), uncut=uncut)
+    log.info("Counting the people of %s sub-areas", f"{len(found.zones):,}")
+    mapper = with_progress(mapper, "Parts of the population done", Heartbeat())
     with tempfile.TemporaryDirectory() as scratch:
         counts = count_people(population, found.zones, Resources(Path(scratch), cache, mapper))
     if not counts.people.any():
@@ -54,7 +59,7 @@ def load_subareas(
 def _without_empty_cells(cells: Map, counts: Counts) -> tuple[Map, Counts]:
     """An area with no one in it keeps its cells, so that it is still on the map."""
     area = cells.places["area"]
-    deserted = ~area.isin(area[counts.people > 0]).to_numpy()
+    deserted = ~area.isin(area[counts.people > 0].unique()).to_numpy()
     keep = (counts.people > 0) | deserted
     message = f"{keep.sum():,} grid cells are kept, and {(~keep).sum():,} with no people dropped."
     notes = [*counts.notes, Note("population", message, "info")]

@@ -1,10 +1,13 @@
 """One coverage matrix for each set of zones and grid, built and kept in tiles."""
 
 import hashlib
+import os
+import struct
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +25,7 @@ from povertymap.inputs.work import Mapper, in_turn
 
 TILE = 1024
 
+_MEMBER_HEADER = struct.Struct("<26xHH")  # of a zip file
 _FORMAT = 1
 _TILES_IN_A_JOB = 8
 _JOBS_AT_ONCE = 16
@@ -59,9 +63,13 @@ class Coverage:
     path: Path
 
     def __iter__(self) -> Iterator[Runs]:
-        with np.load(self.path) as stored:
-            for name in stored.files:
-                yield stored[name]
+        # `coverage` has tested the checksums, so each array is read straight from its place.
+        with self.path.open("rb") as file, zipfile.ZipFile(file) as stored:
+            for member in stored.infolist():
+                file.seek(member.header_offset)
+                name_bytes, extra_bytes = _MEMBER_HEADER.unpack(file.read(_MEMBER_HEADER.size))
+                file.seek(name_bytes + extra_bytes, os.SEEK_CUR)
+                yield np.lib.format.read_array(file)
 
 
 def coverage(zones: Zones, grid: Grid, striped: bool, file: str, resources: Resources) -> Coverage:
@@ -111,10 +119,17 @@ def _cover_tiles(tiles: list[tuple[Rings, Window]]) -> list[Runs]:
 
 def _is_whole(path: Path) -> bool:
     try:
-        with zipfile.ZipFile(path) as stored:
-            return stored.testzip() is None
+        about = path.stat()
+        return _passes_checksums(path, (about.st_size, about.st_mtime_ns, about.st_ctime_ns))
     except (OSError, zipfile.BadZipFile):
         return False
+
+
+@lru_cache(maxsize=64)
+def _passes_checksums(path: Path, stamp: tuple[int, ...]) -> bool:
+    """Tested once for all the layers on a grid, unless the file's `stamp` changes."""
+    with zipfile.ZipFile(path) as stored:
+        return stored.testzip() is None
 
 
 def _store(path: Path, tiles: Iterable[Runs]) -> None:

@@ -20,6 +20,7 @@ from povertymap.geodata.zonal.fractions import totals
 from povertymap.geodata.zonal.summaries import distinct, quantile, ratio
 from povertymap.geodata.zonal.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note, examples
+from povertymap.inputs.work import Heartbeat
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ _MARGIN_METRES = 10_000  # buildings over the border are still neighbours
 _AT_ONCE = 10_000  # buildings, whose arrays stay in the processor's cache
 _WAVE = 50 * _AT_ONCE  # shared among the threads
 _PARTITIONS_AT_ONCE = 16
-_TOLD_EVERY = 5_000_000  # buildings
+_MANY = 10_000_000  # buildings, with which each step is long enough to announce
 
 _NEIGHBOURLY = (*(f"nearest{k}_{of}" for k in _NEAREST for of in ("mean", "std")), "within100m")
 _DEFAULT = ("count", "density", "area_sum", "area_share", "area_mean", "area_std", *_NEIGHBOURLY)
@@ -48,7 +49,7 @@ def _compute(job: Job) -> Values:
                 columns[stat.replace("_mean", "_sum")] = total
 
     # A village may have no buildings, but a whole area without any was not mapped.
-    mapped = table["area"].isin(table["area"][columns["count"] > 0]).to_numpy()
+    mapped = table["area"].isin(table["area"][columns["count"] > 0].unique()).to_numpy()
     if not mapped.all():
         areas = examples(table["area_name"][~mapped].unique())
         notes.append(Note("layers", f"there is no building in {areas}. Is a file missing?"))
@@ -78,6 +79,7 @@ def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
     reader = partial(_within_reach, zones.plane, extent, job.layer.min_confidence)
     parts: list[list[Floats]] = [[np.empty(0)] for _ in range(3)]
     read = unreadable = low_confidence = 0
+    heartbeat = Heartbeat()
     for found in job.resources.run(reader, _partitions(job), _PARTITIONS_AT_ONCE):
         for part, values in zip(parts, (found.x, found.y, found.m2), strict=True):
             part.append(values)
@@ -88,14 +90,15 @@ def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
             raise InputError(
                 f"There are more than {MOST_BUILDINGS:,} buildings, which is the limit."
             )
-        if read % _TOLD_EVERY < len(found.x):
-            log.info("Read %s buildings", f"{read:,}")
+        heartbeat("Buildings read", read)
+    if read >= _MANY:
+        log.info("Sorting %s buildings", f"{read:,}")
     columns = [np.concatenate(parts.pop(0)) for _ in range(3)]
     order = _distinct_in_order(*columns)
     x, y, m2 = (columns.pop(0)[order] for _ in range(3))
     del order
-    if read >= _TOLD_EVERY:
-        log.info("Placing %s buildings in their sub-areas", f"{len(x):,}")
+    if read >= _MANY:
+        log.info("Placing them in their sub-areas")
     zone = zones.containing(x, y, zones.plane).astype(np.int32)
     if not (zone != NOWHERE).any():
         raise InputError(
@@ -175,11 +178,11 @@ def _neighbourhoods(x: Floats, y: Floats, m2: Floats, zone: Ints, zones: int) ->
             each[f"nearest{k}_std"] = np.sqrt(np.einsum("ij,ij->i", own, own) / own.shape[1])
         return zone[which], each
 
+    heartbeat = Heartbeat()
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         for first in range(0, len(m2), _WAVE):
             starts = range(first, min(first + _WAVE, len(m2)), _AT_ONCE)
-            if first and first % _TOLD_EVERY == 0:
-                log.info("Found the neighbours of %s of %s buildings", f"{first:,}", f"{len(m2):,}")
+            heartbeat("Buildings whose neighbours are found", first, len(m2))
             for where, each in threads.map(around, starts):
                 for stat, values in each.items():
                     np.add.at(sums[stat], where, values)
