@@ -183,7 +183,7 @@ def main() -> None:
     for name in options.rows:
         row, target = ROWS[name]
         with tempfile.TemporaryDirectory() as folder:
-            older, now = map(row(Path(folder), options.share), (options.older, sys.executable))
+            now, older = map(row(Path(folder), options.share), (sys.executable, options.older))
         print_row(
             row.__doc__,
             f"{older.seconds:.3g}",

@@ -17,6 +17,8 @@ from povertymap.estimators.mixed_model.sample import Sample
 from povertymap.estimators.results import Term
 from povertymap.estimators.selection.base import Regression, Response
 
+_ROWS_AT_ONCE = 256  # which stay in the processor's cache while they are turned
+
 
 @dataclass(frozen=True)
 class Priors:
@@ -99,13 +101,24 @@ class Design:
 
     @cached_property
     def _for_products(self) -> NDArray[np.floating]:
-        """A shrunk design is so wide that reading it from memory is much of a replicate's cost."""
-        return self.by_subarea.astype(np.float32) if self.priors else self.by_subarea
+        """(T, 1 + k, S) in single precision, and with each column in one stretch of memory.
+
+        A shrunk design is so wide that reading it is much of a replicate's cost.
+        """
+        epochs, subareas, width = self.by_subarea.shape
+        columns = np.empty((epochs, width, subareas), np.float32)
+        for first in range(0, subareas, _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            columns[:, :, rows] = self.by_subarea[:, rows].swapaxes(1, 2)
+        return columns
 
     def subarea_part(self, beta: Floats, epoch: int = 0) -> Floats:
         """(S,) the part of x'b that a sub-area's households share."""
-        columns = self._for_products[epoch]
-        shared = (columns @ beta[: self._split].astype(columns.dtype)).astype(float, copy=False)
+        local = beta[: self._split]
+        if self.priors:
+            shared = (local.astype(np.float32) @ self._for_products[epoch]).astype(float)
+        else:
+            shared = self.by_subarea[epoch] @ local
         return shared - self.centre[self._split :] @ beta[self._split :]
 
     def on_rows(self, by_subarea: Floats) -> Floats:
