@@ -41,6 +41,8 @@ class EmpiricalBest(FittedMethod):
         design, scores = prepared.design, prepared.scores
         self._fit = fit = family(inputs, design, scores)
         self._weights = weights = weights or assess_weights(inputs, design, fit.nested, scores)
+        if weights.shift is not None:
+            self._fit = fit = family(inputs, design, scores + weights.shift)
         transform = weights.applied_to(prepared.transform)
         self._predictor = Predictor(inputs, design.sample, transform)
         self._blank_subareas = SubareaValues.if_wanted(inputs)

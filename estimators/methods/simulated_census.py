@@ -49,6 +49,8 @@ class SimulatedCensus(FittedMethod):
     ) -> None:
         self._model = model = build(inputs, prepared.design, prepared.scores)
         weights = assess_weights(inputs, prepared.design, model.nested, prepared.scores)
+        if weights.shift is not None:
+            self._model = model = build(inputs, prepared.design, prepared.scores + weights.shift)
         transform = weights.applied_to(prepared.transform)
         self._predictor = Predictor(inputs, prepared.design.sample, transform)
         self._blank_subareas = SubareaValues.if_wanted(inputs)

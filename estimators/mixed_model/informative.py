@@ -82,6 +82,30 @@ class WeightedSample:
         """How far the population's scores lie above the model of the sample."""
         return float(np.mean(self.relative(weight) * residuals))
 
+    def uneven_bias(self, residuals: Floats, predicted: Floats) -> Floats:
+        """(n,) how much more than elsewhere each area's weights raise its clusters' means.
+
+        Households may be chosen by welfare in some places only, as where small clusters are taken
+        whole. This is the area's BLUP of that rise, beyond its trend in the `predicted` score, with
+        the variance between areas from the products of pairs of clusters.
+        """
+        clusters, nesting = self.clusters, self.design.sample.nesting
+        rise = (self.weight / clusters.means(self.weight) - 1) * residuals
+        rise, level = (
+            np.bincount(clusters.of_household, each) / clusters.count for each in (rise, predicted)
+        )
+        trend = _linear_spline(level, RAKING_KNOTS)[1].T
+        rise -= trend @ linalg.lstsq(trend, rise)[0]
+        area = nesting.group_area[clusters.group]
+        count, total = np.bincount(area), np.bincount(area, rise)
+        pairs = count @ (count - 1)
+        between = (total @ total - rise @ rise) / pairs if pairs else 0.0
+        if between <= 1e-12:
+            return np.zeros_like(residuals)
+        blup = total / (count + max(rise.var() / between - 1, 1e-9))
+        shift = blup[self.design.sample.area]
+        return shift - shift.mean()
+
     def p_value(self, residuals: Floats) -> float:
         """A score test that the weights are unrelated to the residuals.
 
@@ -155,6 +179,7 @@ class Correction:
         self._ignorable = _raked(ignorable, sample.weight, scores - residuals)
         self.to_model = QuantileMap.between(scores, sample.weight, self._ignorable)
         self._bias = sample.bias(sample.weight, residuals)
+        self.shift = sample.uneven_bias(residuals, scores - residuals)
 
     def in_replicate(self, refit: NestedFit, scores: Floats) -> tuple[Floats, float]:
         sample = self._sample
@@ -170,6 +195,11 @@ class Informativeness:
     parameters: dict[str, float]
     notes: tuple[Note, ...] = ()
     correction: Correction | None = None
+
+    @property
+    def shift(self) -> Floats | None:
+        """(n,) to add to the scores before fitting again, if the bias differs between areas."""
+        return self.correction.shift if self.correction and self.correction.shift.any() else None
 
     def applied_to(self, transform: Transform) -> Transform:
         if not self.correction:

@@ -38,6 +38,26 @@ def test_the_correction_removes_the_bias_of_selecting_on_welfare(tilt, census):
     assert abs(np.mean(errors["tested"])) < 0.02  # its standard error is 0.007
 
 
+@pytest.mark.parametrize("method", ["eb", "hb"])
+def test_selection_in_some_areas_only_is_corrected_there_and_not_elsewhere(method):
+    known = world()
+    plain, tilted = (
+        two_stage(known, np.random.default_rng(8), 900, tilt_households=tilt) for tilt in (1, 3)
+    )
+    there = tilted.area % 2 == 1  # the same seed draws the same clusters
+    mixed = {
+        name: np.where(there, getattr(tilted, name), getattr(plain, name))
+        for name in ("welfare", "weight")
+    }
+
+    def gap(survey, weighting):
+        found = fitted(survey, known, method=method, weighting=weighting, **QUICK).method.estimate
+        return found[0, 0, 1:30:2].mean() - found[0, 0, :30:2].mean()
+
+    due, survey = gap(plain, "none"), replace(plain, **mixed)
+    assert abs(gap(survey, "tested") - due) < (gap(survey, "none") - due) / 2
+
+
 def test_weights_that_follow_covariates_or_chance_give_uniform_p_values():
     known, found = world(), []
     for rng in np.random.default_rng(3).spawn(30):
