@@ -26,7 +26,7 @@ from povertymap.dataset.survey.households import (
     Sampled,
     line_columns,
     read_survey,
-    refuse_strangers,
+    refuse_unmatched,
     settle_households,
 )
 from povertymap.dataset.survey.lines import Households, poverty_lines
@@ -216,7 +216,7 @@ def _place(
         whole = with_regions(whole, sound, locator, notes)
         if "survey" in sound:
             placed = place_rows(sound["survey"], whole, source)
-            refuse_strangers(placed, inputs.survey[1], problems)
+            refuse_unmatched(placed, inputs.survey[1], problems)
         if has_counts:
             country = count_people(whole, source, sound, inputs.map, notes)
     problems.stop_if_any()

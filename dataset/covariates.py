@@ -115,10 +115,10 @@ class CovariateJoin:
         placed = place_rows(ids, self.whole, "the population")
         rows = np.flatnonzero(placed.subarea != UNKNOWN)
         if not len(rows):
-            raise InputError(" ".join(placed.strangers) or f"{table.name} has no sub-area ids.")
+            raise InputError(" ".join(placed.unmatched) or f"{table.name} has no sub-area ids.")
         if len(np.unique(placed.subarea[rows])) < len(rows):
             raise InputError(f"{table.name} has more than one row for some sub-areas.")
-        notes += [Note("covariates", f"{sentence} Left out.") for sentence in placed.strangers]
+        notes += [Note("covariates", f"{sentence} Left out.") for sentence in placed.unmatched]
         items = {}
         for column in columns:
             layers = [it for it in self.layers if column == it or column.startswith(f"{it}_")]

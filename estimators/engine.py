@@ -33,7 +33,7 @@ from povertymap.estimators.settings.resolve import resolve
 from povertymap.estimators.targeting.draws import true_value_draws
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.work import Mapper, Progress, in_turn, silent
+from povertymap.inputs.work import Mapper, Progress, serial_map, silent
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def estimate(
     settings: ModelSettings,
     *,
     later: Covariates | None = None,
-    mapper: Mapper = in_turn,
+    mapper: Mapper = serial_map,
     progress: Progress = silent,
 ) -> Result:
     """Estimate every indicator for every area and region, and the nation.
@@ -105,7 +105,7 @@ def fit_model(selection: Selection) -> Fit:
 
 
 def bootstrap_mse(
-    fit: Fit, mapper: Mapper = in_turn, progress: Progress = silent
+    fit: Fit, mapper: Mapper = serial_map, progress: Progress = silent
 ) -> Replicates | None:
     """The parametric bootstrap's replicates; None where there are to be none."""
     spec = fit.inputs.spec

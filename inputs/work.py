@@ -12,7 +12,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Progress = Callable[[str, int, int], None]
 
 
-in_turn: Mapper = map
+serial_map: Mapper = map
 
 log = logging.getLogger(__name__)
 

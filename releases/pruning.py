@@ -11,7 +11,7 @@ from pathlib import Path
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.work import in_turn
+from povertymap.inputs.work import serial_map
 from povertymap.releases.history.update import update_history
 from povertymap.releases.planning import plan_imagery
 from povertymap.releases.store import Release, Releases, put_in_place
@@ -48,7 +48,7 @@ def plan_pruning(
     with read_warehouse(out / "warehouse.duckdb") as warehouse:
         gone = [path for path, *_ in warehouse.checksums() if not Path(path).exists()]
         try:
-            needed = _needed_layers(Workspace(project, out, warehouse, in_turn))
+            needed = _needed_layers(Workspace(project, out, warehouse, serial_map))
         except (InputError, OSError) as error:
             # A drive that is not mounted would also make every checksum look needless.
             return Pruning(releases, cached, layers_kept_because=str(error))

@@ -91,13 +91,13 @@ def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, di
 
 def _areas(table: Table, whole: Geography, source: str, lenient: bool, notes: list[Note]) -> Ints:
     placed = place_rows(table, whole, source)
-    if placed.strangers and not lenient:
+    if placed.unmatched and not lenient:
         raise InputError(
-            f"{' '.join(placed.strangers)} Correct them. A row of totals can be left out with "
+            f"{' '.join(placed.unmatched)} Correct them. A row of totals can be left out with "
             '`where`, and unknown_places = "keep" goes on without any such row.'
         )
-    notes += [*placed.notes, *(Note("places", f"{it} Left out.") for it in placed.strangers)]
-    if (blank := (placed.area == UNKNOWN) & ~placed.is_stranger).any():
+    notes += [*placed.notes, *(Note("places", f"{it} Left out.") for it in placed.unmatched)]
+    if (blank := (placed.area == UNKNOWN) & ~placed.is_unmatched).any():
         rows = table.rows_with(blank)
         notes.append(Note("table", f"{table.where('area')} is blank in {rows}: left out."))
     return placed.area

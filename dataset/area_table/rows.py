@@ -57,7 +57,7 @@ def table_survey(
 
     sizes = [by_area(_sizes(table, key, rows)) if key in table else None for key in SIZES]
     notes += _error_notes(table, [names[at] for at in sampled[~(figures.se[rows] > 0)]])
-    is_own_list = not counts_people or "people" in table  # or a total would have been a stranger
+    is_own_list = not counts_people or "people" in table  # or a total would have been unmatched
     if is_own_list and (row := looks_like_a_total(figures.direct, figures.se)) in rows:
         message = (
             f"{table.name}: {names[area[row]]!r} has an average figure and by far the smallest "

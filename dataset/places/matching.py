@@ -27,8 +27,8 @@ class Placed:
     subarea: Ints
     area: Ints
     region: Ints
-    is_stranger: Flags  # the row's finest id is filled in, but is not in the geography
-    strangers: tuple[str, ...]  # a sentence for each level that has such ids
+    is_unmatched: Flags  # the row's finest id is filled in, but is not in the geography
+    unmatched: tuple[str, ...]  # a sentence for each level that has such ids
     notes: tuple[Note, ...]
 
 
@@ -45,17 +45,19 @@ def place_rows(table: Table, geography: Geography, source: str) -> Placed:
     notes = list[Note]()
     matchings = _match_levels(table, distinct, geography, source, notes)
     found = {level: np.full(distinct.height, UNKNOWN) for level in LEVELS}
-    is_stranger, is_settled = np.zeros((2, distinct.height), bool)
-    strangers = []
+    is_unmatched, is_settled = np.zeros((2, distinct.height), bool)
+    unmatched = []
     for level, (matching, value) in reversed(matchings.items()):
         found[level] = lookup(np.array(matching.positions, np.intp), value)
         is_blank = [text is None or fold(text) in MISSING_WORDS for text in distinct[level]]
         is_unknown = (found[level] == UNKNOWN) & ~np.array(is_blank, bool)
-        is_stranger |= is_unknown & ~is_settled
+        is_unmatched |= is_unknown & ~is_settled
         if (fatal := is_unknown & ~is_settled).any():
-            strangers.append(_strangers(table, level, matching, value[fatal], rows_of[fatal].sum()))
+            unmatched.append(
+                _unmatched_message(table, level, matching, value[fatal], rows_of[fatal].sum())
+            )
         if (spare := is_unknown & is_settled).any():
-            told = _strangers(table, level, matching, value[spare], rows_of[spare].sum())
+            told = _unmatched_message(table, level, matching, value[spare], rows_of[spare].sum())
             notes.append(Note("places", f"{told} A finer id placed those rows.", "info"))
         is_settled |= found[level] != UNKNOWN
     area = _outrank(lookup(geography.subarea_area, found["subarea"]), found["area"])
@@ -72,7 +74,7 @@ def place_rows(table: Table, geography: Geography, source: str) -> Placed:
             notes.append(Note("places", message))
     subarea = _outrank(found["subarea"], lookup(only_subarea(geography), area))
     return Placed(
-        subarea[row], area[row], region[row], is_stranger[row], tuple(strangers), tuple(notes)
+        subarea[row], area[row], region[row], is_unmatched[row], tuple(unmatched), tuple(notes)
     )
 
 
@@ -176,7 +178,9 @@ def _within_parents(
     return narrow
 
 
-def _strangers(table: Table, level: str, matching: Matching, values: Ints, rows: int) -> str:
+def _unmatched_message(
+    table: Table, level: str, matching: Matching, values: Ints, rows: int
+) -> str:
     ours, theirs, lost = matching.ours, matching.theirs, np.unique(values).tolist()
     words = "".join(ours.word(at) for at in lost)
     if any(len(matching.fits[at]) for at in lost):

@@ -47,8 +47,8 @@ def from_table(
 def _ids(table: Table, side: str, whole: Geography, keep_unknown: bool) -> pl.Series:
     """One column as the geography spells it."""
     placed = place_rows(table.renamed(area=side), whole, "the project")
-    if placed.strangers and not keep_unknown:
-        raise InputError(f"{' '.join(placed.strangers)} Correct those, or take out their rows.")
+    if placed.unmatched and not keep_unknown:
+        raise InputError(f"{' '.join(placed.unmatched)} Correct those, or take out their rows.")
     given = zip(placed.area, table.frame[side].cast(pl.String), strict=True)
     return pl.Series([text if at == UNKNOWN else whole.areas.ids[at] for at, text in given])
 

@@ -31,7 +31,7 @@ class Redistricting:
         present = crosswalk.renamed(area="new")
         placed = place_rows(present, whole, source)
         if (placed.area == UNKNOWN).any():
-            raise InputError(" ".join(placed.strangers) or f"{present.where('area')} has blanks.")
+            raise InputError(" ".join(placed.unmatched) or f"{present.where('area')} has blanks.")
         notes += [*crosswalk.notes, *placed.notes]
         share = pl.col("share") if "share" in crosswalk else pl.lit(1.0)
         parts = crosswalk.frame.select("old", area=placed.area, share=share)

@@ -18,11 +18,11 @@ from povertymap.inputs.problems import count
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.table_sections import CensusSource, PlaceColumns, PopulationSource
 from povertymap.inputs.tables.read import Source, read_table
-from povertymap.inputs.work import Mapper, in_turn
+from povertymap.inputs.work import Mapper, serial_map
 
 
 def project_subareas(
-    project: Project, cache: Path | None = None, mapper: Mapper = in_turn
+    project: Project, cache: Path | None = None, mapper: Mapper = serial_map
 ) -> SubAreas:
     """The sub-areas of a project that has boundaries."""
     from povertymap.geodata.boundaries.subareas import load_subareas

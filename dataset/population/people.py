@@ -99,12 +99,12 @@ def locate_rows(table: Table, geography: Geography, source: str, notes: list[Not
     by_area = "subarea" not in table and geography.has_subareas
     place = placed.area if by_area else placed.subarea
     if (place == UNKNOWN).all():
-        raise InputError(" ".join(placed.strangers) or f"{table.name} has no place ids.")
+        raise InputError(" ".join(placed.unmatched) or f"{table.name} has no place ids.")
     notes += placed.notes
     notes += [
-        Note("population", f"{sentence} Those rows were left out.") for sentence in placed.strangers
+        Note("population", f"{sentence} Those rows were left out.") for sentence in placed.unmatched
     ]
-    if blank := ((place == UNKNOWN) & ~placed.is_stranger).sum():
+    if blank := ((place == UNKNOWN) & ~placed.is_unmatched).sum():
         notes.append(
             Note("population", f"{table.name} has {count(blank, 'row')} with no place: left out.")
         )

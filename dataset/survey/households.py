@@ -69,9 +69,9 @@ def read_survey(
     return as_factors(read_counted(source, columns, problems))
 
 
-def refuse_strangers(placed: Placed, roles: SurveyColumns, problems: Problems) -> None:
+def refuse_unmatched(placed: Placed, roles: SurveyColumns, problems: Problems) -> None:
     if roles.unknown_places == "error":
-        for sentence in placed.strangers:
+        for sentence in placed.unmatched:
             problems.add(
                 f'{sentence} Correct them, or set unknown_places = "keep" for the round to let '
                 "those households count wherever they can."
@@ -87,7 +87,7 @@ def settle_households(
     notes: list[Note],
 ) -> Sampled:
     """The usable households, once each, placed by ids, GPS or design, in canonical order."""
-    notes += [*placed.notes, *(Note("places", sentence) for sentence in placed.strangers)]
+    notes += [*placed.notes, *(Note("places", sentence) for sentence in placed.unmatched)]
     lacks: list[Note] = []
     is_usable = usable_households(table, lacks)
     if not is_usable.any():
@@ -105,28 +105,28 @@ def settle_households(
     if locator and "longitude" in table:
         subarea, area = _by_gps(table, subarea, area, region, whole, locator, notes)
     finest = subarea if "subarea" in table or "longitude" in table else area
-    is_astray = (finest == UNKNOWN) & ~deduplicated.spans_subareas[rows]
-    has_strange_area = placed.is_stranger[rows] & ("area" in table)
-    area, region = _by_design(table, area, region, has_strange_area, whole)
-    is_unpeopled = (area != UNKNOWN) & (lookup(regrouping.area, area) == UNKNOWN)
+    is_unplaced = (finest == UNKNOWN) & ~deduplicated.spans_subareas[rows]
+    has_unmatched_area = placed.is_unmatched[rows] & ("area" in table)
+    area, region = _by_design(table, area, region, has_unmatched_area, whole)
+    is_uninhabited = (area != UNKNOWN) & (lookup(regrouping.area, area) == UNKNOWN)
     area, region = lookup(regrouping.area, area), lookup(regrouping.region, region)
     subarea = lookup(regrouping.subarea, subarea)
     subarea = np.where(
         subarea == UNKNOWN, lookup(only_subarea(regrouping.geography), area), subarea
     )
     for topic, flags in (
-        ("could not be placed", is_astray & ~is_unpeopled),
-        ("lie in areas with no people", is_unpeopled),
+        ("could not be placed", is_unplaced & ~is_uninhabited),
+        ("lie in areas with no people", is_uninhabited),
     ):
         if flags.any():
-            notes.append(_astray_note(table, topic, area[flags], region[flags]))
+            notes.append(_unplaced_note(table, topic, area[flags], region[flags]))
     rows = _canonical_order(table, region, area, subarea)
     rows = rows[region[rows] != UNKNOWN]
     if not (area[rows] != UNKNOWN).any():
         raise InputError(
             f"No household of {table.name} could be placed in an area that has people."
         )
-    linked_share = float(np.mean(~is_astray & ~is_unpeopled))
+    linked_share = float(np.mean(~is_unplaced & ~is_uninhabited))
     return Sampled(table.take(rows), subarea[rows], area[rows], region[rows], linked_share)
 
 
@@ -150,7 +150,7 @@ def _by_gps(
 
 
 def _by_design(
-    table: Table, area: Ints, region: Ints, has_strange_area: Flags, whole: Geography
+    table: Table, area: Ints, region: Ints, has_unmatched_area: Flags, whole: Geography
 ) -> tuple[Ints, Ints]:
     """Take a missing area from the rest of the cluster, and a missing region from the stratum."""
     stratum, cluster = (table.frame[f"{it}_number"].to_numpy() for it in ("stratum", "cluster"))
@@ -160,13 +160,13 @@ def _by_design(
     of_cluster = shared_by_group(cluster, area)
     is_placed = (area != UNKNOWN) & (cluster != UNKNOWN)
     if (of_cluster[is_placed] == area[is_placed]).all():
-        area = np.where((area == UNKNOWN) & ~has_strange_area, of_cluster, area)
+        area = np.where((area == UNKNOWN) & ~has_unmatched_area, of_cluster, area)
     region = np.where(area == UNKNOWN, region, lookup(whole.area_region, area))
     of_stratum = shared_by_group(stratum, region) if len(whole.regions) > 1 else 0
     return area, np.where(region == UNKNOWN, of_stratum, region)
 
 
-def _astray_note(table: Table, fault: str, area: Ints, region: Ints) -> Note:
+def _unplaced_note(table: Table, fault: str, area: Ints, region: Ints) -> Note:
     fates = {
         "enter the model with their area's mean covariates": (area != UNKNOWN).sum(),
         "count only in their region's direct estimate": (

@@ -117,8 +117,8 @@ def _regions(table: Table, geography: Geography, notes: list[Note]) -> _Division
         own = np.flatnonzero(~is_whole)
         if len(regions) > 1 and len(own):
             placed = place_rows(table.take(own), geography, "the project's regions")
-            if placed.strangers:
-                raise InputError(f"{' '.join(placed.strangers)} Correct those, or leave them out.")
+            if placed.unmatched:
+                raise InputError(f"{' '.join(placed.unmatched)} Correct those, or leave them out.")
             row[own] = placed.region
             notes += placed.notes
         elif table.frame["region"].gather(own).n_unique() > 1:

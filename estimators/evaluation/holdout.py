@@ -14,7 +14,7 @@ from povertymap.estimators.mse.intervals import Z95
 from povertymap.estimators.results import Estimates, Result
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.work import Mapper, Progress, in_turn, silent, with_progress
+from povertymap.inputs.work import Mapper, Progress, serial_map, silent, with_progress
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def cross_validate(
     *,
     folds: int,
     seed: int,
-    mapper: Mapper = in_turn,
+    mapper: Mapper = serial_map,
     progress: Progress = silent,
 ) -> dict[tuple[str, str], HeldOut]:
     """Leave out whole areas, a fold at a time, and rerun everything. Folds spread over regions."""

@@ -15,7 +15,7 @@ from povertymap.estimators.indicators.definitions import Average, Indicator
 from povertymap.estimators.results import Estimates
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.work import Mapper, Progress, in_turn, silent, with_progress
+from povertymap.inputs.work import Mapper, Progress, serial_map, silent, with_progress
 
 # By method: which areas were sampled, and the areas' estimates by indicator.
 Outcome = dict[str, tuple[Flags, dict[str, Estimates]]]
@@ -69,7 +69,7 @@ def evaluate(
     *,
     surveys: int,
     seed: int,
-    mapper: Mapper = in_turn,
+    mapper: Mapper = serial_map,
     progress: Progress = silent,
 ) -> dict[tuple[str, str], Trials]:
     """Trials by method and indicator. Every method sees the same surveys."""

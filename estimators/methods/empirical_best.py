@@ -51,7 +51,7 @@ class EmpiricalBest(FittedMethod):
         self._calibration = calibrate(inputs, design.sample.rows, simulate)
         predicted = self._predict(fit, inputs.random(PREDICTOR_STREAM), observed)
         self.estimate = self._calibration.applied_to(predicted)
-        latest = _carried(fit, observed, epoch=-1)
+        latest = _scores_in_epoch(fit, observed, epoch=-1)
         self.subareas = self._predictor.expected_by_subarea(fit.predictive(epoch=-1), latest)
         parameters = {**fit.parameters, **weights.parameters}
         self.model = prepared.summary(fit.nested, parameters, fit.converged)
@@ -86,7 +86,7 @@ class EmpiricalBest(FittedMethod):
                 map(shifted, fit.predictive(epoch)),
                 lambda rng: shifted(fit.given_sample(rng, epoch)),
                 rng,
-                _carried(fit, scores, epoch),
+                _scores_in_epoch(fit, scores, epoch),
                 quick,
                 subareas,
             )
@@ -98,7 +98,7 @@ class EmpiricalBest(FittedMethod):
         refit = self._fit.refit(self._fit.design, realisation.scores)
         scores = self._weights.on_model_scale(realisation.scores)
         factor, error = self._weights.in_replicate(refit.nested, realisation.scores)
-        latest = _carried(self._fit, scores, epoch=-1)
+        latest = _scores_in_epoch(self._fit, scores, epoch=-1)
         subareas = self._blank_subareas()
         return Replicate(
             truth=self._predictor.realised(realisation.population, rng, latest, subareas),
@@ -110,7 +110,7 @@ class EmpiricalBest(FittedMethod):
         )
 
 
-def _carried(fit: HouseholdModel, scores: Floats, epoch: int) -> Floats:
+def _scores_in_epoch(fit: HouseholdModel, scores: Floats, epoch: int) -> Floats:
     """The sample's scores under an epoch's covariates: each household keeps its own residual."""
     design, beta = fit.design, fit.nested.coefficients
     if epoch % design.epochs == 0:

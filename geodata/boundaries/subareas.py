@@ -22,7 +22,7 @@ from povertymap.geodata.zonal.statistics import PeoplePoints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.table_sections import PopulationSource
-from povertymap.inputs.work import Heartbeat, Mapper, in_turn, with_progress
+from povertymap.inputs.work import Heartbeat, Mapper, serial_map, with_progress
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def load_subareas(
     population: PopulationSource | None = None,
     *,
     cache: Path | None = None,
-    mapper: Mapper = in_turn,
+    mapper: Mapper = serial_map,
 ) -> SubAreas:
     """Read the map, cut it into any grid, and count a raster's or points' people in it."""
     whole = boundaries.model_copy(update={"grid_km": None})

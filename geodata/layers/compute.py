@@ -21,7 +21,7 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.sources import FetchKeys
-from povertymap.inputs.work import Mapper, in_turn
+from povertymap.inputs.work import Mapper, serial_map
 
 _OF_EVERY_KIND = {"path", "kind", "source", "drives_projection", *FetchKeys.model_fields}
 
@@ -41,7 +41,7 @@ def compute_layer(
     subareas: SubAreas,
     *,
     cache: Path | None = None,
-    mapper: Mapper = in_turn,
+    mapper: Mapper = serial_map,
     tile: int = TILE,
 ) -> LayerValues:
     """`files` come from `pick_files`. Coverage matrices are kept in the folder `cache`."""

@@ -21,7 +21,7 @@ from povertymap.geodata.zonal.fractions import Runs, cover
 from povertymap.geodata.zonal.rings import Rings
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.work import Mapper, in_turn
+from povertymap.inputs.work import Mapper, serial_map
 
 TILE = 1024
 
@@ -37,7 +37,7 @@ class Resources:
 
     scratch: Path  # removed when the layer is done
     cache: Path | None = None
-    mapper: Mapper = in_turn
+    mapper: Mapper = serial_map
     tile: int = TILE
 
     def run(
@@ -45,7 +45,7 @@ class Resources:
     ) -> Iterator[Any]:
         """Map in waves, so that few jobs are in memory. A lone job is not worth a worker."""
         jobs = iter(jobs)
-        while wave := list(islice(jobs, 1 if self.mapper is in_turn else at_once)):
+        while wave := list(islice(jobs, 1 if self.mapper is serial_map else at_once)):
             yield from self.mapper(function, wave) if len(wave) > 1 else map(function, wave)
 
 
