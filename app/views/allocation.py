@@ -42,7 +42,7 @@ def show_allocation(
     """Print the first chosen areas and the targeting performance. `target` is the file written."""
     console = Console(markup=False, emoji=False, highlight=False)
     manifest, chosen = release.manifest, table.filter("chosen")
-    served, people = table["people_served"].sum(), table["people"].sum()
+    served, people = float(table["people_served"].sum()), float(table["people"].sum())
     title = f"{manifest.project}, round {manifest.round}, release {manifest.release}"
     console.print(title, style="bold", soft_wrap=True)
     if manifest.caveat:

@@ -152,7 +152,7 @@ class _OneGrouping:
             errors = self._errors(i, indicator.is_rate, final)
         columns = np.array([errors.rmse, errors.lower, errors.upper])
         self._take_known_errors(i, final, columns)
-        return Estimates(final, *columns, before, *direct)
+        return Estimates(*np.vstack([final, columns, before, direct]))
 
     def _means(self, i: int, places: Floats, subareas: Floats | None) -> Floats:
         if not self.divides:

@@ -6,6 +6,7 @@ Memory is therefore that of the sub-areas once, however many replicates there ar
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from povertymap.estimators.data import Floats
@@ -15,7 +16,8 @@ from povertymap.estimators.method_interface import EstimationInputs, SubareaValu
 @dataclass(frozen=True)
 class SubareaSums:
     groups: Floats  # (B, 2, I, G) the estimates and true values of groups that divide areas
-    squares: Floats | None  # (2, I, S) of errors, plain and on the arcsine scale; None if unwanted
+    # (2, I, S) of errors, plain and on the arcsine scale; None if unwanted
+    squares: NDArray[np.floating] | None
 
     def after(self, earlier: "SubareaSums | None") -> "SubareaSums":
         """These replicates together with `earlier` ones."""
@@ -60,7 +62,7 @@ class SubareaSummary:
         ]
         return np.array([[shares @ each for each in values.estimate], truth])
 
-    def _squares(self, values: SubareaValues) -> Floats:
+    def _squares(self, values: SubareaValues) -> NDArray[np.float32]:
         """The households' own variance is added, not drawn. Single precision is twice as fast."""
         squares = np.zeros((2, *values.truth.shape), np.float32)
         for i, is_rate in enumerate(self.rates):

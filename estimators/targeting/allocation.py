@@ -91,9 +91,8 @@ def allocate_by_regions(programme: Programme, areas: Areas) -> Allocation:
 
 
 def _chosen(programme: Programme, areas: Areas) -> Floats:
-    return 1.0 * (
-        rank_of(areas.own.rate) <= (np.inf if programme.areas is None else programme.areas)
-    )
+    last = np.inf if programme.areas is None else programme.areas
+    return (rank_of(areas.own.rate) <= last).astype(float)
 
 
 def _allocate(programme: Programme, people: Floats, figures: Figures, part: Floats) -> Allocation:

@@ -31,7 +31,7 @@ class Priority:
 def targeting_rows(publication: Publication, indicator: Indicator) -> pl.DataFrame | None:
     """The indicator's rows of `targeting.csv`, in the order of the areas."""
     table = publication.further_tables.get("targeting")
-    rows = table and table.frame.filter(indicator=indicator.key)
+    rows = table.frame.filter(indicator=indicator.key) if table else None
     return None if rows is None or rows.is_empty() else rows
 
 

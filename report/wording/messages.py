@@ -40,7 +40,7 @@ class Wording:
         parts = [""]
         for literal, name, forms, _conversion in Formatter().parse(text):
             parts[-1] += literal
-            if name in self.terms:
+            if name is not None and name in self.terms:
                 parts[-1] += format(self.terms[name], forms or "")
             elif name is not None:
                 parts += [name, ""]
