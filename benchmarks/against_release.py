@@ -93,7 +93,7 @@ def rerun(folder: Path, share: float) -> Measure:
 
 @cache
 def _two_runs(python: str) -> list[Outcome]:
-    """The first also has Prefect's database to create."""
+    """Measured once for both rows. The first also has Prefect's database to create."""
     with tempfile.TemporaryDirectory() as out, patch.dict(os.environ, PREFECT_HOME=f"{out}/home"):
         os.environ.pop("PREFECT_API_URL", None)
         command = "run", SRI_LANKA, "--round", "small", "--out", f"{out}/out", "--set"
@@ -176,6 +176,7 @@ def main() -> None:
     parser.add_argument("older", help="the Python of the older release's environment")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     parser.add_argument("--share", type=float, default=1, help="of each input's size")
+    parser.add_argument("--repeats", type=int, default=1, help="in turn; the least time counts")
     options = parser.parse_args()
     header = ["Work", "Older, s", "Now, s", "Times faster", "Target", "Peak, GB", "Difference"]
     print_row(*header)
@@ -183,7 +184,11 @@ def main() -> None:
     for name in options.rows:
         row, target = ROWS[name]
         with tempfile.TemporaryDirectory() as folder:
-            now, older = map(row(Path(folder), options.share), (sys.executable, options.older))
+            measure = row(Path(folder), options.share)
+            pairs = [
+                (measure(sys.executable), measure(options.older)) for _ in range(options.repeats)
+            ]
+        now, older = (min(each, key=lambda it: it.seconds) for each in zip(*pairs, strict=True))
         print_row(
             row.__doc__,
             f"{older.seconds:.3g}",

@@ -70,6 +70,7 @@ def _make_releases(
     fit = fit_model(plan, select_covariates(workspace, plan, dataset))
     result = benchmark_estimates(plan, fit, bootstrap_mse(workspace, plan, fit))
     base = estimate_change(workspace, plan, dataset, EstimatedRound(fit.inputs, result), others)
+    del fit  # its design would add to the peak of memory, which comes when the maps are drawn
     made: list[Release] = []
     for kind in plan.due:
         if kind == "projection":

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from povertymap.estimators.mixed_model.reml import GroupMeans, Nesting, Within, fit_reml
+from povertymap.estimators.mixed_model.reml import Equations, GroupMeans, Nesting, Within, fit_reml
 
 
 def codes(column):
@@ -120,3 +120,16 @@ def test_the_adjusted_fit_of_thousands_of_areas_stays_off_zero(area_sd):
     found = fit_reml(data, Nesting(area, 3000, True, True), adjusted=True, start=np.ones(2))
     assert found.converged and found.area_variance > 0
     assert found.area_variance == pytest.approx(area_sd**2, abs=1e-3)
+
+
+def test_equations_match_dense_algebra_whatever_was_solved_on_the_same_data_before():
+    rng = np.random.default_rng(0)
+    data = GroupMeans(rng.normal(size=(12, 3)), rng.normal(size=12), rng.uniform(0.5, 2, 12))
+    one, other = Nesting(np.arange(12) // 3, 4), Nesting(np.arange(12) % 4, 4)
+    for nesting, u, v in (one, 1, 0.5), (one, 2, 0.5), (other, 2, 0.5), (other, 2, 0.500001):
+        together = nesting.group_area[:, None] == nesting.group_area
+        solved = np.linalg.solve(u * together + np.diag(v + data.sampling_variance), data.x)
+        found = Equations(data, nesting, np.array([u, v]))
+        np.testing.assert_allclose(found.xx, data.x.T @ solved, rtol=1e-10)
+        by_group = np.diag(solved @ np.linalg.solve(found.xx, solved.T))
+        np.testing.assert_allclose(found.leverages()[1], by_group, rtol=1e-10)
