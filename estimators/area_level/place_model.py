@@ -65,6 +65,8 @@ class PlaceModel:
         is_as_given = isinstance(self.link, Identity) and not self._is_smoothed
         self.is_textbook = is_as_given and inputs.survey.table is not None
         self.has_formula = self.of_areas and len(cells.effects) == 1
+        is_replicated = spec.benchmarks_replicates and spec.bootstrap > 0
+        self._in_full = self.has_formula and (bool(inputs.survey.table) or not is_replicated)
         self._plugs_in = self.is_textbook and not (self.has_formula or spec.benchmarks_replicates)
 
     @cached_property
@@ -81,7 +83,8 @@ class PlaceModel:
             self._problem, sampling_variance=self.observed.smoothed, known=self._finite
         )
         near = self.solution
-        return adjusted(near if self._is_smoothed else self.link.fit(problem, near.fit))
+        near = near if self._is_smoothed else self.link.fit(problem, near.fit)
+        return adjusted(near, in_full=self._in_full)
 
     def by_place(self, solution: Solution, x: Floats) -> Floats:
         """(M,) from the (C, p) covariates of one epoch."""

@@ -73,6 +73,8 @@ def table_variances(survey: Survey, axis: PlaceAxis) -> TableVariances:
         degrees = usable * np.maximum(clusters - 1, 1)
         # An error that is centred on the mean of k clusters has (k - 1) / k of the variance.
         unbiased = np.nan_to_num(own) * (degrees + 1) / np.maximum(degrees, 1)
+        # A sample's p(1 - p) falls short of its area's by the relative variance.
+        unbiased /= 1 + unbiased * table.is_rate
         terms = 1 / np.column_stack([households, clusters])
         weight = np.sqrt(degrees) * np.sqrt(households * clusters)
         fitted = terms @ optimize.nnls(weight[:, None] * terms, weight * unbiased)[0]

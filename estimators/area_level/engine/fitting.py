@@ -34,16 +34,20 @@ def _by_moments(problem: Problem) -> Solution:
     return Solution.at(problem, np.array([variance]))
 
 
-def adjusted(solution: Solution) -> Solution:
+def adjusted(solution: Solution, in_full: bool = False) -> Solution:
     """The fit that intervals rest on: REML, with the likelihood times variance^((1 + z^2) / 4).
 
     A variance estimated too low costs intervals more coverage than one too high gives back. This
     is the leading factor of the adjustment that Yoshimori and Lahiri (2014) derive to cancel that.
     It keeps variances off zero, fades as areas are added, and is weakened where they are very few.
+
+    `in_full` takes the power 2, which is the most that their whole adjustment comes to. Analytic
+    intervals need it on real surveys, as do tables, whose sampling variances are known the least.
     """
     problem, fit = replace(solution.problem, how="reml"), solution.fit
     levels = np.array([len(np.unique(z.level)) for z in problem.covariance.of_seen])
-    powers = np.minimum((1 + Z95**2) / 4, np.maximum(levels - problem.x.shape[1], 0) / 4)
+    power = 2 if in_full else (1 + Z95**2) / 4
+    powers = np.minimum(power, np.maximum(levels - problem.x.shape[1], 0) / 4)
     start = fit.parameters.copy()
     start[: len(levels)] += starting_values(problem)[: len(levels)] / len(problem.y) ** 0.5
     if problem.covariate_variances is None:
