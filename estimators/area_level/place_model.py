@@ -65,8 +65,8 @@ class PlaceModel:
         is_as_given = isinstance(self.link, Identity) and not self._is_smoothed
         self.is_textbook = is_as_given and inputs.survey.table is not None
         self.has_formula = self.of_areas and len(cells.effects) == 1
-        is_replicated = spec.benchmarks_replicates and spec.bootstrap > 0
-        self._in_full = self.has_formula and (bool(inputs.survey.table) or not is_replicated)
+        is_usual = spec.method == "fay_herriot" and spec.benchmarks_replicates and spec.bootstrap
+        self._in_full = self.has_formula and bool(inputs.survey.table or not is_usual)
         self._plugs_in = self.is_textbook and not (self.has_formula or spec.benchmarks_replicates)
 
     @cached_property

@@ -41,8 +41,8 @@ def adjusted(solution: Solution, in_full: bool = False) -> Solution:
     is the leading factor of the adjustment that Yoshimori and Lahiri (2014) derive to cancel that.
     It keeps variances off zero, fades as areas are added, and is weakened where they are very few.
 
-    `in_full` takes the power 2, which is the most that their whole adjustment comes to. Analytic
-    intervals need it on real surveys, as do tables, whose sampling variances are known the least.
+    `in_full` takes the power 2, which is the most that their whole adjustment comes to. On real
+    populations, analytic intervals and those of tables and of the spatial model need that much.
     """
     problem, fit = replace(solution.problem, how="reml"), solution.fit
     levels = np.array([len(np.unique(z.level)) for z in problem.covariance.of_seen])
