@@ -54,7 +54,7 @@ def progress_bars() -> Iterator[Progress]:
 
     def progress(step: str, done: int, total: int) -> None:
         if step not in steps:
-            steps[step] = display.add_task(step)
+            steps[step] = display.add_task(step, total=total)
         display.update(steps[step], completed=done, total=total)
         if done >= total:
             display.remove_task(steps.pop(step))
