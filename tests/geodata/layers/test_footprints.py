@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from povertymap.geodata.layers.compute import inspect_layer
-from povertymap.geodata.vectors import footprint_files
+from povertymap.geodata.vectors import footprint_files, nearest
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.layers import Layer
 from tests.geodata.maps import METRES, UTM, block, column, ingest, places, said, write_map
@@ -171,3 +171,10 @@ def test_unusable_footprints_are_explained(wards, tmp_path, text, keys, message)
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         ingest(wards, tmp_path / "a.csv", kind="footprints", **keys)
+
+
+def test_the_compiled_search_gives_the_same_layer(tmp_path, monkeypatch, town, wards):
+    monkeypatch.setattr(nearest, "COMPILED_FROM", 0)
+    town.to_parquet(tmp_path / "a.parquet")
+    found = ingest(wards, tmp_path / "a.parquet", kind="footprints", stats=STATS).frame
+    assert_allclose(found.drop("subarea").to_numpy(), by_brute_force(town, wards), rtol=1e-8)
