@@ -45,11 +45,11 @@ def _show_release(release: Release, told: set[Note]) -> None:
         interval = f" ({figure(row['lower'])} to {figure(row['upper'])})" * (
             row["lower"] is not None
         )
-        reliable = areas.filter(quality="reliable").height
+        margin = ((areas["upper"] - areas["lower"]) / 2).median()
+        precision = "" if margin is None else f", with a median margin of {figure(margin)}"
         say(
             f"  {row['indicator']}: {figure(row['estimate'])}{interval} nationally; "
-            f"{count(areas.height, 'area')} from {figure(low)} to {figure(high)}, "
-            f"{reliable:,} reliable"
+            f"{count(areas.height, 'area')} from {figure(low)} to {figure(high)}{precision}"
         )
         if row["direct"] is not None:
             reason = gap_reason(table, row["indicator"], manifest.kind == "projection")
