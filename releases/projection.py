@@ -18,10 +18,11 @@ from povertymap.releases.planning import RoundPlan
 from povertymap.sql.warehouse import StoredLayer
 
 _WEATHER = re.compile(
-    r"(?<![a-z])(rain|precip|prcp|chirps|pluie|pluv|lluvia|chuva|temp|tmax|tmin|era5|weather|climat"
-    r"|drought|flood|moisture|humid|evapo|snow|cloud|ndvi|veget|green|(lst|evi|spei?|spi|npp)(?![a-z]))"
+    r"(?<![a-z])(rain|precip|prcp|chirps|pluie|pluv|lluvia|chuva|temp(?!or)|tmax|tmin|era5|weather"
+    r"|climat|drought|flood|moisture|humid|evapo|snow|cloud|ndvi|veget|green(?!house)"
+    r"|(lst|evi|spei?|spi|npp)(?![a-z]))"
 )
-_LASTING = re.compile(r"light|viirs|dmsp|ntl|built|build|urban|popul")
+_LASTING = re.compile(r"light|dmsp|ntl|built|build|urban|popul|^(?!.*(ndvi|evi|lst)).*viirs")
 
 
 def held_layers(project: Project) -> list[str]:

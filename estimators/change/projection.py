@@ -179,6 +179,8 @@ def _added_variance(base: EstimatedRound, drift: Drift, anchor: Anchor | None) -
     weights = axis.people[axis.levels["region"]] / axis.people[-1]
     free = weights * ~anchor.given if anchor and not anchor.is_national else weights
     nation = free.sum() ** 2 * drift.nation + free**2 @ (drift.region + own * drift.area)
+    if anchor and not anchor.is_national:
+        nation += weights**2 @ np.where(anchor.given, anchor.variance, 0)
     regions = shared + own * drift.area
     return np.concatenate([shared[axis.area_region] + drift.area, regions, [nation]])
 

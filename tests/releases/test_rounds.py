@@ -265,9 +265,15 @@ def test_borrowing_moves_areas_but_not_regions(tmp_path):
 
 def test_weather_is_held_by_its_kind_or_name_unless_the_user_lists_the_layers(tmp_path):
     layers = {"lights": "", "chirps": "", "wet": ', kind = "series"', "terrain": ""}
+    layers |= {
+        "viirs_ndvi": "",
+        "npp_viirs": ', kind = "series"',
+        "temporal": "",
+        "greenhouses": "",
+    }
     text = '[boundaries]\npath = "map.gpkg"\narea = "district"\n[layers]\n'
     text += "".join(f'{k} = {{ path = "{k}_{{year}}.tif"{it} }}\n' for k, it in layers.items())
     path = write(tmp_path, text + POPULATION + ROUND)
 
-    assert held_layers(load_project(path)) == ["chirps", "wet"]
+    assert held_layers(load_project(path)) == ["chirps", "wet", "viirs_ndvi"]
     assert held_layers(load_project(path, ['projection.hold=["terrain"]'])) == ["terrain"]

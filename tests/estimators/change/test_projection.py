@@ -136,6 +136,14 @@ def test_a_regional_anchor_moves_only_the_regions_that_it_names(projected):
         projected(anchor={"Atlantis": 0.4}, anchor_year=2030)
 
 
+def test_the_nation_carries_the_error_of_an_anchor_for_some_regions(projected):
+    exact, rough = (
+        projected(anchor={"00001": 0.4}, anchor_year=2030, anchor_se=se).column("headcount", "rmse")
+        for se in (0.001, 0.15)
+    )
+    assert rough[-1] > 1.1 * exact[-1]
+
+
 def test_groups_and_sub_areas_move_and_widen_with_their_areas(base, projected):
     anchored = projected(anchor=0.4, anchor_year=2030).result
     old, new = (it.groups["half"].indicators["headcount"] for it in (base.result, anchored))
