@@ -12,6 +12,7 @@ import polars as pl
 from povertymap.dataset.places.geography import Regrouping
 from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.variables import Variable, limit_covariates, own_variable
+from povertymap.estimators.by_group import group_sums
 from povertymap.estimators.data import UNKNOWN, Covariates, Flags, Floats, Geography, Population
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
@@ -100,7 +101,7 @@ class CovariateJoin:
         for name, item in self.fixed.items():
             if item.variance is not None and name in self.names:
                 own = np.where(np.isnan(item.values), np.nanvar(item.values), item.variance)[kept]
-                found[name] = np.bincount(area, own * share ** (1 if item.by_area else 2)) * 1.0
+                found[name] = group_sums(area, own * share ** (1 if item.by_area else 2))
         return found
 
     def _items(

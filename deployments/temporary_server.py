@@ -35,7 +35,7 @@ def only_recording() -> Iterator[None]:
         if not server_database.has_automations(path):
             off.append(settings.PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED)
     # Tasks' states are written every few seconds and on stopping, not one by one.
-    batched = {settings.PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE: 100}
+    batched: dict[Any, int] = {settings.PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE: 100}
     with settings.temporary_settings(dict.fromkeys(off, False), set_defaults=batched):
         _put_called_routes_first()
         yield

@@ -6,6 +6,11 @@ from scipy import sparse
 from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints
 
 
+def group_sums(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    """(groups,) `np.bincount`, typed as the floats that it gives."""
+    return np.asarray(np.bincount(group, values, groups), np.float64)
+
+
 def sum_matrix(
     group: Ints, groups: int | None = None, weight: Floats | float = 1.0
 ) -> sparse.csr_array:

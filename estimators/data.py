@@ -109,7 +109,8 @@ class Grouping:
     subarea_group: Ints  # (S,) UNKNOWN for a sub-area that is in none
 
     def people(self, by_subarea: Floats) -> Floats:
-        return np.bincount(self.subarea_group + 1, by_subarea, len(self.places) + 1)[1:] * 1.0
+        sums = np.bincount(self.subarea_group + 1, by_subarea, len(self.places) + 1)
+        return sums[1:].astype(np.float64)
 
     def shares(self, people: Floats) -> sparse.csr_array:
         """(G, S) of each group's people."""

@@ -113,7 +113,8 @@ def older_steps(workspace: Workspace, plan: RoundPlan, since: str) -> tuple[Step
 
     They count only while the round before was last published with its present settings.
     """
-    project, steps, known = workspace.project, [], plan.others[since]
+    project, known = workspace.project, plan.others[since]
+    steps: list[Step] = []
     while before := earlier_rounds(project, since):
         try:
             release = workspace.releases(since).current_estimate()

@@ -15,6 +15,7 @@ from povertymap.dataset.places.matching import place_rows
 from povertymap.dataset.places.regions import with_regions
 from povertymap.dataset.population.country import Country, Map, count_people
 from povertymap.dataset.population.people import PlacedTable, table_covariates
+from povertymap.estimators.by_group import group_sums
 from povertymap.estimators.data import UNKNOWN, Geography, Ints, Population, Survey
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.tables.read import Table
@@ -84,7 +85,7 @@ def _census_means(country: Country, names: tuple[str, ...]) -> tuple[Country, di
     rows = np.flatnonzero(census.place != UNKNOWN)
     households = or_ones(census.table, "weight")[rows]
     people, subarea = households * or_ones(census.table, "size")[rows], country.census_subarea()
-    counts = [np.bincount(subarea[rows], it, len(country.people)) for it in (people, households)]
+    counts = [group_sums(subarea[rows], it, len(country.people)) for it in (people, households)]
     items = table_covariates(census, names, whole, people)
     return replace(country, people=counts[0], households=counts[1]), items
 

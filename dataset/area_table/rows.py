@@ -55,7 +55,9 @@ def table_survey(
         found[sampled] = values[rows]
         return found
 
-    sizes = [by_area(_sizes(table, key, rows)) if key in table else None for key in SIZES]
+    households, clusters = (
+        by_area(_sizes(table, key, rows)) if key in table else None for key in SIZES
+    )
     notes += _error_notes(table, [names[at] for at in sampled[~(figures.se[rows] > 0)]])
     is_own_list = not counts_people or "people" in table  # or a total would have been unmatched
     if is_own_list and (row := looks_like_a_total(figures.direct, figures.se)) in rows:
@@ -82,7 +84,9 @@ def table_survey(
         region=axis.area_region[sampled],
         lines=(),
         weighted=False,
-        table=AreaTable(table.name, figures.indicator, variance, *sizes, counts_people),
+        table=AreaTable(
+            table.name, figures.indicator, variance, households, clusters, counts_people
+        ),
     )
 
 

@@ -75,8 +75,8 @@ def _mutual(name: str, pairs: pl.DataFrame, notes: list[Note]) -> pl.DataFrame:
 
 def _as_neighbours(source: str, pairs: pl.DataFrame) -> Neighbours:
     pairs = pairs.sort("area", "neighbour")
-    ids = (tuple(pairs[side]) for side in ("area", "neighbour"))
-    return Neighbours(source, *ids, pairs["weight"].to_numpy())
+    area, neighbour = (tuple(pairs[side]) for side in ("area", "neighbour"))
+    return Neighbours(source, area, neighbour, pairs["weight"].to_numpy())
 
 
 def from_map(subareas: SubAreas, geography: Geography, notes: list[Note]) -> Neighbours | None:

@@ -97,4 +97,4 @@ class _Stacked:
             replace(survey, cluster=cluster[self.later == it], stratum=stratum[self.later == it])
             for survey, it in zip(self._surveys, (False, True), strict=True)
         )
-        return Panel((first, second), households - [[0], [len(first.area)]])
+        return Panel((first, second), households - np.array([[0], [len(first.area)]]))

@@ -19,6 +19,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtri
 
+from povertymap.estimators.by_group import group_sums
 from povertymap.estimators.data import UNKNOWN, Flags, Floats, Ints
 from povertymap.estimators.direct.estimates import Domains
 from povertymap.estimators.direct.table import regional_rates, table_variances
@@ -62,7 +63,7 @@ class SampledPlaces:
         self.area[place] = survey.area[rows]
         self.region = inputs.axis.area_region[self.area]
         weight = (survey.weight * survey.size)[rows]
-        self.weight = np.bincount(place, weight)
+        self.weight = group_sums(place, weight)
         self._share = weight / self.weight[place]
         keys = place * (survey.cluster.max() + 1) + survey.cluster[rows]
         _, first, self._cluster = np.unique(keys, return_index=True, return_inverse=True)
@@ -145,9 +146,7 @@ class SampledPlaces:
         survey, population, axis = self.inputs.survey, self.inputs.population, self.inputs.axis
         count = axis.area_people / np.average(survey.size, weights=survey.weight)
         if population.households is not None:
-            count = np.bincount(
-                population.geography.subarea_area, population.households, axis.areas
-            )
+            count = group_sums(population.geography.subarea_area, population.households, axis.areas)
         count = count * max(survey.weight.sum() / count.sum(), 1)
         return np.maximum(count, np.bincount(self.area, self.households, axis.areas).clip(1))
 
@@ -175,7 +174,7 @@ class SampledPlaces:
     def _by_subarea(self) -> Floats | float:
         """(A,) sum(cluster share^2) over the population, where clusters are sub-areas."""
         area = self.inputs.population.geography.subarea_area
-        return 0.0 if self._sampled_subareas is None else np.bincount(area, self._shares**2)
+        return 0.0 if self._sampled_subareas is None else group_sums(area, self._shares**2)
 
     @cached_property
     def _unseen(self) -> Floats | float:
@@ -235,7 +234,7 @@ class TabledAreas:
             return observed
         count = axis.area_people
         if households is not None:
-            count = np.bincount(self.inputs.population.geography.subarea_area, households)
+            count = group_sums(self.inputs.population.geography.subarea_area, households)
         unit = 1 / 4 if arcsine else found.typical_unit.mean()
         return replace(observed, finite=found.design_effect * unit / np.maximum(count, 1))
 

@@ -34,7 +34,7 @@ def proximity(neighbours: Neighbours, ids: Sequence[str]) -> tuple[Spatial, tupl
     )
     totals = np.bincount(row, neighbours.weight, len(ids))
     matrix = sparse.csr_array((neighbours.weight / totals[row], (row, column)), (len(ids),) * 2)
-    alone = [ids[at] for at in np.flatnonzero(totals == 0)]
+    alone = [ids[at] for at in np.flatnonzero(totals == 0).tolist()]
     message = (
         f"{source} gives no neighbours for {len(alone):,} of {len(ids):,} areas "
         f"({examples(alone)}). Their effects are independent of the others'."
@@ -61,9 +61,8 @@ class _Rounds:
     def __post_init__(self) -> None:
         own = self.rounds[0][1].sampled
         others = sum(len(cells.seen) for _, cells in self.rounds[1:])
-        self.area, self.region, self.weight = (
-            np.pad(values, (0, others)) for values in (own.area, own.region, own.weight)
-        )
+        self.area, self.region = np.pad(own.area, (0, others)), np.pad(own.region, (0, others))
+        self.weight = np.pad(own.weight, (0, others))
 
     def observe(self, i: int, arcsine: bool) -> Observed:
         name, finite, each = self.rounds[0][0].indicators[i].name, np.zeros(self.size), []
@@ -99,7 +98,8 @@ def space_time_cells(inputs: EstimationInputs) -> Cells:
     period, area = np.divmod(np.arange(size), len(ids))
 
     tables = (each.population.neighbours for each, _ in rounds)
-    precision, notes = None, (Note("model", _NO_NEIGHBOURS, "info"),)
+    notes: tuple[Note, ...] = (Note("model", _NO_NEIGHBOURS, "info"),)
+    precision = None
     if neighbours := max(filter(None, tables), key=lambda it: len(it.area), default=None):
         precision, notes = proximity(neighbours, list(ids))
     in_time = Effect("period")

@@ -95,5 +95,5 @@ def _by_region(given: Mapping[str, float], regions: Places) -> Floats:
     if len(set(found.values())) < len(found):
         raise InputError("projection.anchor gives one region twice, by its id and by its name.")
     figure = np.full(len(regions), np.nan)
-    figure[list(found.values())] = list(given.values())
+    figure[np.array(list(found.values()))] = list(given.values())
     return figure

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from povertymap.estimators.benchmarking.scales import Groups
+from povertymap.estimators.by_group import group_sums
 from povertymap.estimators.change.columns import Columns
 from povertymap.estimators.change.joint_model import Design, Draw, Units
 from povertymap.estimators.change.panel import Panel
@@ -198,7 +199,7 @@ def _sampling_covariance(
     shared = np.bincount(each[0].unit[pairs[0]], minlength=units) / (counts[0] * counts[1])
     covariance = persistence * np.sqrt(each[0].household * each[1].household) * shared
     sampling_covariance[:, 0, 1] = sampling_covariance[:, 1, 0] = covariance
-    return sampling_covariance, np.bincount(cells // clusters, shares[0] * shares[1])
+    return sampling_covariance, group_sums(cells // clusters, shares[0] * shares[1])
 
 
 def _levels(

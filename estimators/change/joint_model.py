@@ -202,7 +202,7 @@ class Conditional:
         self.log_likelihood = float(-(logs + cross[-1, -1] - self._half @ self._half) / 2)
 
     @cached_property
-    def _roots(self) -> tuple[Floats, Floats]:
+    def _roots(self) -> tuple[np.ndarray, np.ndarray]:
         """Cholesky factors of the covariances of area effects and of sampled units' effects."""
         left = np.diag(self._unit) - self._unit[:, None] * self._precision * self._unit
         return np.linalg.cholesky(self._area), np.linalg.cholesky(left + 1e-12 * np.eye(2))

@@ -61,13 +61,14 @@ def _stacked(
         influences.append(_influence(indicator, survey, lines, domains, place))
         weights.append(survey.weight * survey.size / np.append(domains.total, 1)[place])
         places.append(place)
-    design = {
-        key: np.concatenate([getattr(it, key) for it in panel.surveys])
-        for key in ("cluster", "stratum")
-    }
     weight = np.concatenate(weights)
     both = replace(
-        panel.surveys[1], weight=weight, size=np.ones_like(weight), replicate_weights=None, **design
+        panel.surveys[1],
+        weight=weight,
+        size=np.ones_like(weight),
+        replicate_weights=None,
+        cluster=np.concatenate([it.cluster for it in panel.surveys]),
+        stratum=np.concatenate([it.stratum for it in panel.surveys]),
     )
     domains = Domains(both, np.concatenate(places), count)
     contrasts = ((1, 0), (0, 1), (-1, 1))

@@ -130,7 +130,7 @@ class TableDomains(Domains):
             self._sum(np.rint(it[known])).astype(np.intp) for it in table_sizes(survey, found)
         )
         self.degrees = np.maximum(self.clusters - self._rows, self.clusters // 2)
-        self._size = 1.0 * self.households
+        self._size = self.households.astype(np.float64)
         if survey.table and survey.table.is_rate:
             relative = self._sum(self._share**2 * found.relative[known])
             self._size = 1 / np.where(relative > 0, relative, np.inf)

@@ -61,7 +61,8 @@ class EmpiricalBest(FittedMethod):
         self, transform: Transform, rng: np.random.Generator
     ) -> tuple[Floats, Floats | float]:
         """A simulated survey's (n,) welfare, and the factors on its weights."""
-        scores, factor = self._fit.simulate(rng).scores, 1.0
+        scores = self._fit.simulate(rng).scores
+        factor: Floats | float = 1.0
         if self._weights.correction:
             refit = self._fit.refit(self._fit.design, scores)
             factor = self._weights.in_replicate(refit.nested, scores)[0]

@@ -24,7 +24,6 @@ def slope_variance(design: Design, fit: NestedFit, scores: Floats) -> float:
     variance = 0.0
     for _ in range(ROUNDS):
         weight = (1 + variance * information) ** -2.0
-        variance = max(
-            weight @ (score**2 - information) / (weight @ information**2 + 2 / PRIOR_SD**2), 0
-        )
+        precision = weight @ information**2 + 2 / PRIOR_SD**2
+        variance = max(float(weight @ (score**2 - information) / precision), 0)
     return variance

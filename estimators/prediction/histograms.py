@@ -64,7 +64,8 @@ class Lattice:
         is_used[1:] |= is_used[:-1]
         is_used[width:] |= is_used[:-width]
         used, column = np.flatnonzero(is_used), np.cumsum(is_used) - 1
-        by_node, row = np.zeros(areas * len(used)), area * len(used)
+        by_node: Floats = np.zeros(areas * len(used))
+        row = area * len(used)
         weights = [rows.weight]
         if len(variances) > 1:
             weights = [rows.weight - (upper := rows.weight * down), upper]

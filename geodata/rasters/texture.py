@@ -224,8 +224,8 @@ def lsr(patch: Patch, scales: Scales) -> Images:
         for length, run in zip(lengths, runs, strict=True):
             length += run * patch.at(member, half)
     edges = patch.window_sums(is_edge.astype(np.uint16), scales)
-    for scale, length, count in zip(scales, lengths.astype(np.uint16), edges, strict=True):
-        yield patch.in_rows(_ratio(next(patch.window_sums(length, [scale])), count, 0))
+    for scale, wide, count in zip(scales, lengths.astype(np.uint16), edges, strict=True):
+        yield patch.in_rows(_ratio(next(patch.window_sums(wide, [scale])), count, 0))
 
 
 def pantex(patch: Patch, scales: Scales) -> Images:

@@ -33,9 +33,8 @@ class Rings:
             rings, part = shapely.get_rings(parts, return_index=True)
             sizes = shapely.get_num_coordinates(rings).astype(np.intp)
             is_shell = np.diff(part, prepend=-1) != 0
-            blocks.append(
-                cls(*shapely.get_coordinates(rings).T, sizes, zone[part] + first, is_shell)
-            )
+            x, y = shapely.get_coordinates(rings).T
+            blocks.append(cls(x, y, sizes, zone[part] + first, is_shell))
         whole = cls.joined(blocks)
         return whole.take(np.flatnonzero(whole.sizes))
 

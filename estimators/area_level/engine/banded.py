@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from povertymap.estimators.by_group import group_sums
 from povertymap.estimators.data import Floats, Ints
 
 SMALLEST_BLOCK = 48
@@ -44,7 +45,7 @@ class Pattern:
         self._lower = rows >= columns
 
     def panels(self, values: Floats) -> list[Floats]:
-        flat = np.bincount(self.position, values * self._lower, self._starts[-1])
+        flat = group_sums(self.position, values * self._lower, self._starts[-1])
         parts = zip(pairwise(self._starts), self._widths, strict=True)
         return [flat[start:stop].reshape(-1, width) for (start, stop), width in parts]
 
@@ -85,7 +86,7 @@ class Factor:
         return found[self.pattern.rank]
 
     @cached_property
-    def _roots(self) -> list[Floats]:
+    def _roots(self) -> list[np.ndarray]:
         return [np.linalg.cholesky(inverse) for inverse in self._inverses]
 
     @cached_property

@@ -37,7 +37,8 @@ class LeafPattern:
         slot[self.members] = np.arange(width - 1)
         self.position = (leaf[high[outside] - core] * width + slot[rows[outside]]) * width
         self.position += slot[columns[outside]]
-        self.core = Pattern(*(np.append(it[self.in_core], stem) for it in (rows, columns)), core)
+        rows, columns = (np.append(it[self.in_core], stem) for it in (rows, columns))
+        self.core = Pattern(rows, columns, core)
 
 
 class LeafFactor:

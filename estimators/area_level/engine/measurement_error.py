@@ -30,7 +30,7 @@ def fit_with_errors(problem: Problem, start: Fit, tolerance: float) -> Solution:
         point = maximise(problem, parameters, tolerance, coefficients)
         xy = problem.y @ point.solved_x + extra.target @ extra.x
         xx = _corrected_cross_products(point.factor @ point.factor.T, _error_cross_products(point))
-        moved = np.linalg.solve(xx, xy)
+        moved = np.linalg.solve(xx, xy).astype(np.float64)
         if np.sum(((moved - coefficients) @ point.factor) ** 2) < max(tolerance, 1e-12):
             return corrected(point)
         parameters, coefficients = point.fit.parameters, moved
@@ -40,7 +40,7 @@ def fit_with_errors(problem: Problem, start: Fit, tolerance: float) -> Solution:
 def corrected(point: Solution) -> Solution:
     """With the sandwich covariance of the corrected coefficients."""
     xx = _corrected_cross_products(point.factor @ point.factor.T, _error_cross_products(point))
-    return replace(point, whitening=np.linalg.solve(xx, point.factor))
+    return replace(point, whitening=np.linalg.solve(xx, point.factor).astype(np.float64))
 
 
 def error_share(point: Solution) -> float:
@@ -79,7 +79,7 @@ def by_moments(problem: Problem, coefficients: Floats, used: Floats) -> Fit:
     for _ in range(MOST_TURNS):
         others = noise + errors @ coefficients**2
         excess = used @ ((y - x @ coefficients) ** 2 - others)
-        variance = max(excess / max(used.sum() - x.shape[1], 1), 0)
+        variance = max(float(excess / max(used.sum() - x.shape[1], 1)), 0)
         w = used / (variance + others)
         xx = _corrected_cross_products(x.T @ (w[:, None] * x) + extra.x.T @ extra.x, w @ errors)
         step = np.linalg.solve(xx, (w * y) @ x + extra.target @ extra.x) - coefficients

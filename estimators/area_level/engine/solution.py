@@ -57,7 +57,7 @@ class Solution:
         marginal = problem.covariance.at(parameters, problem.sampling_variance, known)
         solved_x = marginal.solve(problem.x)
         try:
-            factor = np.linalg.cholesky(problem.x.T @ solved_x + extra.x.T @ extra.x)
+            factor: np.ndarray = np.linalg.cholesky(problem.x.T @ solved_x + extra.x.T @ extra.x)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The model's design is singular: its covariates are collinear in the sample. "

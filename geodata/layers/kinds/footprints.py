@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from povertymap.geodata.files import archives
 from povertymap.geodata.layers.kinds.base import Job, Kind, Values, chosen
@@ -72,7 +73,7 @@ def _within_reach(
     )
 
 
-def _gather(job: Job) -> tuple[Floats, Floats, Floats, Ints, list[Note]]:
+def _gather(job: Job) -> tuple[Floats, Floats, Floats, NDArray[np.int32], list[Note]]:
     """Keep only each building's centre, size and sub-area: 28 bytes, whatever its outline."""
     zones = job.subareas.zones
     extent = shapely.total_bounds(zones.on_plane)
@@ -158,7 +159,9 @@ def _sizes(zone: Ints, m2: Floats, km2: Floats, with_median: bool) -> dict[str, 
     }
 
 
-def _neighbourhoods(x: Floats, y: Floats, m2: Floats, zone: Ints, zones: int) -> dict[str, Floats]:
+def _neighbourhoods(
+    x: Floats, y: Floats, m2: Floats, zone: NDArray[np.int32], zones: int
+) -> dict[str, Floats]:
     """Sums, over each sub-area's buildings, of what lies around each. Distances are of centres."""
     sums: dict[str, Floats] = {stat: np.zeros(zones) for stat in _NEIGHBOURLY}
     if len(m2) == 1:
@@ -167,7 +170,7 @@ def _neighbourhoods(x: Floats, y: Floats, m2: Floats, zone: Ints, zones: int) ->
         }
     search, wanted = neighbour_search(x, y), min(max(_NEAREST), len(m2) - 1)
 
-    def around(start: int) -> tuple[Ints, dict[str, Floats]]:
+    def around(start: int) -> tuple[NDArray[np.int32], dict[str, Floats]]:
         which = start + np.flatnonzero(zone[start : start + _AT_ONCE] != NOWHERE)
         nearest, close = search(which, wanted, _CLOSE_METRES)
         each, sizes = {"within100m": close.astype(float)}, m2.take(nearest)
