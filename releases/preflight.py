@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from povertymap.dataset.project_check import Findings, check_round
+from povertymap.inputs.work import Heartbeat
 from povertymap.releases.layers import subareas_of
 from povertymap.releases.planning import RoundPlan
 from povertymap.releases.workspace import Workspace
@@ -21,7 +22,9 @@ def preflight(workspace: Workspace, plans: Sequence[RoundPlan]) -> None:
     census_bytes = census.path.stat().st_size if census and census.path.is_file() else 0
     for plan in (plan for plan in plans if plan.due):
         subareas = subareas_of(workspace, plan.imagery)
-        for name, layer in plan.imagery.layers.items():
+        heartbeat, layers = Heartbeat(), plan.imagery.layers
+        for done, (name, layer) in enumerate(layers.items()):
+            heartbeat("Layers checked", done, len(layers))
             if subareas is not None and not workspace.warehouse.has_layer(layer.fingerprint):
                 from povertymap.geodata.layers.compute import inspect_layer
 

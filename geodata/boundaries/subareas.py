@@ -52,6 +52,7 @@ def load_subareas(
         raise InputError(f"{population.path.name} has no people inside the boundaries.")
     if boundaries.grid_km:
         found, counts = _without_empty_cells(found, counts)
+        log.info("Measuring %s grid cells", f"{len(found.zones):,}")
     settings = population.model_dump_json(exclude={"path"}, exclude_defaults=True)
     return replace(_finish(found, counts, settings + section_digest(population)), uncut=uncut)
 
