@@ -133,6 +133,9 @@ def _settle(defaults: dict[str, Any], spelled: dict[str, Any]) -> ModelSpec:
                     "to EB and HB models of welfare, fitted by REML. Leave model.shrinkage out.",
                 )
             chosen["shrinkage"] = "none"
+            is_default = "selection" not in spelled and chosen["selection"] == "cluster_lasso"
+            if is_default and key != "outcome":
+                chosen["selection"] = "plugin_lasso"  # what is not selected is lost, so take more
     is_ranked = chosen["transform"] == "ordered_quantile"
     if spelled.get("symmetry") and not is_ranked:
         raise _Conflict(

@@ -219,6 +219,19 @@ def test_a_scaled_error_never_passes_the_largest_that_a_rate_can_have():
     assert (found.rmse <= np.maximum(found.estimate, 1 - found.estimate) + 1e-12).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "selection"),
+    [
+        ({}, "cluster_lasso"),
+        ({"method": "ell"}, "plugin_lasso"),
+        ({"fit": "ml"}, "plugin_lasso"),
+        ({"fit": "ml", "selection": "cluster_lasso"}, "cluster_lasso"),
+    ],
+)
+def test_a_model_that_cannot_shrink_selects_less_cautiously(model, selection):
+    assert run(**model).settings["selection"] == selection
+
+
 def test_defaults_give_way_where_a_survey_names_only_areas():
     count = len(SURVEY.welfare)
     survey = replace(SURVEY, subarea=np.full(count, UNKNOWN), cluster=np.arange(count))
