@@ -1,5 +1,7 @@
 """The outputs from the engine's own results."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 from benchmarks.report_size import gaps_km2
 from povertymap.dataset.assemble import assemble
 from povertymap.dataset.places.geography import from_boundaries
+from povertymap.estimators.data import Neighbours
 from povertymap.estimators.diagnostics.summary import diagnose
 from povertymap.estimators.engine import estimate
 from povertymap.geodata.boundaries.subareas import load_subareas
@@ -30,8 +33,12 @@ def test_every_method_is_published_with_its_diagnostics(tmp_path, method):
     rng = np.random.default_rng(0)
     country = surveys.country(rng)
     settings = ModelSettings(method=method, bootstrap=10, indicators=("headcount", "mean"))
-    result = estimate(country.survey(rng), country.population, settings)
     places = country.population.geography
+    ids = tuple(places.areas.ids)
+    ring = Neighbours(
+        "a ring", ids * 2, ids[1:] + ids[:1] + ids[-1:] + ids[:-1], np.ones(2 * len(ids))
+    )
+    result = estimate(country.survey(rng), replace(country.population, neighbours=ring), settings)
     publication = Publication(name="World", round="1", release="1", result=result, geography=places)
     write_release_files(publication, tmp_path)
 
