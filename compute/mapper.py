@@ -21,3 +21,9 @@ def open_mapper(compute: Compute) -> Iterator[Mapper]:
         mapper = DaskCluster(compute.dask, workers)
     with closing(mapper):
         yield mapper
+
+
+def stop_idle_workers(mapper: Mapper) -> None:
+    """Give back the memory of this machine's worker processes. Later work starts new ones."""
+    if isinstance(mapper, LocalCores):
+        mapper.close()

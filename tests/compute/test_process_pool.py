@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 from contextlib import closing
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from povertymap.compute import process_pool
+from povertymap.compute.mapper import stop_idle_workers
 from povertymap.compute.process_pool import LocalCores
 
 
@@ -35,6 +37,15 @@ def test_a_long_job_goes_to_other_processes_in_order_and_survives_their_death(co
 
     assert list(cores(dies_elsewhere, range(20))) == list(range(20))
     assert "A worker process died" in caplog.text
+
+
+def test_idle_workers_stop_and_later_work_starts_others(cores):
+    first = set(cores(lambda _: os.getpid(), range(9))) - {os.getpid()}
+
+    stop_idle_workers(cores)
+
+    assert first.isdisjoint(it.pid for it in multiprocessing.active_children())
+    assert set(cores(lambda _: os.getpid(), range(9))) - first - {os.getpid()}
 
 
 def test_data_too_large_to_copy_is_shared_between_threads(cores, monkeypatch):
