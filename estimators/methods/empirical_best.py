@@ -51,6 +51,9 @@ class EmpiricalBest(FittedMethod):
         self._calibration = calibrate(inputs, design.sample.rows, simulate)
         predicted = self._predict(fit, inputs.random(PREDICTOR_STREAM), observed)
         self.estimate = self._calibration.applied_to(predicted)
+        if inputs.spec.bootstrap:
+            trial = inputs.random(PREDICTOR_STREAM, 1)
+            self._predictor.plan_replicates(fit.given_sample, trial, observed)
         latest = _scores_in_epoch(fit, observed, epoch=-1)
         self.subareas = self._predictor.expected_by_subarea(fit.predictive(epoch=-1), latest)
         parameters = {**fit.parameters, **weights.parameters}

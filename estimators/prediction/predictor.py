@@ -101,9 +101,16 @@ class Predictor:
         """
         values = self.expected(parts, scores, subareas)
         if self._simulator:
-            draws = min(self._draws, self._simulator.enough) if quick else self._draws
-            values[self._others] = self._simulator.expected(draw, rng, self._known(scores), draws)
+            known = self._known(scores)
+            values[self._others] = self._simulator.expected(draw, rng, known, self._draws, quick)
         return values
+
+    def plan_replicates(
+        self, draw: Draw, rng: np.random.Generator, scores: Floats | None = None
+    ) -> None:
+        """Find how few realisations a `quick` predictor needs, from the real sample's model."""
+        if self._simulator:
+            self._simulator.try_pairs(draw, rng, self._known(scores))
 
     def expected_by_subarea(
         self, parts: Iterable[Component], scores: Floats | None = None

@@ -4,9 +4,10 @@ Only the shared effects are always drawn. Households are simulated one by one in
 their number matters to a Gini or a quantile; elsewhere their errors are integrated out.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from povertymap.estimators.distributions.base import Component
 from povertymap.estimators.indicators.definitions import Statistic, one_if_equal
 from povertymap.estimators.indicators.measures import Measure
 from povertymap.estimators.places import PlaceAxis
+from povertymap.estimators.prediction.antithetic import paired_generators, pairs_as_precise_as
 from povertymap.estimators.prediction.expected_indicators import FARTHEST
 from povertymap.estimators.prediction.histograms import Lattice
 from povertymap.estimators.prediction.rows import Rows
@@ -32,6 +34,7 @@ TRUE_CELLS = 2**21  # in all areas' histograms, for a true value
 TURNS = 10  # successive realisations take a large census's rows in this many turns
 ROWS_PER_TURN = 500  # at least, in each area
 OUTLYING = 2.5  # standard deviations from an area's mean location
+TRIAL_PAIRS = 30
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -79,6 +82,7 @@ class Simulator:
         above = np.split(self._merge.indices, self._merge.indptr[1:-1])
         self._members = [*np.arange(axis.areas)[:, None], *above]
         self._turns: list[_Part] = []
+        self._in_pairs: int | None = None  # a replicate's realisations, if they are antithetic
         self._households = 1 / rows.area_sums(rows.share**2 / rows.households)
 
     def _part(self, which: Flags) -> _Part:
@@ -135,25 +139,46 @@ class Simulator:
         return part.weighted(1 - mix[part.area]), households.weighted(mix[households.area])
 
     @property
-    def enough(self) -> int:
-        """Realisations for a replicate. L of them add about 1 / L to an MSE, or more in turns."""
+    def _enough(self) -> int:
+        """Independent realisations for a replicate. L add about 1 / L to an MSE, more in turns."""
         return 50 if len(self._turns) > 1 else 30
 
-    def expected(self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int) -> Floats:
-        """(statistics, P) means over `draws` realisations."""
+    def try_pairs(self, draw: Draw, rng: np.random.Generator, known: Floats) -> None:
+        """Let replicates take antithetic pairs, if a trial shows that fewer are as precise."""
+        if len(self._small.rows):  # pairs do nothing for the noise of simulated households
+            return
+        trial = np.array(list(self._each(draw, rng, known, 2 * TRIAL_PAIRS, paired=True)))
+        areas = self._axis.areas
+        levels = [slice(areas), slice(areas, -1), slice(-1, None)]
+        draws = 2 * pairs_as_precise_as(self._enough, trial, levels)
+        draws += -draws % len(self._turns)  # every row as often as any other
+        self._in_pairs = draws if draws < self._enough else None
+
+    def expected(
+        self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int, quick: bool
+    ) -> Floats:
+        """(statistics, P) means over `draws` realisations, or no more than enough if `quick`."""
+        paired = False
+        if quick and self._in_pairs and self._in_pairs <= draws:
+            draws, paired = self._in_pairs, True
+        elif quick:
+            draws = min(draws, self._enough)
         total = np.zeros((len(self._statistics), len(self._axis)))
+        return sum(self._each(draw, rng, known, draws, paired), total) / draws
+
+    def _each(
+        self, draw: Draw, rng: np.random.Generator, known: Floats, draws: int, paired: bool
+    ) -> Iterator[Floats]:
         step, phase = 0.0, rng.random()
+        generators = paired_generators(rng) if paired else repeat(rng)
         for number in range(draws):
-            realisation = draw(rng)
+            realisation = draw(next(generators))
             step = step or self._step(realisation)
             # Dealt once, in the first realisation of the real estimate, before any replicate.
             self._turns = self._turns or self._systematic_samples(realisation.location)
             parts = (self._turns[number % len(self._turns)], self._small)
             # The lattice slides from draw to draw, so that rounding to its cells cancels out.
-            total += self._values(
-                realisation, rng, known, *parts, step, (phase + number * GOLDEN) % 1
-            )
-        return total / draws
+            yield self._values(realisation, rng, known, *parts, step, (phase + number * GOLDEN) % 1)
 
     def realised(
         self, realisation: Component, rng: np.random.Generator, known: Floats, mix: Floats | None

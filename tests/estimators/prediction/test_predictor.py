@@ -234,3 +234,35 @@ def test_a_wild_census_row_does_not_spoil_other_areas():
     after = case.predictor.best([], case.draw, case.rng)
     assert np.isfinite(after).all()
     assert after[:, 1:3] == pytest.approx(before[:, 1:3], rel=0.005)
+
+
+def planned(indicators, **how):
+    """A case whose replicates are planned, and a count of the realisations that each takes."""
+    case = Case(indicators, areas=6, **how)
+    case.predictor.plan_replicates(case.draw, case.rng)
+    calls = []
+    case.predictor.best([], lambda rng: calls.append(1) or case.draw(rng), case.rng, quick=True)
+    return case, len(calls)
+
+
+@pytest.mark.parametrize("how", [{}, {"census": True, "households": 1500}], ids=["places", "turns"])
+def test_a_few_antithetic_pairs_are_as_precise_as_thirty_draws_and_unbiased(how):
+    case, taken = planned(("p10", "median"), doubt=0.2, **how)
+    assert taken <= 20
+    quick = np.array([case.predictor.best([], case.draw, case.rng, quick=True) for _ in range(30)])
+    truth = np.array([case.predictor.realised(case.draw(case.rng), case.rng) for _ in range(200)])
+    assert (quick.var(axis=0) / truth.var(axis=0)).mean(axis=1).max() < 1 / 30
+    assert_same_mean(quick.mean(axis=0), truth, slack=0.1)
+
+
+def test_replicates_keep_independent_draws_where_pairs_would_not_help():
+    assert planned(("median",), doubt=0.2, households=20)[1] == 30  # households are simulated
+    assert planned(("median", "gini"), doubt=0.2)[1] == 30  # an area's effect leaves its Gini alone
+
+
+def test_planning_replicates_leaves_the_estimate_alone():
+    plain, (case, _) = Case(("median",), areas=6, doubt=0.2), planned(("median",), doubt=0.2)
+    first, second = (
+        it.predictor.best([], it.draw, np.random.default_rng(1)) for it in (plain, case)
+    )
+    assert (first == second).all()
