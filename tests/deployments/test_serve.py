@@ -95,7 +95,7 @@ def test_a_browser_sees_the_run_its_logs_and_its_artifacts(served, round_run, tm
     home = f"{served.ui}/"  # as in the links that Prefect logs
     run = f"{home}runs/flow-run/{round_run['id']}"
     shown = {
-        f"{run}?tab=Logs": "Ingesting layer lights for 2023",
+        f"{run}?tab=Logs": "Joining the survey of round 2018",  # only the first lines are drawn
         f"{run}?tab=Artifacts": "diagnostics-testland-2018",
         f"{home}artifacts/artifact/{artifacts['checks-testland-2018']}": "checks.max_drift",
     }
