@@ -62,6 +62,7 @@ def check_fragment(text, demo):
     Project.model_validate(merged(settings, tomllib.loads(text)), context={"folder": demo})
 
 
+@pytest.mark.operations
 @pytest.mark.parametrize("page", [it for it in PAGES if blocks(it)], ids=lambda page: page.stem)
 def test_examples_work(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
