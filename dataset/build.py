@@ -45,9 +45,7 @@ from povertymap.estimators.data import (
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.model import SPATIAL_METHODS
-from povertymap.inputs.project.table_sections import (
-    SurveyColumns,
-)
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.crosswalk import read_crosswalk
 from povertymap.inputs.tables.read import Table, no_such_column
 

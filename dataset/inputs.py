@@ -10,14 +10,8 @@ from povertymap.dataset.population.country import Map
 from povertymap.estimators.data import Geography
 from povertymap.inputs.errors import Note
 from povertymap.inputs.project.model import ModelSettings
-from povertymap.inputs.project.table_sections import (
-    Benchmarks,
-    CensusColumns,
-    Crosswalk,
-    NeighbourTable,
-    PopulationColumns,
-    SurveyColumns,
-)
+from povertymap.inputs.project.population import CensusColumns, PopulationColumns
+from povertymap.inputs.project.rounds import Benchmarks, Crosswalk, NeighbourTable, SurveyColumns
 from povertymap.inputs.tables.read import NamedFrame, Source, Table
 
 

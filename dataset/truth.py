@@ -26,7 +26,9 @@ from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.project.table_sections import CensusSource, Round, TableSource
+from povertymap.inputs.project.population import CensusSource
+from povertymap.inputs.project.rounds import Round
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.columns import as_text, named_columns
 from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.layout import header_key

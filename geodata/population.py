@@ -24,7 +24,7 @@ from povertymap.geodata.zonal.zones import NOWHERE, Zones
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.project.population import PopulationSource
 
 _SHORE_METRES = 2000
 # WorldPop's densities are named as mwi_pd_2020_1km.tif is.

@@ -9,7 +9,7 @@ from typing import Any
 
 from povertymap.estimators.results import ModelSummary
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.project.table_sections import Percentile, Round, ShareOfMedian
+from povertymap.inputs.project.rounds import Percentile, Round, ShareOfMedian
 from povertymap.releases.differences import estimates_of
 from povertymap.releases.draft import DraftRelease, baseline_release
 from povertymap.releases.fingerprints import portable

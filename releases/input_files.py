@@ -2,7 +2,7 @@
 
 from povertymap.geodata.files.locations import files_behind
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.project.table_sections import TableFiles
+from povertymap.inputs.project.table_keys import TableFiles
 
 
 def table_sources(project: Project, round_name: str) -> dict[str, list[str]]:

@@ -16,15 +16,10 @@ from povertymap.dataset.survey.replicate_weights import replicate_names
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.problems import InputProblems
 from povertymap.inputs.project.model import ModelSettings
+from povertymap.inputs.project.population import CensusColumns, PopulationColumns
+from povertymap.inputs.project.rounds import Benchmarks, NeighbourTable, SurveyColumns
 from povertymap.inputs.project.section import listed
-from povertymap.inputs.project.table_sections import (
-    Benchmarks,
-    CensusColumns,
-    NeighbourTable,
-    PopulationColumns,
-    SurveyColumns,
-    TableFormat,
-)
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.project.validation import validated
 from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.layout import header_key

@@ -12,7 +12,7 @@ from povertymap.drafting.vocabulary import Role, says, welfare_score
 from povertymap.geodata.vectors import read as vectors
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.formats.attributes import attribute_frame
 from povertymap.inputs.tables.formats.detect import open_table
 from povertymap.inputs.tables.read import Column, NamedFrame, Source, Table, read_table

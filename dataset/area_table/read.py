@@ -11,7 +11,7 @@ from povertymap.dataset.population.people import covariate_columns, without_tota
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.project.table_sections import SurveyColumns
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.layout import is_total
 from povertymap.inputs.tables.read import NamedFrame, Source, Table

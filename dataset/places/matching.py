@@ -13,7 +13,7 @@ from povertymap.inputs.errors import Note, examples
 from povertymap.inputs.ids import SEPARATOR, Narrow, fold, id_key, sort_ids
 from povertymap.inputs.matching import Matching, Values, match_values
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import PlaceColumns
+from povertymap.inputs.project.table_keys import PlaceColumns
 from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.distinct import distinct_rows
 from povertymap.inputs.tables.numerals import MISSING_WORDS

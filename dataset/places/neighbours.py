@@ -9,7 +9,7 @@ from povertymap.estimators.data import UNKNOWN, Geography, Neighbours
 from povertymap.geodata.subareas import SubAreas
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import NeighbourTable
+from povertymap.inputs.project.rounds import NeighbourTable
 from povertymap.inputs.tables.neighbours import read_neighbours
 from povertymap.inputs.tables.read import NamedFrame, Table
 

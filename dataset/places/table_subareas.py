@@ -16,7 +16,8 @@ from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import sort_ids
 from povertymap.inputs.problems import count
 from povertymap.inputs.project.file import Project
-from povertymap.inputs.project.table_sections import CensusSource, PlaceColumns, PopulationSource
+from povertymap.inputs.project.population import CensusSource, PopulationSource
+from povertymap.inputs.project.table_keys import PlaceColumns
 from povertymap.inputs.tables.read import Source, read_table
 from povertymap.inputs.work import Mapper, serial_map
 

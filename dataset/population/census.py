@@ -19,7 +19,8 @@ from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.ids import SEPARATOR, id_key, match_ids
 from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.table_sections import CensusColumns, SurveyColumns
+from povertymap.inputs.project.population import CensusColumns
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.read import Column, Source, Table
 

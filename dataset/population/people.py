@@ -15,11 +15,8 @@ from povertymap.estimators.data import UNKNOWN, Flags, Floats, Geography, Ints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import GROUP_PREFIX
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.table_sections import (
-    CovariateColumns,
-    FrameColumns,
-    PopulationColumns,
-)
+from povertymap.inputs.project.population import FrameColumns, PopulationColumns
+from povertymap.inputs.project.table_keys import CovariateColumns
 from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.layout import is_total
 from povertymap.inputs.tables.read import Column, Source, Table

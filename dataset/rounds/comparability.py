@@ -12,7 +12,7 @@ from povertymap.estimators.indicators.measures import Quantile
 from povertymap.estimators.method_interface import EstimationInputs
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
-from povertymap.inputs.project.table_sections import Percentile, Round, ShareOfMedian
+from povertymap.inputs.project.rounds import Percentile, Round, ShareOfMedian
 
 
 @dataclass(frozen=True)

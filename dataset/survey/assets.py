@@ -14,7 +14,7 @@ from povertymap.estimators.data import Floats
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import count, suggestion
-from povertymap.inputs.project.table_sections import SurveyColumns
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.read import Table
 
 _BLOCK = 100_000

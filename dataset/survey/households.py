@@ -17,7 +17,8 @@ from povertymap.dataset.variables import variable_columns
 from povertymap.estimators.data import UNKNOWN, Flags, Geography, Ints
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.table_sections import CensusColumns, SurveyColumns
+from povertymap.inputs.project.population import CensusColumns
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.columns import named_columns
 from povertymap.inputs.tables.read import Column, Source, Table, table_headers
 

@@ -9,7 +9,7 @@ from povertymap.estimators.data import UNKNOWN, Floats, Geography, Ints, Line
 from povertymap.estimators.indicators.measures import Quantile
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import LineRule, Percentile, ShareOfMedian
+from povertymap.inputs.project.rounds import LineRule, Percentile, ShareOfMedian
 from povertymap.inputs.tables.read import Table
 
 # Files round a line differently from row to row, single precision to about this.

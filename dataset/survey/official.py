@@ -16,7 +16,8 @@ from povertymap.estimators.indicators.definitions import POVERTY_MEASURES
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold, sort_ids
 from povertymap.inputs.matching import Values, match_values
-from povertymap.inputs.project.table_sections import Benchmarks, PlaceColumns, SurveyColumns
+from povertymap.inputs.project.rounds import Benchmarks, SurveyColumns
+from povertymap.inputs.project.table_keys import PlaceColumns
 from povertymap.inputs.tables.layout import header_key, is_total
 from povertymap.inputs.tables.official_figures import Expected, read_benchmarks
 from povertymap.inputs.tables.read import (

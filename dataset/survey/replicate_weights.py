@@ -9,7 +9,7 @@ import polars as pl
 
 from povertymap.estimators.data import Floats, Ints, Survey
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.project.table_sections import SurveyColumns
+from povertymap.inputs.project.rounds import SurveyColumns
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import Column, Table
 

@@ -14,7 +14,7 @@ from povertymap.geodata.vectors.projection import LONLAT, Floats, Ints, move_poi
 from povertymap.geodata.zonal.summaries import ratio
 from povertymap.geodata.zonal.zones import NOWHERE
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.project.table_sections import MOST_BUFFER_KM
+from povertymap.inputs.project.rounds import MOST_BUFFER_KM
 
 # The DHS and LSMS displace rural clusters by up to 5 km, and one in a hundred by up to 10 km.
 REACH_KM = 10

@@ -21,7 +21,7 @@ from povertymap.geodata.zonal.coverage import Resources
 from povertymap.geodata.zonal.statistics import PeoplePoints
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.boundaries import Boundaries
-from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.project.population import PopulationSource
 from povertymap.inputs.work import Heartbeat, Mapper, serial_map, with_progress
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from pathlib import Path
 from povertymap.geodata.files.archives import split_archive
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.paths import is_address
-from povertymap.inputs.project.table_sections import TableFiles
+from povertymap.inputs.project.table_keys import TableFiles
 
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),

@@ -23,7 +23,7 @@ from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.sources import Credit, Population, Source
-from povertymap.inputs.project.table_sections import TableFile
+from povertymap.inputs.project.table_keys import TableFile
 
 
 def resolved(project: Project, fetcher: Fetcher, dry: Collection[str]) -> Project:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from povertymap.geodata.vectors import read as vectors
 from povertymap.geodata.vectors.projection import Shapes
-from povertymap.inputs.project.table_sections import TableFiles, TableSource
+from povertymap.inputs.project.table_keys import TableFiles, TableSource
 from povertymap.inputs.tables.read import Column, Table, read_table
 
 

@@ -11,7 +11,7 @@ from povertymap.geodata.vectors import read as vectors
 from povertymap.geodata.vectors.features import is_reshaped, read_features
 from povertymap.geodata.vectors.projection import LONLAT, Floats, settle_crs
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.project.table_sections import LeadingFile, TableSource
+from povertymap.inputs.project.table_keys import LeadingFile, TableSource
 from povertymap.inputs.tables.read import Column, read_table
 
 # From the plainest names to the least sure.

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from povertymap.inputs.ids import IdColumns
 from povertymap.inputs.project.section import Names
 from povertymap.inputs.project.sources import Fetchable
-from povertymap.inputs.project.table_sections import CrsName
+from povertymap.inputs.project.table_keys import CrsName
 
 
 def _level(given: Any) -> Any:

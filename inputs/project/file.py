@@ -21,11 +21,12 @@ from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.model import ModelSettings
 from povertymap.inputs.project.operations import Checks, Compute, Schedule
+from povertymap.inputs.project.population import CensusSource, PopulationSource
 from povertymap.inputs.project.projection import ProjectionSettings
 from povertymap.inputs.project.publication import ReportSettings
+from povertymap.inputs.project.rounds import Round
 from povertymap.inputs.project.section import Section
 from povertymap.inputs.project.sources import Credit, Fetched, Population, Sources, mirrored
-from povertymap.inputs.project.table_sections import CensusSource, PopulationSource, Round
 from povertymap.inputs.project.text import read_settings
 from povertymap.inputs.project.validation import findings
 

@@ -11,7 +11,7 @@ from povertymap.inputs.paths import ProjectLocation
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.section import Names, listed
 from povertymap.inputs.project.sources import FetchKeys
-from povertymap.inputs.project.table_sections import CrsName, TableFormat
+from povertymap.inputs.project.table_keys import CrsName, TableFormat
 
 _TABLE = re.compile(r"\.(csv|tsv|xlsx?|ods|dta|sav|parquet)(\.(gz|zip))?$", re.IGNORECASE)
 

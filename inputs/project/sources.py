@@ -9,8 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
+from povertymap.inputs.project.population import PopulationSource
 from povertymap.inputs.project.section import Names, Section, listed
-from povertymap.inputs.project.table_sections import LeadingFile, PopulationSource, TableFile
+from povertymap.inputs.project.table_keys import LeadingFile, TableFile
 
 _UNFETCHED = Path("<not fetched>")
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from povertymap.inputs.errors import InputError, examples
 from povertymap.inputs.ids import fold, sort_ids
-from povertymap.inputs.project.table_sections import Crosswalk
+from povertymap.inputs.project.rounds import Crosswalk
 from povertymap.inputs.tables.read import Column, NamedFrame, Table, read_table
 
 _ROUNDING = 0.02  # how far from the whole the shares of one area may add up

@@ -8,7 +8,7 @@ import polars as pl
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.matching import Values, match_values
 from povertymap.inputs.problems import Problems, count
-from povertymap.inputs.project.table_sections import TableFile
+from povertymap.inputs.project.table_keys import TableFile
 from povertymap.inputs.tables.columns import Column
 from povertymap.inputs.tables.table_file import Origin, Table, no_such_column
 

@@ -11,7 +11,7 @@ import polars as pl
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.raw import ROW
 
 HEAD_ROWS = 200

@@ -8,7 +8,7 @@ import polars as pl
 from povertymap.inputs.errors import Note
 from povertymap.inputs.ids import fold
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.columns import Column, Kind
 from povertymap.inputs.tables.layout import header_key
 

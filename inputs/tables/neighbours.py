@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.inputs.errors import InputError, examples
-from povertymap.inputs.project.table_sections import NeighbourTable
+from povertymap.inputs.project.rounds import NeighbourTable
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import Column, NamedFrame, Table, read_table, table_headers
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.project.table_sections import Benchmarks
+from povertymap.inputs.project.rounds import Benchmarks
 from povertymap.inputs.tables.layout import header_key
 from povertymap.inputs.tables.read import Column, NamedFrame, Table, read_table, table_headers
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from povertymap.inputs.errors import Note
 from povertymap.inputs.problems import Problems
-from povertymap.inputs.project.table_sections import TableFiles, TableFormat
+from povertymap.inputs.project.table_keys import TableFiles, TableFormat
 from povertymap.inputs.tables.columns import OPERAND, Column, Kind
 from povertymap.inputs.tables.deriving import Derivation
 from povertymap.inputs.tables.joining import read_joined

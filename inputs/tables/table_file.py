@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import SEPARATOR
 from povertymap.inputs.problems import Problems, suggestion
-from povertymap.inputs.project.table_sections import TableFiles, TableFormat, TableSource
+from povertymap.inputs.project.table_keys import TableFiles, TableFormat, TableSource
 from povertymap.inputs.tables.columns import Column, ColumnReader, Kind, as_text
 from povertymap.inputs.tables.formats.detect import open_table
 from povertymap.inputs.tables.layout import find_column, header_key

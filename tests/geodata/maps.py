@@ -13,7 +13,7 @@ from povertymap.geodata.layers.imagery import layer_files, pick_files
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.boundaries import Boundaries
 from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.project.population import PopulationSource
 
 UTM = "EPSG:32736"
 EAST, NORTH = 500_000, 9_000_000

@@ -16,7 +16,7 @@ from povertymap.geodata.files.locations import files_behind
 from povertymap.geodata.layers.imagery import layer_files
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.project.population import PopulationSource
 from tests.geodata.maps import METRES, UTM, block, ingest, places, said, write_map, write_raster
 
 HALVES = [block(0, 0, 2, 2), block(2, 0, 4, 2)]

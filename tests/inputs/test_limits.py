@@ -18,7 +18,7 @@ CAPPED = """
 import re, resource, sys
 from pathlib import Path
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.read import read_table
 
 read_table(TableSource(path=sys.argv[1]), {}, others="number")

@@ -13,7 +13,7 @@ from povertymap.geodata.vectors.projection import LONLAT, Floats, Shapes, move, 
 from povertymap.geodata.zonal.fractions import totals
 from povertymap.geodata.zonal.zones import Zones
 from povertymap.inputs.errors import InputError, Note
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 
 _STATS = ("distance", "edge_distance", "count", "length")
 _FARTHEST_METRES = 1_000_000

@@ -17,7 +17,7 @@ from povertymap.geodata.vectors.projection import Floats, Ints, move_points
 from povertymap.geodata.zonal.zones import NOWHERE, Zones
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.read import Column, read_table, table_headers
 
 _STATS = ("mean", "median", "min", "max", "std", "sum", "count")

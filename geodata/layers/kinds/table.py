@@ -15,7 +15,7 @@ from povertymap.inputs import matching
 from povertymap.inputs.errors import InputError, Note, examples
 from povertymap.inputs.ids import fold, id_key, sort_ids
 from povertymap.inputs.project.layers import Layer
-from povertymap.inputs.project.table_sections import TableFormat, TableSource
+from povertymap.inputs.project.table_keys import TableFormat, TableSource
 from povertymap.inputs.tables.columns import as_text
 from povertymap.inputs.tables.formats.attributes import attribute_frame
 from povertymap.inputs.tables.read import Column, NamedFrame, Source, Table, read_table

@@ -10,7 +10,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from povertymap.inputs.archives import Content
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.layout import best_part, header_key
 from povertymap.inputs.tables.raw import RawTable, frame_table
 

@@ -22,7 +22,7 @@ from povertymap.inputs.archives import Content
 from povertymap.inputs.decoding import MIXED, codec, guess_encoding, guessed_note, marked_encoding
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.problems import count
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.formats.plain_blocks import plain_grid
 from povertymap.inputs.tables.layout import (
     HEAD_ROWS,

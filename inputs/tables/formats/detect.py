@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from povertymap.inputs.archives import DAMAGE, Content, open_content
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.formats.delimited import open_delimited
 from povertymap.inputs.tables.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
 

@@ -12,7 +12,7 @@ from povertymap.inputs.archives import Content
 from povertymap.inputs.decoding import codec, guess_encoding, guessed_note
 from povertymap.inputs.errors import InputError, Note
 from povertymap.inputs.ids import id_text
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.layout import ROW_NAMES, best_part
 from povertymap.inputs.tables.raw import RawTable, frame_table
 

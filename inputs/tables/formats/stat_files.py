@@ -11,7 +11,7 @@ from povertymap.inputs.archives import Content
 from povertymap.inputs.decoding import codec, guess_encoding, guessed_note
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.ids import id_text
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.formats.sas_formats import catalogue_labels
 from povertymap.inputs.tables.raw import ROW, RawTable, batch_rows, limit_cells, limit_columns
 

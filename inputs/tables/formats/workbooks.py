@@ -8,7 +8,7 @@ import polars as pl
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from povertymap.inputs.errors import InputError, Note, examples
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 from povertymap.inputs.tables.formats.workbook_parts import limit_size, uncalculated
 from povertymap.inputs.tables.layout import (
     HEAD_ROWS,

@@ -8,7 +8,7 @@ from povertymap.geodata.boundaries.linking import locate
 from povertymap.geodata.boundaries.subareas import load_subareas
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.boundaries import Boundaries
-from povertymap.inputs.project.table_sections import PopulationSource
+from povertymap.inputs.project.population import PopulationSource
 from tests.geodata.maps import METRES, UTM, block, places, said, write_map
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.file import load_project
-from povertymap.inputs.project.table_sections import Percentile
+from povertymap.inputs.project.rounds import Percentile
 from tests.inputs.small_country import POPULATION, ROUND
 
 TEXT = 'name = "São Tomé"\n' + POPULATION + ROUND

@@ -10,7 +10,7 @@ from povertymap.inputs import limits
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.layers import Layer
 from povertymap.inputs.project.section import Section
-from povertymap.inputs.project.table_sections import TableFormat
+from povertymap.inputs.project.table_keys import TableFormat
 
 DOCS = Path(__file__).parents[3] / "docs"
 

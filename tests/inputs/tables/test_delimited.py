@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.formats import delimited
 from povertymap.inputs.tables.read import Column, read_table
 

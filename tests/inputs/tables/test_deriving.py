@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import CensusSource, TableFormat, TableSource
+from povertymap.inputs.project.population import CensusSource
+from povertymap.inputs.project.table_keys import TableFormat, TableSource
 from povertymap.inputs.tables.read import Column, NamedFrame, read_table
 
 TEXT = """province;district;total;size;result;Home type

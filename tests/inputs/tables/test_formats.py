@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables import columns, raw
 from povertymap.inputs.tables.read import Column, NamedFrame, read_table
 from tests.inputs.small_country import arrays, build, frames

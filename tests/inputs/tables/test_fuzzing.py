@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.project.file import load_project
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.project.text import read_settings
 from povertymap.inputs.tables.numerals import NumberParser
 from povertymap.inputs.tables.read import Column, read_table

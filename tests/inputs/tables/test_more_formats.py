@@ -15,7 +15,7 @@ import xlsxwriter
 
 from povertymap.geodata.files.locations import files_behind
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.read import Column, read_table
 from tests.inputs.tables.r_writer import NA_INTEGER, data_frame, rds, vector, words, workspace
 

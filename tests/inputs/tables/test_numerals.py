@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.numerals import NumberParser
 from povertymap.inputs.tables.read import Column, NamedFrame, read_table
 

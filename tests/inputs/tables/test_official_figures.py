@@ -1,7 +1,7 @@
 import pytest
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import Benchmarks
+from povertymap.inputs.project.rounds import Benchmarks
 from povertymap.inputs.tables.official_figures import Expected, read_benchmarks
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.project.table_sections import TableSource
+from povertymap.inputs.project.table_keys import TableSource
 from povertymap.inputs.tables.formats import delimited, plain_blocks
 from povertymap.inputs.tables.read import Column, read_table
 

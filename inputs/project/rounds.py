@@ -1,144 +1,25 @@
-"""The sections that name tables: `[rounds.NAME]`, `[population]` and `[census]`.
+"""`[rounds.NAME]`: a survey's files, and its columns' roles, which `povertymap.estimate` shares."""
 
-Each is a set of column roles plus a file. `povertymap.estimate` uses the roles alone.
-"""
-
-import codecs
 import re
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from povertymap.inputs.ids import IdColumns
-from povertymap.inputs.paths import ProjectPath
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.section import Names, Section, listed
+from povertymap.inputs.project.table_keys import (
+    CovariateColumns,
+    CrsName,
+    Files,
+    PlaceColumns,
+    TableFiles,
+    TableSource,
+)
 
 MOST_BUFFER_KM = 100
 
-_RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".nc", ".img", ".asc", ".bil"}
-
-
-def _crs_as_text(given: Any) -> Any:
-    return f"EPSG:{given}" if isinstance(given, int) else given
-
-
-# Anything PROJ reads, such as "EPSG:32736". A bare number is an EPSG code.
-CrsName = Annotated[str, BeforeValidator(_crs_as_text)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Codes = Annotated[tuple[float | str, ...], BeforeValidator(listed)]
-
-
-class TableFormat(Section):
-    """The keys of any table: how to read its file, and which rows and new columns to take."""
-
-    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: Literal[".", ","] | None = None
-    header_row: int | None = Field(default=None, ge=1)
-    missing: dict[str, Codes] | Codes = ()
-    layer: str | None = None
-    columns: Names = ()
-    derive: dict[str, str] = Field(default_factory=dict)
-    where: str | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, given: str | None) -> str | None:
-        if given is None:
-            return None
-        try:
-            "a".encode(given)
-        except (LookupError, ValueError):
-            raise ValueError(
-                f'{given!r} is not an encoding. Try "utf-8", "cp1252" or "cp1251".'
-            ) from None
-        return codecs.lookup(given).name
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_character(cls, given: str | None) -> str | None:
-        given = "\t" if given in ("tab", "\\t") else given
-        if given is not None and (len(given) != 1 or not given.isascii() or given in '"\r\n\0'):
-            raise ValueError('Give one character, such as ";", or "tab".')
-        return given
-
-
-class TableSource(TableFormat):
-    path: ProjectPath
-
-
-class TableFile(TableSource):
-    join_on: IdColumns | None = None
-
-
-def _entries(given: Any) -> Any:
-    return [it if isinstance(it, dict | TableFile) else {"path": it} for it in listed(given)]
-
-
-Files = Annotated[tuple[TableFile, ...], BeforeValidator(_entries)]
-
-
-class TableFiles(TableFormat):
-    """A section whose `path` can list files to join. Its `derive` and `where` follow the join."""
-
-    holds_households: ClassVar[bool] = True
-    files_key: ClassVar[str] = "path"
-
-    join_on: IdColumns | None = None
-
-    @model_validator(mode="after")
-    def _files_can_be_joined(self) -> Self:
-        if any(file.join_on is None for file in self.files[1:]) and not self._takes_tiles():
-            raise ValueError("Several files need `join_on`: the column that they have in common.")
-        return self
-
-    def _takes_tiles(self) -> bool:
-        return False
-
-    def _listed(self) -> tuple[TableFile, ...]:
-        return getattr(self, self.files_key)
-
-    def with_files(self, files: tuple[TableFile, ...]) -> Self:
-        return self.model_copy(update={self.files_key: files})
-
-    @property
-    def files(self) -> list[TableFile]:
-        """The files, each with the section's settings wherever it has none of its own."""
-        of_all = [it for it in TableFiles.model_fields if it not in ("derive", "where")]
-        of_later = [it for it in of_all if it not in ("layer", "columns")]
-        return [
-            file.model_copy(
-                update={
-                    key: getattr(file, key) or getattr(self, key)
-                    for key in (of_later if at else of_all)
-                }
-            )
-            for at, file in enumerate(self._listed())
-        ]
-
-
-class LeadingFile(TableFiles):
-    """`path` is the first file, which says what kind of thing the section is."""
-
-    files_key: ClassVar[str] = "listed_files"
-
-    path: ProjectPath
-    listed_files: Files = Field(default=(), repr=False)  # what `path` held, if it was a list
-
-    @model_validator(mode="before")
-    @classmethod
-    def _first_of_list(cls, given: Any) -> Any:
-        path = given.get("path") if isinstance(given, dict) else None
-        if not (path and isinstance(path, list | tuple | dict)):
-            return given
-        first = _entries(path)[0]
-        first = first.path if isinstance(first, TableFile) else first.get("path")
-        return given | {"path": first, "listed_files": path}
-
-    def _listed(self) -> tuple[TableFile, ...]:
-        return self.listed_files or (TableFile.model_construct(path=self.path),)
 
 
 class Percentile(Section):
@@ -173,32 +54,6 @@ def _buffer(given: Any) -> Any:
     if isinstance(given, dict | list | tuple) or not 0 <= float(given) <= MOST_BUFFER_KM:
         raise ValueError(f"Give kilometres, from 0 to {MOST_BUFFER_KM}, or a column's name.")
     return float(given)
-
-
-class PlaceColumns(Section):
-    subarea: IdColumns | None = None
-    area: IdColumns | None = None
-    region: IdColumns | None = None
-
-
-class CovariateColumns(PlaceColumns):
-    """A table's covariates, of which some may be measured with error."""
-
-    covariates: Names = ()
-    categorical: Names = ()
-    covariate_se: dict[str, str] = Field(default_factory=dict)
-    covariate_variance: dict[str, str] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _errors_are_of_covariates(self) -> Self:
-        noisy = [*self.covariate_se, *self.covariate_variance]
-        if strays := [name for name in noisy if name not in self.covariates]:
-            raise ValueError(
-                f"Add {', '.join(strays)} to `covariates`, since it is given an error."
-            )
-        if len(set(noisy)) < len(noisy):
-            raise ValueError("Give a covariate `covariate_se` or `covariate_variance`, not both.")
-        return self
 
 
 class DirectColumns(CovariateColumns):
@@ -376,81 +231,3 @@ class Round(SurveyColumns, TableFiles):
         if self.crs and not self.longitude:
             raise ValueError("`crs` is that of `longitude` and `latitude`: give those too.")
         return self
-
-
-class FrameColumns(PlaceColumns):
-    """The roles in a table that covers the whole country, and so can stand in for a map."""
-
-    area_name: str | None = None
-    region_name: str | None = None
-    groups: Names = ()
-    covariates: Names = ()
-    categorical: Names = ()
-
-    @model_validator(mode="after")
-    def _categorical_are_covariates(self) -> Self:
-        if strays := [name for name in self.categorical if name not in self.covariates]:
-            raise ValueError(f"Add {', '.join(strays)} to `covariates` as well as `categorical`.")
-        return self
-
-
-class PopulationColumns(FrameColumns, CovariateColumns):
-    people: str | None = None
-    households: str | None = None
-
-
-class PopulationSource(PopulationColumns, LeadingFile):
-    holds_households: ClassVar[bool] = False
-
-    longitude: str | None = None
-    latitude: str | None = None
-    crs: CrsName | None = None
-    band: int | None = Field(default=None, ge=1)
-    nodata: float | None = None
-    density: bool | None = None
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if (self.longitude is None) != (self.latitude is None):
-            raise ValueError("Give both `longitude` and `latitude`.")
-        if self.kind == "table" and not (self.people or self.households):
-            raise ValueError("Give `people`, the column of counts, or `households`.")
-        if self.density and self.kind != "raster":
-            raise ValueError("`density` is for a raster. Give `people` a column of counts.")
-        if self.kind == "raster" and (self.derive or self.where or self.join_on):
-            raise ValueError("`derive`, `where` and `join_on` need a table: give `people`.")
-        for key in ("covariates", "groups"):
-            if self.kind != "table" and getattr(self, key):
-                raise ValueError(f"`{key}` needs a table by sub-area: give `subarea` or `area`.")
-        return self
-
-    def _takes_tiles(self) -> bool:
-        return self.kind != "table" and not any(file.join_on for file in self.files)
-
-    @property
-    def kind(self) -> Literal["table", "points", "raster"]:
-        if self.longitude is None and (self.subarea or self.area):
-            return "table"
-        is_raster = _RASTER_SUFFIXES & {suffix.lower() for suffix in self.path.suffixes}
-        return "raster" if is_raster or not (self.longitude or self.people) else "points"
-
-
-class CensusColumns(FrameColumns):
-    household_size: str | None = None
-    household_id: IdColumns | None = None
-    weight: str | None = None
-    cluster: IdColumns | None = None
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if self.cluster and not self.weight:
-            raise ValueError(
-                "`cluster` is for a survey that stands in for the census: give `weight`."
-            )
-        if not (self.subarea or self.area):
-            raise ValueError("Say where households live: give `subarea` or `area`.")
-        return self
-
-
-class CensusSource(CensusColumns, LeadingFile):
-    pass
