@@ -1,5 +1,6 @@
-"""Paths as they are typed into a project file, on any system."""
+"""Paths as they are typed into a project file, on any system, and the checksum of a file."""
 
+import hashlib
 import re
 import unicodedata
 from pathlib import Path
@@ -14,6 +15,11 @@ _DRIVE = re.compile(r"[a-z]:/", re.IGNORECASE)
 _SEPARATORS = str.maketrans(
     {"\\": "/", "\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r", "\x1b": "/e"}
 )
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def is_address(location: str) -> bool:

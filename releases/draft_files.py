@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from povertymap.estimators.results import ModelSummary
+from povertymap.inputs.paths import sha256
 from povertymap.inputs.project.file import Project
 from povertymap.inputs.project.rounds import Percentile, Round, ShareOfMedian
 from povertymap.releases.differences import estimates_of
@@ -15,7 +16,6 @@ from povertymap.releases.draft import DraftRelease, baseline_release
 from povertymap.releases.fingerprints import portable
 from povertymap.releases.manifest import CheckRecord, InputFile, Manifest
 from povertymap.releases.planning import RoundPlan
-from povertymap.releases.store import sha256
 from povertymap.releases.workspace import Workspace
 from povertymap.report.files import write_release_files
 from povertymap.report.publication import CheckOutcome, Publication

@@ -12,11 +12,10 @@ from pydantic import BaseModel
 from povertymap.geodata.files.client import shown
 from povertymap.geodata.files.remote import remote_version
 from povertymap.inputs.errors import InputError
-from povertymap.inputs.paths import is_address
+from povertymap.inputs.paths import is_address, sha256
 from povertymap.inputs.project.file import Project
 from povertymap.releases.manifest import InputFile
 from povertymap.releases.stamps import Stamp, confirm, stable_stamps
-from povertymap.releases.store import sha256
 from povertymap.sql.warehouse import Warehouse
 
 _LOCATIONS = ("path", "nir_path", "weights", "access", "catalogue")

@@ -9,7 +9,6 @@
 Readers need no lock. Whoever writes holds the output folder's.
 """
 
-import hashlib
 import os
 import re
 import shutil
@@ -21,6 +20,7 @@ from datetime import datetime
 from pathlib import Path
 
 from povertymap.inputs.errors import InputError, examples
+from povertymap.inputs.paths import sha256
 from povertymap.releases.manifest import Manifest, read_manifest
 
 _NAME = re.compile(r"(\d{4,})_\d{4}-\d\d-\d\d")
@@ -255,11 +255,6 @@ def put_in_place(draft: Path, target: Path) -> None:
     """Replace a file at one stroke. Whoever has the old one open goes on reading it."""
     _flush(draft)
     _rename(draft, target)
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _number(name: str) -> int:

@@ -20,15 +20,11 @@ def command(project: Path, overrides: tuple[str, ...], refresh: bool, dry_run: b
     """
     from povertymap.geodata.sources.project import cache_folder, source_notes, with_sources
     from povertymap.inputs.problems import Problems, count
-    from povertymap.inputs.project.file import load_valid_sections
+    from povertymap.inputs.project.file import load_without_faulty_rounds
     from povertymap.views.terminal import progress_bars, say, show_notes
 
     problems = Problems()
-    loaded = load_valid_sections(project, overrides, problems)
-    # A survey that is still to be described need not hold up the download.
-    if loaded is None or any(", rounds." not in it for it in problems.messages):
-        problems.stop_if_any()
-    assert loaded is not None
+    loaded = load_without_faulty_rounds(project, overrides, problems)
     if not loaded.awaits_sources:
         say(f"{loaded.path.name} names no source, so there is nothing to fetch.")
         return

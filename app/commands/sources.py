@@ -30,15 +30,12 @@ def command(
     """
     from povertymap.geodata.sources.definitions import known, named
     from povertymap.inputs.problems import Problems
-    from povertymap.inputs.project.file import load_valid_sections
+    from povertymap.inputs.project.file import load_without_faulty_rounds
     from povertymap.inputs.project.sources import Sources
 
     if overrides and not project:
         raise click.UsageError("--set needs a PROJECT.")
-    problems = Problems()
-    loaded = load_valid_sections(project, overrides, problems) if project else None
-    if loaded is None or any(", rounds." not in it for it in problems.messages):
-        problems.stop_if_any()
+    loaded = load_without_faulty_rounds(project, overrides, Problems()) if project else None
     settings = loaded.sources if loaded else Sources()
     sources = {name: named(name, settings) for name in names} or known(settings)
     if not check:

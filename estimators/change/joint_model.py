@@ -52,7 +52,7 @@ class Design:
 class Units:
     response: Floats  # (U, 2)
     observed: Flags  # (U, 2)
-    sampling_covariance: Floats  # (U, 2, 2) sampling covariance
+    sampling_covariance: Floats  # (U, 2, 2)
     shared_clusters: Floats  # (U,) covariance to add, were clusters' effects wholly persistent
     design: Design  # a row for each unit
     target: Ints  # (U,) the target that the unit is, or UNKNOWN

@@ -14,7 +14,12 @@ from povertymap.geodata.sources.extent import Extent
 from povertymap.geodata.sources.fetching import find_items
 from povertymap.geodata.sources.project import with_sources
 from povertymap.geodata.sources.request import Request
-from povertymap.geodata.sources.request_builder import BOUNDARIES, RequestBuilder, boundary_request
+from povertymap.geodata.sources.request_builder import (
+    BOUNDARIES,
+    RequestBuilder,
+    boundary_request,
+    round_periods,
+)
 from povertymap.inputs.errors import InputError
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.boundaries import Boundaries
@@ -59,7 +64,7 @@ def project_requests(project: Project) -> dict[str, Request]:
         return found
     if project.boundaries.source:
         found[BOUNDARIES] = boundary_request(project.sources, project.boundaries)
-    periods = sorted({it.period for it in project.rounds.values()}, key=str) or [None]
+    periods = round_periods(project)
     return found | RequestBuilder(project.sources, periods, "", map_of(project)).requests(project)
 
 

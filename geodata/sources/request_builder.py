@@ -33,6 +33,11 @@ def label_of(layer_name: str) -> str:
     return f"layer {layer_name!r}"
 
 
+def round_periods(project: Project) -> list[Period | None]:
+    """Each period once. A project without rounds wants the newest imagery."""
+    return sorted({it.period for it in project.rounds.values()}, key=str) or [None]
+
+
 def client_for(source: Source, settings: Sources) -> Client:
     """With the project's mirrors, and the source's token from the environment."""
     variable = next((it for it in source.token if os.environ.get(it, "").strip()), None)
@@ -62,7 +67,7 @@ class RequestBuilder:
         if not all(it.path.exists() for it in boundaries.files):
             extent()  # names a missing file, and passes one in an archive
         shaping = boundaries.model_dump(include={"crs", "layer", "where", "derive"})
-        periods = sorted({it.period for it in project.rounds.values()}, key=str) or [None]
+        periods = round_periods(project)
         return cls(project.sources, periods, digest(section_digest(boundaries), shaping), extent)
 
     def request(self, layer: Layer) -> Request:

@@ -5,7 +5,6 @@ holdings/KEY.json      the files that answered one request, and when the source 
 unfinished/KEY/NAME    what a later try can go on from
 """
 
-import hashlib
 import json
 import shutil
 import uuid
@@ -21,6 +20,7 @@ from povertymap.geodata.files.client import Remote, shown
 from povertymap.geodata.files.transfer import Arrived
 from povertymap.geodata.sources.items import Item
 from povertymap.inputs.errors import Note
+from povertymap.inputs.paths import sha256
 from povertymap.inputs.period import Period
 from povertymap.inputs.project.sources import Fetched, Source
 
@@ -68,7 +68,7 @@ class Store:
             "name": item.name,
             "address": shown(item.remote.address),
             "version": item.remote.version,
-            "sha256": _sha256(path),
+            "sha256": sha256(path),
             "stamp": _stamp(path),
             "made_from": [(it["address"], it["sha256"]) for it in parts],
         }
@@ -80,7 +80,7 @@ class Store:
             record = json.loads((folder / "record.json").read_bytes())
             path = folder / record["name"]
             if record["stamp"] != _stamp(path):
-                if record["sha256"] != _sha256(path):
+                if record["sha256"] != sha256(path):
                     return None
                 with suppress(OSError):  # the cache may be read-only
                     _write_json(folder / "record.json", record | {"stamp": _stamp(path)})
@@ -126,11 +126,6 @@ class Store:
 
 def _stamp(path: Path) -> list[int]:
     return [path.stat().st_size, path.stat().st_mtime_ns]
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _write_json(path: Path, content: Any) -> None:

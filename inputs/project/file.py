@@ -171,6 +171,15 @@ def load_project(path: Path, overrides: Sequence[str] = ()) -> Project:
     return project
 
 
+def load_without_faulty_rounds(path: Path, overrides: Sequence[str], problems: Problems) -> Project:
+    """Only mistakes in rounds stay in `problems`, since sources need no survey. Others raise."""
+    project = load_valid_sections(path, overrides, problems)
+    if project is None or any(", rounds." not in it for it in problems.messages):
+        problems.stop_if_any()
+    assert project is not None
+    return project
+
+
 def load_valid_sections(path: Path, overrides: Sequence[str], problems: Problems) -> Project | None:
     """The project without its faulty sections, whose mistakes go to `problems`."""
     path = Path(path).absolute()

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from povertymap.inputs.errors import Note
-from povertymap.releases.store import sha256
+from povertymap.inputs.paths import sha256
 from povertymap.report.html.budget import budget_data
 from tests.flows.harness import povertymap
 from tests.promises.test_stored import unpacked

@@ -23,8 +23,8 @@ from click.testing import CliRunner
 from povertymap.cli import main
 from povertymap.demo.country import write_country
 from povertymap.deployments.server import PRIVATE, LocalServer
+from povertymap.inputs.paths import sha256
 from povertymap.releases import stamps
-from povertymap.releases.store import sha256
 
 PATIENCE = 300  # seconds; only a failing test waits this long
 

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from povertymap.releases.store import sha256
+from povertymap.inputs.paths import sha256
 from tests.flows.harness import (
     PATIENCE,
     ROUND,

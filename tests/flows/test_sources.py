@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from povertymap.deployments.server import connected
-from povertymap.releases.store import sha256
+from povertymap.inputs.paths import sha256
 from tests.flows.harness import Country, api_url, ask, estimates, manifest, povertymap, until
 from tests.geodata.sources import producers as at
 

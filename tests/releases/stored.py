@@ -10,8 +10,9 @@ from datetime import UTC, datetime
 import duckdb
 import polars as pl
 
+from povertymap.inputs.paths import sha256
 from povertymap.releases.manifest import Manifest
-from povertymap.releases.store import Releases, sha256
+from povertymap.releases.store import Releases
 
 NOW = datetime(2026, 3, 1, tzinfo=UTC)
 CHANGES = """level,id,name,indicator,since,change,rmse,lower,upper,p_fall

@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 from povertymap.inputs.errors import InputError
+from povertymap.inputs.paths import sha256
 from povertymap.releases.manifest import Manifest
-from povertymap.releases.store import Releases, sha256
+from povertymap.releases.store import Releases
 
 NOW = datetime(2026, 3, 1, tzinfo=UTC)
 
